@@ -1,0 +1,30 @@
+"""Array types, and the one way in which loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Booleans = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile with Numba at the first call, and keep the machine code on disk for later processes.
+
+    Sums may be reordered so that they vectorise; NaN and infinity keep their meaning. The GIL is released,
+    so that a Dask worker still answers its scheduler during a long call.
+    """
+    # Imported here because it takes half a second, and most modules want only the types above.
+    import numba
+
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No writable folder for the cache, as on some cluster nodes.
+        return cast(_Function, numba.njit(**options)(function))
