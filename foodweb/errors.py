@@ -1,4 +1,4 @@
-"""The two ways in which a request can go wrong."""
+"""The ways in which a request can go wrong."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause and the fix."""
+
+
+class InputWarning(UserWarning):
+    """Something in the input was merged, dropped or guessed."""
 
 
 class SamplingError(RuntimeError):

@@ -1,0 +1,136 @@
+"""Laws of the pair (x, y): the effect of a consumer on its resource, and of the resource on the consumer.
+
+Each function takes a law's parameters and returns the law: a function that draws n pairs.
+
+Tables and magnitudes reach a chosen correlation by mixing the law's own pairing with the most extreme
+one, in which x and y are matched by rank. Marginals stay as they are, the correlation is exact because it
+is linear in the mixing weight, and every correlation that those marginals allow can be reached.
+"""
+
+from collections.abc import Callable
+from math import sqrt
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from foodweb.arrays import Floats
+from foodweb.errors import InputError
+
+Law = Callable[[int, Generator], tuple[Floats, Floats]]
+
+MAGNITUDES = ("half_normal", "uniform", "gamma")
+SIGNS = {
+    # The means of x's sign, of y's sign and of their product.
+    "predator_prey": (-1, 1, -1),
+    "mixture": (0, 0, 1),
+    "mutualism": (1, 1, 1),
+    "competition": (-1, -1, 1),
+    "random": (0, 0, 0),
+}
+
+
+def normal(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float) -> Law:
+    """The bivariate normal law."""
+
+    def draw(n: int, rng: Generator) -> tuple[Floats, Floats]:
+        u, v = rng.standard_normal(n), rng.standard_normal(n)
+        return mu_x + sigma_x * u, mu_y + sigma_y * rho * u + sigma_y * sqrt(1 - rho**2) * v
+
+    return draw
+
+
+def four_corner(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float) -> Law:
+    """Each mean plus or minus one deviation (Allesina et al. 2015, Eq. 12)."""
+
+    def draw(n: int, rng: Generator) -> tuple[Floats, Floats]:
+        side, agreement = _signs(n, 0, rng), _signs(n, rho, rng)
+        return mu_x + sigma_x * side, mu_y + sigma_y * side * agreement
+
+    return draw
+
+
+def _signs(n: int, mean: float, rng: Generator) -> Floats | float:
+    return float(mean) if abs(mean) == 1 else np.where(rng.random(n) < (1 + mean) / 2, 1.0, -1.0)
+
+
+def _mixing(rho: float | None, own: float, rising: float, falling: float) -> tuple[float, bool]:
+    """The share of pairs to match by rank, and whether in rising order, given the three correlations."""
+    if rho is None or abs(rho - own) < 1e-12:
+        return 0.0, True
+    low, high = sorted((rising, falling))
+    if not low - 1e-12 <= rho <= high + 1e-12:
+        # Rounded inwards, so that the ends as printed are themselves accepted.
+        low, high = np.ceil(low * 1000 - 1e-9) / 1000 + 0.0, np.floor(high * 1000 + 1e-9) / 1000 + 0.0
+        raise InputError(f"rho={rho:g} is out of reach for these pairs; use {low:g} to {high:g}")
+    rises = (rho - own) * (rising - own) > 0
+    return (rho - own) / ((rising if rises else falling) - own), rises
+
+
+def table(pairs: Floats, rho: float | None = None) -> Law:
+    """Rows of an (n, 2) table, drawn with replacement."""
+    x, y = pairs.T
+    ranked_x, ranked_y = np.sort(x), np.sort(y)
+
+    def correlation(a: Floats, b: Floats) -> float:
+        return float(np.corrcoef(a, b)[0, 1]) if np.ptp(a) and np.ptp(b) else 0.0
+
+    share, rises = _mixing(
+        rho, correlation(x, y), correlation(ranked_x, ranked_y), correlation(ranked_x, ranked_y[::-1])
+    )
+    all_x, all_y = np.append(x, ranked_x), np.append(y, ranked_y if rises else ranked_y[::-1])
+
+    def draw(n: int, rng: Generator) -> tuple[Floats, Floats]:
+        row = rng.integers(len(x), size=n)
+        if share:
+            row += len(x) * (rng.random(n) < share)
+        return all_x[row], all_y[row]
+
+    return draw
+
+
+def mean_magnitude(name: str, k: float = 1.0) -> float:
+    """E|X| of a law of magnitudes with mean square 1; `k` is the shape of the gamma law."""
+    return sqrt({"half_normal": 2 / np.pi, "uniform": 3 / 4, "gamma": k / (k + 1)}[name])
+
+
+def _quantile(name: str, k: float, u: Floats) -> Floats:
+    if name == "uniform":
+        return sqrt(3) * u
+    if name == "gamma":
+        return np.asarray(special.gammaincinv(k, u) / sqrt(k * (k + 1)))
+    return np.asarray(special.ndtri((1 + u) / 2))
+
+
+def _sizes(name: str, k: float, n: int, rng: Generator) -> Floats:
+    if name == "uniform":
+        return sqrt(3) * rng.random(n)
+    if name == "gamma":
+        return rng.gamma(k, 1 / sqrt(k * (k + 1)), n)
+    return np.abs(rng.standard_normal(n))
+
+
+def magnitudes(name: str, signs: str, k: float = 1.0, rho: float | None = None) -> Law:
+    """Magnitudes with mean square 1, signed by the type of interaction (Allesina & Tang 2012, Appendix)."""
+    sign_x, sign_y, sign_product = SIGNS[signs]
+    mean = mean_magnitude(name, k)
+
+    def correlation(mean_product: float) -> float:
+        return (sign_product * mean_product - sign_x * sign_y * mean**2) / (1 - (sign_x * mean) ** 2)
+
+    share, rises = 0.0, True
+    if rho is not None:
+        grid = _quantile(name, k, (np.arange(100_000) + 0.5) / 100_000)
+        opposed = float(np.mean(grid * grid[::-1]))
+        share, rises = _mixing(rho, correlation(mean**2), correlation(1), correlation(opposed))
+
+    def draw(n: int, rng: Generator) -> tuple[Floats, Floats]:
+        x, y = _sizes(name, k, n, rng), _sizes(name, k, n, rng)
+        if share:
+            ranked = rng.random(n) < share
+            u = rng.uniform(1e-15, 1 - 1e-15, ranked.sum())
+            x[ranked], y[ranked] = _quantile(name, k, u), _quantile(name, k, u if rises else 1 - u)
+        sign = _signs(n, sign_x, rng)
+        return sign * x, sign * _signs(n, sign_product, rng) * y
+
+    return draw

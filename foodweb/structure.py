@@ -1,0 +1,130 @@
+"""What the links of a web imply: cleaning, trophic order and levels, structural rank."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from foodweb.arrays import Booleans, Floats, Integers, compiled
+from foodweb.webs import Links, cascade_with_degrees, simple_links
+
+
+def clean(adjacency: Booleans, rng: Generator) -> tuple[Links, Integers]:
+    """Drop self-links, one direction of each two-way link, and isolated species (Barabás et al. 2017, 7.1).
+
+    Returns the links, and the row of `adjacency` that each remaining species had.
+    """
+    resource, consumer = adjacency.nonzero()
+    links = simple_links(len(adjacency), resource, consumer, rng)
+    kept = np.union1d(links.resource, links.consumer)
+    return Links(len(kept), kept.searchsorted(links.resource), kept.searchsorted(links.consumer)), kept
+
+
+def links_of_matrix(M: Floats) -> Links:
+    """The feeding links that a community matrix shows: j eats i where M[i, j] < 0 < M[j, i]."""
+    resource, consumer = ((M < 0) & (M.T > 0)).nonzero()
+    return Links(len(M), resource, consumer)
+
+
+@compiled
+def _sift(direction: np.ndarray, order: Integers) -> None:
+    """Move one species at a time to the place with the fewest backward links, until no move helps.
+
+    Ties move too, to the left and to the right in turn, which frees species that block each other.
+    """
+    S, idle, leftward = len(order), 0, False
+    while idle < 6:
+        idle, leftward = idle + 1, not leftward
+        for species in order.copy():
+            here, cost, here_cost, best, best_cost, place = 0, 0, 0, 0, 0, 0
+            for other in order:
+                if other == species:
+                    here, here_cost = place, cost
+                    continue
+                place += 1
+                cost += direction[species, other]
+                if cost < best_cost or (cost == best_cost and not leftward):
+                    best, best_cost = place, cost
+            if best_cost < here_cost:
+                idle = 0
+            step = 1 if best > here else -1
+            for place in range(here, best, step):
+                order[place] = order[place + step]
+            order[min(best, S - 1)] = species
+
+
+def trophic_order(links: Links) -> Integers:
+    """Species from basal to top, with few links pointing backwards, and none if the web has no cycle.
+
+    The least number of backward links is NP-hard to find, so this is a local optimum within each strongly
+    connected part; links between the parts all point forwards.
+    """
+    if (links.resource < links.consumer).all():
+        return np.arange(links.S)
+    graph = sparse.csr_array(
+        (np.ones(len(links), np.int8), (links.resource, links.consumer)), shape=(links.S, links.S)
+    )
+    parts, part = csgraph.connected_components(graph, connection="strong")
+    between = part[links.resource] != part[links.consumer]
+    below, above = part[links.resource[between]], part[links.consumer[between]]
+    height = np.zeros(parts, dtype=np.int64)
+    while (low := height[above] <= height[below]).any():
+        np.maximum.at(height, above[low], height[below[low]] + 1)
+    within = np.zeros(links.S, dtype=np.int64)
+    for label in np.flatnonzero(np.bincount(part) > 1):
+        members = np.flatnonzero(part == label)
+        inner = graph[members][:, members].toarray()
+        direction = inner - inner.T
+        order = np.argsort(-direction.sum(axis=1), kind="stable")
+        _sift(direction, order)
+        within[members[order]] = np.arange(len(members))
+    return np.lexsort((within, part, height[part]))
+
+
+def reordered(links: Links, order: Integers) -> Links:
+    """The same web, with species order[n] renumbered n."""
+    place = np.argsort(order)
+    return Links(links.S, place[links.resource], place[links.consumer], links.acts)
+
+
+def rewired_as_cascade(links: Links, rng: Generator) -> Links:
+    """A random cascade with the consumer degrees of a web in trophic order (Allesina et al. 2015, Note 4).
+
+    A species with more resources than predecessors moves up to the first place that has enough.
+    """
+    waiting = list(np.bincount(links.consumer, minlength=links.S))
+    degrees = []
+    for place in range(links.S):
+        # If none fits, as in a web with no basal species, the first in line loses the excess.
+        fitting = next((n for n, degree in enumerate(waiting) if degree <= place), 0)
+        degrees.append(min(waiting.pop(fitting), place))
+    return cascade_with_degrees(np.array(degrees), rng)
+
+
+def trophic_levels(adjacency: Booleans) -> Floats:
+    """1 for a species that eats nothing, else 1 + the mean level of its resources.
+
+    Self-links are ignored. A species that no chain joins to a basal one has no level, NaN, and is left out
+    of its consumers' means.
+    """
+    eats = np.array(adjacency, dtype=bool).T
+    np.fill_diagonal(eats, False)
+    fed = ~eats.any(axis=1)
+    while (newly := eats[:, fed].any(axis=1) & ~fed).any():
+        fed |= newly
+    diet = eats[np.ix_(fed, fed)].astype(float)
+    diet /= np.maximum(diet.sum(axis=1, keepdims=True), 1)
+    levels = np.full(len(eats), np.nan)
+    levels[fed] = np.linalg.solve(np.eye(len(diet)) - diet, np.ones(len(diet)))
+    return levels
+
+
+def basal_or_top(links: Links) -> Booleans:
+    """Which species have no resource, or no consumer."""
+    species = np.arange(links.S)
+    return ~(np.isin(species, links.consumer) & np.isin(species, links.resource))
+
+
+def structural_rank(M: np.ndarray) -> int:
+    """The highest rank that a matrix with this pattern of non-zero entries can have."""
+    return int(csgraph.structural_rank(sparse.csr_array(M != 0)))

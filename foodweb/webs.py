@@ -1,0 +1,196 @@
+"""Random food webs, as lists of links.
+
+Connectance is C = L / (S(S−1)/2). Every generator takes time and memory in proportion to the links.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from math import sqrt
+
+import numpy as np
+from numpy.random import Generator
+
+from foodweb.arrays import Booleans, Integers
+from foodweb.errors import InputError, SamplingError
+
+TRIES = 2000
+
+
+@dataclass(frozen=True)
+class Links:
+    """Species consumer[n] eats species resource[n]. No self-links, and no pair of species twice."""
+
+    S: int
+    resource: Integers
+    consumer: Integers
+    acts: Booleans | None = None
+    """Only in May's web: (2, L), whether a link has its effect on the resource, and on the consumer."""
+
+    def __len__(self) -> int:
+        return len(self.resource)
+
+    def adjacency(self) -> Booleans:
+        """The matrix in which [i, j] means that j eats i."""
+        matrix = np.zeros((self.S, self.S), dtype=bool)
+        matrix[self.resource, self.consumer] = True
+        return matrix
+
+
+def simple_links(S: int, resource: Integers, consumer: Integers, rng: Generator) -> Links:
+    """Drop self-links, and keep one direction of each two-way link, chosen at random."""
+    distinct = resource != consumer
+    resource, consumer = resource[distinct], consumer[distinct]
+    pair = np.minimum(resource, consumer) * S + np.maximum(resource, consumer)
+    order = np.argsort(pair, kind="stable")
+    twice = np.flatnonzero(np.diff(pair[order]) == 0)
+    keep = np.delete(order, twice + rng.integers(2, size=len(twice)))
+    return Links(S, resource[keep], consumer[keep])
+
+
+def _successes(trials: int, p: float, rng: Generator) -> Integers:
+    """Which of many Bernoulli trials succeed. Drawing the gaps between them skips the failures."""
+    if trials <= 4096 or p == 0:
+        return (rng.random(trials) < p).nonzero()[0]
+    found = np.array([-1])
+    while found[-1] < trials:
+        gaps = rng.geometric(p, int(trials * p + 4 * sqrt(trials * p)) + 1)
+        found = np.append(found, found[-1] + np.cumsum(np.minimum(gaps, trials + 1)))
+    return found[1 : np.searchsorted(found, trials)]
+
+
+@lru_cache(maxsize=64)
+def _triangular_numbers(S: int) -> Integers:
+    return np.arange(S).cumsum()
+
+
+def cascade(S: int, C: float, rng: Generator) -> Links:
+    """Each species eats each earlier one with probability C (Allesina et al. 2015, Note 2)."""
+    chosen = _successes(S * (S - 1) // 2, C, rng)
+    starts = _triangular_numbers(S)
+    later = starts.searchsorted(chosen, side="right")
+    return Links(S, chosen - starts[later - 1], later)
+
+
+def random(S: int, C: float, rng: Generator) -> Links:
+    """Each pair is linked with probability C, in a random direction (Allesina & Tang 2012, Appendix)."""
+    links = cascade(S, C, rng)
+    flip = (links.consumer - links.resource) * (rng.random(len(links)) < 0.5)
+    return Links(S, links.resource + flip, links.consumer - flip)
+
+
+def may(S: int, C: float, rng: Generator) -> Links:
+    """Each of the two effects within a pair is present independently, with probability C."""
+    links = random(S, C * (2 - C), rng)
+    # Given at least one effect: only the first, both, or only the second, in the ratio 1−C : C : 1−C.
+    u = rng.random(len(links)) * (2 - C)
+    return Links(S, links.resource, links.consumer, np.array([u < 1, u >= 1 - C]))
+
+
+def _intervals(first: Integers, length: Integers) -> tuple[Integers, Integers]:
+    """Resources and consumers, where species j eats length[j] consecutive species from first[j] on."""
+    consumer = np.repeat(np.arange(len(length)), length)
+    return np.arange(len(consumer)) + (first - length.cumsum() + length)[consumer], consumer
+
+
+def _diet_breadths(S: int, C: float, rng: Generator) -> np.ndarray:
+    """Beta(1, 1/C − 1), whose mean is C."""
+    return rng.beta(1, 1 / C - 1, S) if 0 < C < 1 else np.full(S, C)
+
+
+def niche(S: int, C: float, rng: Generator) -> Links:
+    """Each species eats an interval of niche values (Allesina et al. 2015, Note 2)."""
+    value = np.sort(rng.random(S))
+    half = value * _diet_breadths(S, C, rng) / 2
+    centre = rng.uniform(half, np.minimum(value, 1 - half))
+    first = value.searchsorted(centre - half)
+    return simple_links(S, *_intervals(first, value.searchsorted(centre + half) - first), rng)
+
+
+def cascade_with_degrees(degrees: Integers, rng: Generator, *, interval: bool = False) -> Links:
+    """A cascade in which species j eats degrees[j] of the j before it: any, or consecutive ones."""
+    S = len(degrees)
+    if interval:
+        return Links(S, *_intervals(rng.integers(np.arange(S) - degrees + 1), degrees))
+    diets = [rng.choice(j, count, replace=False, shuffle=False) for j, count in enumerate(degrees)]
+    return Links(S, np.concatenate(diets), np.repeat(np.arange(S), degrees))
+
+
+def cascade_variant(S: int, C: float, rng: Generator, *, interval: bool, degree: bool) -> Links:
+    """The cascade with interval diets, the niche model's consumer degrees, or both.
+
+    Allesina et al. (2015, Note 2) print the degree as Binomial(j − 1, η_j B). As j − 1 ≈ S η_j, that counts
+    the niche value twice and gives connectance 2C/3; Binomial(j − 1, B) has the niche model's degrees.
+    """
+    degrees = rng.binomial(np.arange(S), _diet_breadths(S, C, rng) if degree else C)
+    return cascade_with_degrees(degrees, rng, interval=interval)
+
+
+def _two_groups(S: int, C: float) -> tuple[int, int, float]:
+    """The sizes of the groups, and the share of pairs between them that gives connectance C overall."""
+    rows, columns = S // 2, S - S // 2
+    most = rows * columns / (S * (S - 1) / 2)
+    if C > most:
+        raise InputError(f"C={C:g} is too high for two groups of S={S} species; use C ≤ {most:.3f}")
+    return rows, columns, C / most
+
+
+def bipartite(S: int, C: float, rng: Generator) -> Links:
+    """Random links between two equal groups (Allesina & Tang 2012, Appendix)."""
+    rows, columns, fill = _two_groups(S, C)
+    row, column = np.divmod(_successes(rows * columns, fill, rng), columns)
+    return Links(S, row, rows + column)
+
+
+def nested(S: int, C: float, rng: Generator) -> Links:
+    """Perfect nesting: the first row, the first column, then by row + column (Allesina & Tang 2012)."""
+    rows, columns, fill = _two_groups(S, C)
+    row, column = np.divmod(np.arange(rows * columns), columns)
+    order = np.argsort(np.where(row * column == 0, 0, row + column), kind="stable")
+    chosen = order[: round(fill * rows * columns)]
+    return Links(S, row[chosen], rows + column[chosen])
+
+
+MODELS: dict[str, Callable[[int, float, Generator], Links]] = {
+    "may": may,
+    "random": random,
+    "cascade": cascade,
+    "niche": niche,
+    "cascade_interval": partial(cascade_variant, interval=True, degree=False),
+    "cascade_degree": partial(cascade_variant, interval=False, degree=True),
+    "cascade_interval_degree": partial(cascade_variant, interval=True, degree=True),
+    "bipartite": bipartite,
+    "nested": nested,
+}
+FILTERED = tuple(name for name in MODELS if name.startswith(("cascade", "niche")))
+"""The models to which the rejection rules of Allesina et al. (2015) apply."""
+
+
+def check_size(model: str, S: int, C: float) -> None:
+    """Raise InputError if the model has no web of this size and connectance."""
+    if model in ("bipartite", "nested"):
+        _two_groups(S, C)
+
+
+def _connected(links: Links) -> bool:
+    reached = np.zeros(links.S, dtype=bool)
+    reached[0] = True
+    while (crossing := reached[links.resource] != reached[links.consumer]).any():
+        reached[links.resource[crossing]] = reached[links.consumer[crossing]] = True
+    return bool(reached.all())
+
+
+def sample(model: str, S: int, C: float, rng: Generator, *, reject: bool = True) -> Links:
+    """One web. With `reject`, a cascade or niche web is connected and has L within 2 sd of its aim."""
+    if not reject or model not in FILTERED:
+        return MODELS[model](S, C, rng)
+    aim = C * S * (S - 1) / 2
+    # Half a link of slack keeps some whole number within reach when the deviation is tiny.
+    slack = max(2 * sqrt(aim * (1 - C)), 0.5)
+    for _ in range(TRIES if aim + slack >= S - 1 else 0):
+        links = MODELS[model](S, C, rng)
+        if abs(len(links) - aim) <= slack and _connected(links):
+            return links
+    raise SamplingError(
+        f"no connected {model} web with S={S} and C={C:g} in {TRIES} tries; change C, or set reject=false"
+    )
