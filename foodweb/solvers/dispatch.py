@@ -1,0 +1,91 @@
+"""Choosing a solver by size and sparsity."""
+
+from math import isnan, sqrt
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from foodweb.arrays import Floats
+from foodweb.solvers.cayley import balancing_shift, cayley_verdict
+from foodweb.solvers.dense import dense_abscissa
+from foodweb.solvers.krylov import sparse_abscissa
+from foodweb.solvers.lapack import THRESHOLD, lapack_abscissa, square_matrix
+from foodweb.solvers.powers import frobenius
+from foodweb.solvers.small import small_abscissa
+
+SMALL = 64
+"""Up to this size the QR algorithm is the quickest way to the abscissa."""
+
+LARGEST_NORM = 1e6
+"""Above this, rounding can carry an eigenvalue across the threshold, and certificates are not tried."""
+
+
+def prefers_sparse(S: int, entries: int) -> bool:
+    return S >= 1500 and entries <= S * S * min(0.1, S / 100_000)
+
+
+def fast_abscissa(M: Any) -> float | None:
+    """The abscissa by the fast path that suits M, or None where only LAPACK will do."""
+    if not (isinstance(M, np.ndarray) or _is_large_sparse(M)):
+        M = square_matrix(M)
+    if isinstance(M, np.ndarray):
+        M = square_matrix(M, finite=False)
+        if len(M) <= SMALL:
+            found: float | None = small_abscissa(M)
+            return None if found is None or isnan(found) else _clear_of_threshold(found, frobenius(M))
+        if len(M) < 1500 or not prefers_sparse(len(M), int(np.count_nonzero(M))):
+            return _clear_of_threshold(dense_abscissa(M), frobenius(M) / sqrt(len(M)))
+    compressed = sparse.csr_array(M, dtype=float)
+    found = sparse_abscissa(compressed) if np.isfinite(compressed.data).all() else None
+    if found is None:
+        found = dense_abscissa(square_matrix(M))
+    return _clear_of_threshold(found, frobenius(compressed.data) / sqrt(M.shape[0]))
+
+
+def _is_large_sparse(M: Any) -> bool:
+    square = sparse.issparse(M) and M.ndim == 2 and M.shape[0] == M.shape[1] and M.dtype.kind != "c"
+    return bool(square and prefers_sparse(M.shape[0], M.nnz))
+
+
+def _clear_of_threshold(found: float | None, size: float) -> float | None:
+    """So near the threshold that solver tolerance could change the verdict, LAPACK has the last word."""
+    return None if found is None or abs(found - THRESHOLD) <= 1e-8 * max(size, abs(found)) else found
+
+
+def abscissa(M: Any) -> float:
+    """The largest real part among the eigenvalues of a real square matrix, dense or SciPy sparse.
+
+    It agrees with LAPACK to 1e-8 of the spectral radius; where that is in doubt, it is LAPACK's.
+    """
+    found = fast_abscissa(M)
+    return lapack_abscissa(M) if found is None else found
+
+
+def certified_verdict(M: Floats) -> bool | None:
+    """The verdict on a dense matrix where a certificate gives it, else None."""
+    S, size, diagonal = len(M), frobenius(M), M.diagonal()
+    spread = sqrt(max(size**2 - diagonal @ diagonal, 0) / S)
+    if not 1e-3 < spread * sqrt(S) <= size < LARGEST_NORM:
+        return None
+    if diagonal.mean() > THRESHOLD / 2:
+        return False
+    s = balancing_shift(spread, np.abs(diagonal).max())
+    shifted = -M
+    np.fill_diagonal(shifted, s + THRESHOLD - diagonal)
+    try:
+        C = np.linalg.inv(shifted) * (2 * s)
+    except np.linalg.LinAlgError:
+        return None
+    np.fill_diagonal(C, C.diagonal() - 1)
+    return cayley_verdict(C)
+
+
+def is_stable(M: Any) -> bool:
+    """Whether the abscissa is below −1e-6. Often quicker than `abscissa`, and never differs from LAPACK."""
+    verdict = None
+    if not _is_large_sparse(M):
+        M = square_matrix(M)
+        if SMALL < len(M) < 1500:
+            verdict = certified_verdict(M)
+    return abscissa(M) < THRESHOLD if verdict is None else verdict

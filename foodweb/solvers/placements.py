@@ -1,0 +1,141 @@
+"""Verdicts for many placements of one strength of self-regulation on one matrix.
+
+With U the unregulated species, A = (M − dI) + d·E_U, a change of low rank to a matrix that never changes.
+Cheap proofs of instability come first. They take a whole nested family of sets U in one pass.
+"""
+
+from functools import cached_property
+from math import sqrt
+
+import numpy as np
+from scipy import sparse
+
+from foodweb.arrays import Booleans, Floats, Integers, compiled
+from foodweb.solvers.cayley import balancing_shift, cayley_verdict
+from foodweb.solvers.dispatch import LARGEST_NORM, SMALL, abscissa, is_stable
+from foodweb.solvers.lapack import THRESHOLD
+
+_PROBES = (0.0, 0.1, 0.02, 0.3, 0.004, 0.05, 0.18, 0.5)
+"""Where to look for real unstable eigenvalues, as shares of their likely range."""
+
+
+@compiled
+def matchable(starts: np.ndarray, columns: np.ndarray, rows: Integers) -> int:
+    """How many of `rows`, taken in order, can be matched to distinct columns in which they have entries."""
+    S = len(starts) - 1
+    owner, held = np.full(S, -1), np.full(S, -1)
+    reached_from, seen, queue = np.empty(S, np.int64), np.full(S, -1), np.empty(S + 1, np.int64)
+    for count in range(len(rows)):
+        queue[0], head, tail, free = rows[count], 0, 1, -1
+        while head < tail and free < 0:
+            row, head = queue[head], head + 1
+            for n in range(starts[row], starts[row + 1]):
+                column = columns[n]
+                if seen[column] != count:
+                    seen[column], reached_from[column] = count, row
+                    if owner[column] < 0:
+                        free = column
+                        break
+                    queue[tail], tail = owner[column], tail + 1
+        if free < 0:
+            return count
+        while free >= 0:
+            row = reached_from[free]
+            owner[free] = row
+            held[row], free = free, held[row]
+    return len(rows)
+
+
+@compiled
+def negative_minors(K: Floats, rows: Integers) -> Booleans:
+    """For each k from 0, whether det K[rows[:k], rows[:k]] is surely negative. One unpivoted LU gives all."""
+    size = len(rows)
+    U, negative = np.zeros((size, size)), np.zeros(size + 1, np.bool_)
+    largest, sign, growth = np.empty(size), False, 1.0
+    for i in range(size):
+        row = U[i]
+        for j in range(size):
+            row[j] = K[rows[i], rows[j]]
+        for k in range(i):
+            factor = row[k] / U[k, k]
+            growth = max(growth, abs(factor) * largest[k])
+            tail, other = row[k + 1 :], U[k, k + 1 :]
+            for j in range(len(tail)):
+                tail[j] -= factor * other[j]
+        if not abs(row[i]) > 1e-11 * growth:
+            break
+        largest[i] = np.abs(row[i:]).max()
+        sign = sign != (row[i] < 0)
+        negative[i + 1] = sign
+    return negative
+
+
+class Placements:
+    """M has a zero diagonal and abscissa `unregulated`. What depends on M and d alone is computed once."""
+
+    def __init__(self, M: Floats, unregulated: float, d: float) -> None:
+        self.M, self.unregulated, self.d = M, unregulated, d
+        self.spread = float(np.linalg.norm(M)) / sqrt(len(M))
+        self.pattern = sparse.csr_array(M)
+        self.resolvents: dict[float, Floats] = {}
+        # The low-rank identities need M − dI to be stable, and the threshold to stand clear of rounding.
+        self.certifiable = d > 1.01 * unregulated + 1e-3 and max(d, self.spread) * sqrt(len(M)) < LARGEST_NORM
+
+    def _update_kernel(self, z: float) -> Floats:
+        """I − d·G(z), with G(z) = ((z + d)I − M)⁻¹. Its U×U minor is det(zI − A) / det((z + d)I − M)."""
+        if z not in self.resolvents:
+            identity = np.eye(len(self.M))
+            self.resolvents[z] = identity - self.d * np.linalg.inv((z + self.d) * identity - self.M)
+        return self.resolvents[z]
+
+    @cached_property
+    def _cayley_parts(self) -> tuple[float, Floats, Floats, Floats]:
+        s = balancing_shift(self.spread, self.d)
+        K, identity = self._update_kernel(s + THRESHOLD), np.eye(len(self.M))
+        G = (identity - K) / self.d
+        return s, K, G, 2 * s * G - identity
+
+    def _by_cayley(self, free: Integers) -> bool | None:
+        """Woodbury's identity gives the Cayley transform of A from that of M − dI."""
+        s, K, G, regulated = self._cayley_parts
+        try:
+            core = np.linalg.inv(K[np.ix_(free, free)]) * (2 * s * self.d)
+        except np.linalg.LinAlgError:
+            return None
+        C = (G[:, free] @ core) @ G[free]
+        C += regulated
+        return cayley_verdict(C)
+
+    def _matrix(self, free: Integers) -> Floats:
+        A = self.M.copy()
+        np.fill_diagonal(A, -self.d)
+        A[free, free] = 0
+        return A
+
+    def _refuted(self, free: Integers, sizes: Integers) -> Booleans:
+        """Which of the sets free[:size] surely leave a real eigenvalue above the threshold."""
+        S = len(self.M)
+        # Rows of U that cannot be matched to distinct columns make zero an eigenvalue.
+        refuted: Booleans = sizes > matchable(self.pattern.indptr, self.pattern.indices, free[: sizes.max()])
+        reach = min(self.unregulated, self.spread**2 / self.d)
+        for share in _PROBES:
+            open_sizes = np.sort(sizes[~refuted])
+            # Work in units of a full-sized LU: a probe settles some of the sets up to the size it reaches.
+            gain = 0.15 * np.arange(1, len(open_sizes) + 1) - (open_sizes / S) ** 3
+            if not len(gain) or gain.max() <= 0:
+                break
+            size = open_sizes[gain.argmax()]
+            negative = negative_minors(self._update_kernel(THRESHOLD / 2 + share * reach), free[:size])
+            refuted |= (sizes <= size) & negative[np.minimum(sizes, size)]
+        return refuted
+
+    def stable(self, free: Integers, sizes: Integers) -> Booleans:
+        """For each size, whether A is stable when the species free[:size] are the unregulated ones."""
+        if not (self.certifiable and self.spread > 1e-3):
+            return np.array([is_stable(self._matrix(free[:size])) for size in sizes])
+        verdicts = ~self._refuted(free, sizes) & (sizes < len(self.M))
+        for n in np.flatnonzero(verdicts & (sizes > 0)):
+            chosen = free[: sizes[n]]
+            verdict = self._by_cayley(chosen) if len(self.M) > SMALL // 2 else None
+            verdicts[n] = abscissa(self._matrix(chosen)) < THRESHOLD if verdict is None else verdict
+        return verdicts

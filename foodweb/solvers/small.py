@@ -1,0 +1,163 @@
+"""Small matrices: the QR algorithm compiled whole, without the overheads that dominate LAPACK there."""
+
+import numpy as np
+
+from foodweb.arrays import Complexes, Floats, compiled
+
+_EPSILON = 2.0**-52
+_WORST_CONDITION = 1e4
+
+
+@compiled
+def _to_hessenberg(H: Floats) -> None:
+    """Householder similarity transforms, in place."""
+    n = len(H)
+    v, w = np.empty(n), np.empty(n)
+    for k in range(n - 2):
+        tail = 0.0
+        for i in range(k + 2, n):
+            tail += H[i, k] ** 2
+        if tail < 1e-60:
+            H[k + 2 :, k] = 0.0
+            continue
+        head = H[k + 1, k]
+        norm = np.copysign(np.sqrt(head**2 + tail), head)
+        # Whole rows are processed, with v padded by zeros, because such loops vectorise best.
+        for i in range(n):
+            v[i] = H[i, k] if i > k else 0.0
+            w[i] = 0.0
+        v[k + 1] += norm
+        beta = 1 / (norm * v[k + 1])
+        for i in range(k + 1, n):
+            factor = beta * v[i]
+            for j in range(n):
+                w[j] += factor * H[i, j]
+        for i in range(n):
+            along, factor = 0.0, v[i]
+            for j in range(n):
+                along += (H[i, j] - factor * w[j]) * v[j]
+            along *= beta
+            for j in range(n):
+                H[i, j] -= factor * w[j] + along * v[j]
+        H[k + 2 :, k] = 0.0
+
+
+@compiled
+def _francis_step(H: Floats, low: int, high: int, trace: float, determinant: float) -> None:
+    """One double-shift QR step on the block low..high. The rest of H is not kept up to date."""
+    x = H[low, low] * (H[low, low] - trace) + H[low, low + 1] * H[low + 1, low] + determinant
+    y = H[low + 1, low] * (H[low, low] + H[low + 1, low + 1] - trace)
+    z = H[low + 1, low] * H[low + 2, low + 1]
+    # Unsigned indices spare a test for negative ones at every access.
+    one, first, last = np.uint64(1), np.uint64(low), np.uint64(high)
+    for a in range(first, last):
+        k = np.uint64(a)
+        b, full = k + one, k + one < last
+        c = b + one if full else b
+        if k > first:
+            x, y, z = H[k, k - one], H[b, k - one], H[c, k - one] if full else 0.0
+        norm = np.copysign(np.sqrt(x * x + y * y + z * z), x)
+        if abs(norm) < 1e-140:
+            continue
+        if k > first:
+            H[k, k - one], H[b, k - one], H[c, k - one] = -norm, 0.0, 0.0
+        v1, v2 = y / (x + norm), z / (x + norm)
+        t0, t1, t2 = (x + norm) / norm, y / norm, z / norm
+        for j in range(k, last + one):
+            p, q, r = H[k, j], H[b, j], H[c, j]
+            along = p + v1 * q + v2 * r
+            H[c, j], H[b, j], H[k, j] = r - along * t2, q - along * t1, p - along * t0
+        for i in range(first, min(c + one, last) + one):
+            p, q, r = H[i, k], H[i, b], H[i, c]
+            along = p + v1 * q + v2 * r
+            H[i, c], H[i, b], H[i, k] = r - along * t2, q - along * t1, p - along * t0
+
+
+@compiled
+def hessenberg_eigenvalues(H: Floats, out: Complexes) -> bool:
+    """Fill `out` with the eigenvalues of H, whose entries are at most about 1, and say if that converged."""
+    high, steps = len(H) - 1, 0
+    while high >= 0:
+        low = high
+        while low > 0 and abs(H[low, low - 1]) > _EPSILON:
+            low -= 1
+        if low == high:
+            out[high] = H[high, high]
+            high, steps = high - 1, 0
+            continue
+        a, b, c, d = H[high - 1, high - 1], H[high - 1, high], H[high, high - 1], H[high, high]
+        if low == high - 1:
+            square = ((a - d) / 2) ** 2 + b * c
+            root = complex(np.sqrt(square), 0) if square >= 0 else complex(0, np.sqrt(-square))
+            out[high], out[low] = (a + d) / 2 + root, (a + d) / 2 - root
+            high, steps = high - 2, 0
+            continue
+        steps += 1
+        if steps > 60:
+            return False
+        if steps % 10 == 0:  # An arbitrary shift breaks the cycles that symmetric spectra can cause.
+            size = abs(c) + abs(H[high - 1, high - 2])
+            a = d = d + 0.75 * size
+            b, c = size, -0.4375 * size
+        _francis_step(H, low, high, a + d, a * d - b * c)
+    return True
+
+
+@compiled
+def _condition(H: Floats, eigenvalue: complex) -> float:
+    """The condition number of an eigenvalue of Hessenberg H, by inverse iteration; large if it is multiple."""
+    n = len(H)
+    # A hair away from a simple eigenvalue, the resolvent's norm is the condition number over the distance.
+    distance = 1e-10
+    U, x = np.empty((n, n), np.complex128), np.empty(n, np.complex128)
+    for i in range(n):
+        for j in range(max(i - 1, 0), n):
+            U[i, j] = H[i, j]
+        U[i, i] -= eigenvalue + distance
+        x[i] = 1.5 - (i * 0.6180339887) % 1 * 2.7
+    for k in range(n - 1):
+        if abs(U[k + 1, k].real) > abs(U[k, k].real) + abs(U[k, k].imag):
+            x[k], x[k + 1] = x[k + 1], x[k]
+            for j in range(k, n):
+                U[k, j], U[k + 1, j] = U[k + 1, j], U[k, j]
+        if U[k, k] == 0:
+            return np.inf
+        factor = U[k + 1, k] / U[k, k]
+        x[k + 1] -= factor * x[k]
+        for j in range(k + 1, n):
+            U[k + 1, j] -= factor * U[k, j]
+    size = 0.0
+    for i in range(n - 1, -1, -1):
+        if U[i, i] == 0:
+            return np.inf
+        total = x[i]
+        for j in range(i + 1, n):
+            total -= U[i, j] * x[j]
+        x[i] = total / U[i, i]
+        size += x[i].real ** 2 + x[i].imag ** 2
+    return float(np.sqrt(size) * distance)
+
+
+@compiled
+def small_abscissa(M: Floats) -> float:
+    """The abscissa, or NaN if M is not finite or the answer is too ill-conditioned to match LAPACK's."""
+    n, largest, total = len(M), 0.0, 0.0
+    for i in range(n):
+        for j in range(n):
+            largest, total = max(largest, abs(M[i, j])), total + M[i, j]
+    if not np.isfinite(total) or not 1e-150 < largest < 1e150:
+        return 0.0 if largest == 0 and total == 0 else np.nan
+    H = M * (1 / largest)
+    _to_hessenberg(H)
+    eigenvalues = np.empty(n, np.complex128)
+    if not hessenberg_eigenvalues(H.copy(), eigenvalues):
+        return np.nan
+    best, radius = eigenvalues[0], 0.0
+    for value in eigenvalues:
+        radius = max(radius, abs(value.real) + abs(value.imag))
+        if value.real > best.real:
+            best = value
+    # Errors scale with the entries, but the promise is relative to the spectral radius.
+    if not _condition(H, best) < _WORST_CONDITION * min(radius, 1.0):
+        return np.nan
+    return float(best.real * largest)
