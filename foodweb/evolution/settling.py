@@ -55,8 +55,9 @@ def settle(residents: State, web: Web, shortcuts: bool = True) -> State | None:
 def repels(web: Web, density: Floats) -> bool:
     """Whether residents at a stable equilibrium are sure to lose the invader and nothing else.
 
-    The invader is too rare to move them, so it declines at a constant rate. That rate must take it to
-    extinction well before the cut-off, or the attempt could end with it still present.
+    The invader is too rare to move them, so it declines at a constant rate r. That rate must take it to
+    extinction in half the cut-off, or the attempt could end with it still present. Its whole push on any
+    resident's log density is then at most INVADER_DENSITY / |r|, about 10⁻⁶.
     """
     cut_off = SATURATING_CUT_OFF if web.h else CUT_OFF
     return bool(growth(web, density)[-1] * cut_off / 2 < math.log(EXTINCT_DENSITY / INVADER_DENSITY))

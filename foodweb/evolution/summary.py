@@ -108,11 +108,14 @@ def summarise(attempts: Iterable[Attempt]) -> Evolution:
 
 
 def elliptic(matrix: Floats) -> float:
-    """The abscissa by the elliptic law: max((S − 1) μ, √((S − 1) V) (1 + ρ) − μ) plus the mean diagonal.
+    """The abscissa by the elliptic law, centred on the mean of the diagonal.
 
     μ, V and ρ are the population mean, variance and pair correlation of the off-diagonal entries. A single
     species has none, and so no prediction.
     """
+    # Imported here because it loads Numba and SciPy, and planning a study needs only the bins.
+    from foodweb.theory import elliptic_law
+
     S = len(matrix)
     if S == 1:
         return math.nan
@@ -121,7 +124,7 @@ def elliptic(matrix: Floats) -> float:
     entries, partners = matrix[off_diagonal] - mu, matrix.T[off_diagonal] - mu
     V = np.mean(entries**2)
     rho = np.mean(entries * partners) / V if V else 0.0
-    return float(max((S - 1) * mu, math.sqrt((S - 1) * V) * (1 + rho) - mu) + matrix.trace() / S)
+    return float(elliptic_law.elliptic(S, V, rho, mu, d=-matrix.trace() / S))
 
 
 class _Turnover:
