@@ -20,6 +20,16 @@ def clean(adjacency: Booleans, rng: Generator) -> tuple[Links, Integers]:
     return Links(len(kept), kept.searchsorted(links.resource), kept.searchsorted(links.consumer)), kept
 
 
+def cleaning_report(pairs: Integers, S: int) -> dict[str, int]:
+    """How much `clean` removes from a web given as distinct rows of (resource, consumer)."""
+    between = pairs[pairs[:, 0] != pairs[:, 1]]
+    return {
+        "self-links": len(pairs) - len(between),
+        "one direction of two-way links": len(between) - len(np.unique(np.sort(between, axis=1), axis=0)),
+        "isolated species": S - len(np.unique(between)),
+    }
+
+
 def links_of_matrix(M: Floats) -> Links:
     """The feeding links that a community matrix shows: j eats i where M[i, j] < 0 < M[j, i]."""
     resource, consumer = ((M < 0) & (M.T > 0)).nonzero()

@@ -1,0 +1,172 @@
+"""Reading tables whose numbers matter: community matrices, flows, pairs of strengths and body masses."""
+
+from typing import Any
+
+import numpy as np
+
+from foodweb.arrays import Floats
+from foodweb.readers.delimited import Row, Table, filled_width
+from foodweb.readers.edges import Edges
+from foodweb.readers.files import Reading, some
+from foodweb.readers.labels import heading_words, key, role
+from foodweb.readers.matrices import Matrix, find_matrix, without_margins
+from foodweb.readers.numbers import Numbers, is_entry, is_number
+from foodweb.readers.sources import open_source
+
+
+def _numeric(source: Any, select: str | None, reading: Reading) -> Table | Matrix:
+    found, select = open_source(source, select, reading)
+    reading.check_single(select)
+    if isinstance(found, Edges):
+        reading.refuse("is a list of links, and a table of numbers is needed here; give it as web= instead")
+    return found
+
+
+def _matrix(source: Any, select: str | None, reading: Reading) -> Matrix:
+    found = _numeric(source, select, reading)
+    matrix = find_matrix(found, reading, exact=True) if isinstance(found, Table) else found
+    reading.check_species(max(matrix.values.shape))
+    if not np.isfinite(matrix.values).all():
+        i, j = np.argwhere(~np.isfinite(matrix.values))[0]
+        reading.refuse(f"row {i + 1}, column {j + 1} is not a finite number; write 0 for no interaction")
+    return matrix
+
+
+def read_community_matrix(source: Any, reading: Reading, select: str | None = None) -> Floats:
+    """M[i, j] is the effect of j on i. Columns are put in the order of the rows, by label."""
+    matrix = _matrix(source, select, reading)
+    height, width = matrix.values.shape
+    if height != width or height < 2:
+        reading.refuse(f"is {height}×{width}; a community matrix is square, with two species or more")
+    if matrix.rows is None or matrix.columns is None or matrix.rows == matrix.columns:
+        return matrix.values
+    place = {key(label): n for n, label in enumerate(matrix.columns)}
+    unmatched = [label for label in matrix.rows if key(label) not in place]
+    if len(unmatched) == height:
+        reading.note("its rows and columns share no label, so they were taken to be in the same order")
+        return matrix.values
+    if unmatched or len(set(map(key, matrix.rows))) < height:
+        reading.refuse(
+            f"rows and columns list different species ({some(unmatched) or 'one twice'}); make them agree"
+        )
+    return matrix.values[:, [place[key(label)] for label in matrix.rows]]
+
+
+def read_flows(source: Any, reading: Reading, select: str | None = None, rows: str | None = None) -> Floats:
+    """Flows from resources, the rows, to consumers, the columns. Species without any flow are dropped."""
+    flows = _matrix(source, select, reading).values
+    if (flows < 0).any() or not flows.any():
+        reading.refuse("flows are positive, or 0 where there is no link; correct the entries")
+    fed = flows[np.ix_(flows.any(axis=1), flows.any(axis=0))]
+    if fed.shape != flows.shape:
+        reading.note(f"dropped {sum(flows.shape) - sum(fed.shape)} rows or columns that have no flow")
+    return fed.T if rows == "consumers" else fed
+
+
+def _columns(table: Table, reading: Reading) -> tuple[list[str], list[Row]]:
+    """The headings, blank if there are none, and the rows of a table of records."""
+    width = len(table.rows[-1].cells)
+
+    def is_record(row: Row) -> bool:
+        filled = [cell for cell in row.cells if cell]
+        return (
+            len(row.cells) == width
+            and sum(map(is_number, filled)) >= min(2, len(filled), max(width - 1, 1))
+            and row.cells[0][:1] != "#"
+        )
+
+    first = next((n for n, row in enumerate(table.rows) if is_record(row)), None)
+    if first is None:
+        reading.refuse("holds no rows of numbers; check that it is the right file")
+    above = table.rows[first - 1].cells if first else []
+    if above and all(map(is_entry, above)):
+        reading.refuse(
+            f"has {filled_width(above)} numbers where other rows have {width}; mend that row",
+            table.rows[first - 1].line,
+        )
+    headed = len(above) in (width - 1, width) and filled_width(above) >= min(width, 2)
+    rows = without_margins(table.rows, first - headed, reading)[headed:]
+    for row in rows:
+        if len(row.cells) != width:
+            reading.refuse(
+                f"has {len(row.cells)} cells where the last row has {width}; make them agree", row.line
+            )
+    return ([""] * width + (above if headed else []))[-width:], rows
+
+
+def _picked(rows: list[Row], columns: list[int], delimiter: str, reading: Reading) -> Floats:
+    picked = [Row(row.line, [row.cells[n] for n in columns]) for row in rows]
+    numbers = Numbers(picked, delimiter, reading, exact=True)
+    return np.array([numbers.of(row.cells) for row in picked])
+
+
+def _two_columns(source: Any, order: tuple[str, str], reading: Reading) -> Floats:
+    """The two numeric columns for these roles: by their headings, or else in the order in which they stand."""
+    found = _numeric(source, None, reading)
+    if isinstance(found, Matrix):
+        if found.values.shape[1] != 2:
+            reading.refuse(f"has {found.values.shape[1]} columns; give two, {order[0]} then {order[1]}")
+        return found.values
+    headings, rows = _columns(found, reading)
+    numeric = [n for n in range(len(headings)) if sum(is_entry(row.cells[n]) for row in rows) * 2 > len(rows)]
+    if len(numeric) > 2 and not headings[0] and any(headings):
+        numeric = [n for n in numeric if n]  # Row numbers, as R and pandas write them.
+    roles = {
+        n: {"x": "resource", "y": "consumer"}.get(headings[n].lower()) or role(headings[n]) for n in numeric
+    }
+    if len(numeric) > 2:
+        weighed = [n for n in numeric if roles[n] and "mass" in heading_words(headings[n])]
+        means = [n for n in weighed if "mean" in heading_words(headings[n])]
+        numeric = means or weighed or [n for n in numeric if roles[n]]
+    if len(numeric) != 2:
+        reading.refuse(
+            f"needs just two columns of numbers; head them {order[0]} and {order[1]}", rows[0].line
+        )
+    if (roles[numeric[1]], roles[numeric[0]]) == order:
+        numeric.reverse()
+    elif (roles[numeric[0]], roles[numeric[1]]) != order:
+        reading.note(
+            f"took the first column as the {order[0]}'s; head the columns {order[0]} and {order[1]} to be sure"
+        )
+    return _picked(rows, numeric, found.delimiter, reading)
+
+
+def _usable(table: Floats, good: np.ndarray, lack: str, reading: Reading) -> Floats:
+    if not good.any():
+        reading.refuse(f"every row {lack}; check that it is the right file")
+    if not good.all():
+        reading.note(f"dropped {(~good).sum()} of {len(good)} rows, each of which {lack}")
+    return np.asarray(table[good])
+
+
+def read_pairs(source: Any, reading: Reading) -> Floats:
+    """Rows of (effect on the resource, effect on the consumer)."""
+    table = _two_columns(source, ("resource", "consumer"), reading)
+    return _usable(table, np.isfinite(table).all(axis=1), "lacks a number", reading)
+
+
+def read_mass_pairs(source: Any, reading: Reading) -> Floats:
+    """Rows of (mass of the consumer, mass of the resource)."""
+    table = _two_columns(source, ("consumer", "resource"), reading)
+    return _usable(table, (np.isfinite(table) & (table > 0)).all(axis=1), "lacks a positive mass", reading)
+
+
+def read_species_masses(source: Any, names: tuple[str, ...], reading: Reading) -> Floats:
+    """One mass for each of `names`: from rows of (species, mass), or from one column in the web's order."""
+    found = _numeric(source, None, reading)
+    if isinstance(found, Matrix):
+        masses = found.values
+    else:
+        headings, rows = _columns(found, reading)
+        headed = [
+            n for n, text in enumerate(headings) if {"m", "mass", "bodymass"} & set(heading_words(text))
+        ]
+        masses = _picked(rows, headed[:1] or [len(headings) - 1], found.delimiter, reading)
+        if len(headings) > 1:
+            row_of = {key(row.cells[0]): n for n, row in enumerate(rows)}
+            if absent := [name for name in names if key(name) not in row_of]:
+                reading.refuse(f"has no mass for {some(absent)}; add them, with species in the first column")
+            masses = masses[[row_of[key(name)] for name in names]]
+    if masses.size != len(names):
+        reading.refuse(f"has {masses.size} masses for {len(names)} species; give one each")
+    return masses.ravel()
