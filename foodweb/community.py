@@ -32,9 +32,10 @@ class Effects:
         M[self.j, self.i] = self.y
         return M
 
-    def sparse(self) -> sparse.csr_array:
+    def sparse(self, diagonal: Floats | None = None) -> sparse.csr_array:
         places = np.append(self.i, self.j), np.append(self.j, self.i)
-        return sparse.csr_array((np.append(self.x, self.y), places), shape=(self.S, self.S))
+        M = sparse.csr_array((np.append(self.x, self.y), places), shape=(self.S, self.S))
+        return M if diagonal is None else M + sparse.diags_array(diagonal, format="csr")
 
 
 def direct_effects(links: Links, law: Law, rng: Generator) -> Effects:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from foodweb.arrays import Floats, Integers, compiled
 from foodweb.maxent.checks import check_count, check_level, checked_flows
-from foodweb.solvers.small import _to_hessenberg, hessenberg_eigenvalues
+from foodweb.solvers.small import to_hessenberg, hessenberg_eigenvalues
 
 _BATCH_ENTRIES = 2**14  # Small enough to stay in the processor's cache.
 _LARGEST_COMPILED = 64
@@ -133,7 +133,7 @@ def _compiled_abscissas(products: Floats) -> Floats:
         for i in range(size):
             for j in range(size):
                 H[i, j] = products[sample, i, j] / largest
-        _to_hessenberg(H)
+        to_hessenberg(H)
         gap = 1.0 if hessenberg_eigenvalues(H, mu) else 0.0
         square = 0.0
         for i in range(size):

@@ -1,7 +1,7 @@
 """Choosing a solver by size and sparsity."""
 
 from math import isnan, sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,20 @@ LARGEST_NORM = 1e6
 
 def prefers_sparse(S: int, entries: int) -> bool:
     return S >= 1500 and entries <= S * S * min(0.1, S / 100_000)
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+
+def estimate(M):
+    v = fast_abscissa(M)
+    return None if v is None else Estimate(v, 1e-12)
+
+
+def is_decisive(value, error):
+    return abs(value - THRESHOLD) > error
 
 
 def fast_abscissa(M: Any) -> float | None:

@@ -9,7 +9,7 @@ _WORST_CONDITION = 1e4
 
 
 @compiled
-def _to_hessenberg(H: Floats) -> None:
+def to_hessenberg(H: Floats) -> None:
     """Householder similarity transforms, in place."""
     n = len(H)
     v, w = np.empty(n), np.empty(n)
@@ -148,7 +148,7 @@ def small_abscissa(M: Floats) -> float:
     if not np.isfinite(total) or not 1e-150 < largest < 1e150:
         return 0.0 if largest == 0 and total == 0 else np.nan
     H = M * (1 / largest)
-    _to_hessenberg(H)
+    to_hessenberg(H)
     eigenvalues = np.empty(n, np.complex128)
     if not hessenberg_eigenvalues(H.copy(), eigenvalues):
         return np.nan

@@ -1,0 +1,2 @@
+# In this process, with no Dask.
+kind: serial

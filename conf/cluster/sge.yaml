@@ -1,0 +1,9 @@
+# Workers as batch jobs. Any other argument of dask-jobqueue's SGECluster may be added.
+kind: sge
+queue: null
+project: null
+cores: 8  # in one job, with a worker process on each
+memory: 16GB  # for one job
+walltime: "01:00:00"
+min_jobs: 1
+max_jobs: 4

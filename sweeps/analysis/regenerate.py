@@ -1,0 +1,57 @@
+"""The very matrix behind a cell, made again from the seed and the store's copies of the inputs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from foodweb.arrays import Floats
+from foodweb.errors import InputError, did_you_mean
+from store.errors import StoreError
+from sweeps import record, values
+from sweeps.analysis.dataset import layout_of, store_of
+from sweeps.batch import Batch
+from sweeps.experiment import DRAW, REPLICATE, Parameter
+from sweeps.experiments import BUILT_IN, built_in
+from sweeps.grid import Grid
+from sweeps.running.worker import one_blas_thread
+from sweeps.values import shown
+
+
+def _position(grid: Grid, dataset: xr.Dataset, dim: str, chosen: Mapping[str, Any]) -> int:
+    labels = grid.axes[dim]
+    here = np.atleast_1d(dataset[dim].values).tolist() if dim in dataset.coords else list(labels)
+    if dim not in chosen and len(here) > 1 and dim not in (REPLICATE, DRAW):
+        raise InputError(f"which {dim}? Give {dim}=..., one of {shown(here[:12])}")
+    parameter = grid.experiment.by_name.get(dim) or Parameter(
+        dim, int if dim in (REPLICATE, DRAW) else str, 0, ""
+    )
+    value = values.setting(parameter, chosen.get(dim, here[0]))
+    if value not in labels:
+        raise InputError(f"this study has no {dim}={shown(value)}; choose from {shown(list(labels[:12]))}")
+    return labels.index(value)
+
+
+def matrix(dataset: xr.Dataset, chosen: Mapping[str, Any]) -> Floats:
+    layout_of(dataset)
+    name = dataset.attrs["experiment"]
+    if name not in BUILT_IN or (make := built_in(name).matrix) is None:
+        raise InputError(f"experiment={name} has no single matrix behind a cell; read its measures instead")
+    grid = record.stored_grid(dataset.attrs, built_in(name), lambda: store_of(dataset))
+    chosen = {values.plain_key(key): value for key, value in chosen.items()}
+    for key in chosen.keys() - grid.axes.keys():
+        if (
+            key in grid.settings
+            and values.setting(grid.experiment.by_name[key], chosen[key]) != grid.settings[key]
+        ):
+            raise InputError(f"this study has only {key}={shown(grid.settings[key])}; leave {key} out")
+        if key not in grid.settings and (key, chosen[key]) != (DRAW, 0):
+            raise InputError(f"{key} is not an axis of this study; {did_you_mean(key, grid.axes)}")
+    at = {dim: _position(grid, dataset, dim, chosen) for dim in grid.nesting}
+    number = np.ravel_multi_index(tuple(at.values()), tuple(grid.nesting.values()))
+    try:
+        with one_blas_thread():  # As on the workers, so that a d set by q has the same last bit.
+            return make(Batch(grid, np.array([number])))
+    except StoreError as error:
+        raise InputError(str(error)) from None

@@ -1,0 +1,87 @@
+"""Composing with Hydra but without its global state, which a caller's own Hydra app may be using."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, cast
+
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.core.utils import setup_globals
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from foodweb.errors import InputError
+from sweeps.config import overrides
+from sweeps.config.shipped import CONF
+from sweeps.values import plain_key
+
+
+@contextmanager
+def in_one_line() -> Iterator[None]:
+    """Hydra's complaints run to many lines, and some hide their cause."""
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException) as error:
+        texts = [
+            str(part).partition("Config search path")[0]
+            for part in (error, error.__cause__ or error.__context__)
+            if part
+        ]
+        lines = [line for text in texts for line in text.strip().splitlines()[:2] if "full_key" not in line]
+        raise InputError(
+            f"{' '.join(' '.join(lines).split())[:400]}; correct the overrides or the YAML"
+        ) from None
+
+
+def plain(config: DictConfig) -> dict[str, Any]:
+    """The study's part of a composed configuration, with interpolations resolved."""
+    keys = [str(key) for key in config if key != "hydra"]
+    with in_one_line():
+        found = {key: config[key] for key in keys}
+        return {
+            k: OmegaConf.to_container(v, resolve=True) if OmegaConf.is_config(v) else v
+            for k, v in found.items()
+        }
+
+
+def composed(
+    arguments: Sequence[str], folders: Sequence[str] = (), config_name: str = "config"
+) -> list[tuple[list[str], dict[str, Any]]]:
+    """Each job's overrides and configuration, from normalised arguments."""
+    setup_globals()
+    search_path = create_config_search_path(str(CONF))
+    for folder in folders:
+        search_path.append("command-line", f"file://{Path(folder).absolute()}")
+    loader = ConfigLoaderImpl(search_path)
+    for_hydra = [argument for argument in arguments if argument.lstrip("+~").startswith("hydra")]
+
+    def compose(chosen: list[str]) -> DictConfig:
+        return loader.load_configuration(config_name, [*for_hydra, *chosen], RunMode.RUN)
+
+    with in_one_line():
+        jobs = overrides.jobs([a for a in arguments if a not in for_hydra], compose, loader)
+        return [(job, plain(compose(job))) for job in jobs]
+
+
+def from_keywords(study: Any, keywords: Mapping[str, Any], tell: Callable[[str], None]) -> dict[str, Any]:
+    given = {plain_key(key): value for key, value in keywords.items()}
+    cluster = given.pop("cluster", None)
+    kind = cluster.get("kind") if isinstance(cluster, Mapping) else cluster
+    chosen = [
+        f"{group}={choice}" for group, choice in (("study", study), ("cluster", kind)) if choice is not None
+    ]
+    jobs = composed([overrides.normalised(argument, (), tell) for argument in chosen])
+    if len(jobs) > 1:
+        raise InputError(
+            f"study={study} makes {len(jobs)} separate studies; run one at a time, or use the command line"
+        )
+    config = jobs[0][1]
+    for key, part in (("cluster", cluster), ("limits", given.pop("limits", None))):
+        if isinstance(part, Mapping):
+            config[key] = cast(dict[str, Any], config[key]) | dict(part)
+        elif key == "limits" and part is not None:
+            config[key] = part
+    return config | given

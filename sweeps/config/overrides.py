@@ -1,0 +1,127 @@
+"""Overrides as people type them, made fit for Hydra's grammar; and sweeps, made into lists."""
+
+import itertools
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+
+from foodweb.errors import InputError, did_you_mean
+from sweeps.config import own_study, shipped
+from sweeps.values import SPACING, plain_key
+
+_GROUPS = ("study", "cluster")
+_ONE_JOB_EACH = ("experiment", "seed", "replicates", "draws")
+_PARSER = OverridesParser.create()
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def _parses(value: str) -> bool:
+    try:
+        _PARSER.parse_overrides([f"key={value}"])
+    except HydraException:
+        return False
+    return True
+
+
+def _pieces(value: str) -> list[str]:
+    """Split at the commas that no bracket or quote encloses."""
+    pieces, depth, quote = [""], 0, ""
+    for letter in value:
+        if letter == quote or (not quote and letter in "'\"" and not pieces[-1].strip()):
+            quote = "" if quote else letter
+        elif not quote:
+            depth += (letter in "([{") - (letter in ")]}")
+        if letter == "," and not depth and not quote:
+            pieces.append("")
+        else:
+            pieces[-1] += letter
+    return [piece.strip() for piece in pieces]
+
+
+def _value(value: str, is_path: bool) -> str:
+    """Quotes go round paths, and round ranges, which the study expands in decimal."""
+    if re.fullmatch(r"""'[^']*'|"(\\.|[^"])*"|\$\{.*\}""", value) and _parses(value):
+        return value
+    is_file = not _is_number(value) and os.path.lexists(os.path.expanduser(value))  # noqa: PTH111
+    if is_path or is_file or SPACING.fullmatch(value) and len(_pieces(value)) == 1:
+        return _quoted(value)
+    if len(pieces := _pieces(value)) > 1:
+        return ",".join(_value(piece, False) for piece in pieces if piece)
+    if value.startswith("[") and value.endswith("]"):
+        return "[" + ",".join(_value(piece, False) for piece in _pieces(value[1:-1]) if piece) + "]"
+    return value if _parses(value) and "\\" not in value else _quoted(value)
+
+
+def _is_number(value: str) -> bool:
+    return bool(re.fullmatch(r"[-+\d.,e]*|true|false|null", value))
+
+
+def normalised(argument: str, folders: Sequence[str], tell: Callable[[str], None]) -> str:
+    key, equals, value = argument.partition("=")
+    name = plain_key(key.strip().lstrip("+"))
+    if name.startswith(("hydra.", "hydra/", "~")):
+        return argument
+    if not equals or not re.fullmatch(r"[A-Za-z_][\w.-]*", name, re.ASCII):
+        hint = (
+            f"study={argument}"
+            if argument.endswith((".yaml", ".yml"))
+            else "key=value, with no spaces round = or after commas"
+        )
+        raise InputError(f"{argument!r} is not an override; write {hint}")
+    if name not in _GROUPS:
+        return f"++{name}={_value(value.strip(), name == 'out')}"
+    if re.match(r"glob\(|choice\(", value):
+        return f"{name}={value}"
+    choices = (
+        [value] if os.path.isfile(value) else [piece.strip("'\"") for piece in _pieces(value.strip("[]"))]
+    )  # noqa: PTH113
+    if name == "study":
+        return "study=" + ",".join(own_study.register(choice, folders, tell) for choice in choices)
+    for choice in choices:
+        if choice not in shipped.options(name) and not any(
+            os.path.isfile(f"{f}/{name}/{choice}.yaml") for f in folders
+        ):  # noqa: PTH113
+            raise InputError(f"cluster={choice} is not known; {did_you_mean(choice, shipped.options(name))}")
+    return f"{name}={value}"
+
+
+def jobs(
+    arguments: Sequence[str], compose: Callable[[list[str]], DictConfig], loader: Any
+) -> list[list[str]]:
+    """The overrides of each job. Swept parameters become lists; what cannot be an axis makes separate jobs."""
+    parser = OverridesParser.create(config_loader=loader)
+
+    def alternatives(argument: str) -> list[str]:
+        (override,) = parser.parse_overrides([argument])
+        if not override.is_sweep_override():
+            return [argument]
+        key = override.get_key_element()
+        if not override.is_discrete_sweep():
+            raise InputError(f"{argument.lstrip('+')} has no steps; write linspace(first, last, count)")
+        values = list(override.sweep_string_iterator())
+        if override.key_or_group in (*_GROUPS, *_ONE_JOB_EACH):
+            return [f"{key}={value}" for value in values]
+        return [f"{key}=[{','.join(values)}]"]
+
+    groups = [argument for argument in arguments if argument.partition("=")[0] in _GROUPS]
+    found = []
+    for chosen in itertools.product(*map(alternatives, groups)):
+        params = OmegaConf.select(compose(list(chosen)), "hydra.sweeper.params") or {}
+        declared = [normalised(f"{key}={value}", (), print) for key, value in params.items()]
+        # The command line has the last word on each key.
+        last = {
+            argument.partition("=")[0]: argument
+            for argument in (*declared, *arguments)
+            if argument not in groups
+        }
+        found += [[*chosen, *rest] for rest in itertools.product(*map(alternatives, last.values()))]
+    return found

@@ -1,0 +1,1 @@
+"""`experiment=community`: web → pairs → indirect effects → diagonal."""

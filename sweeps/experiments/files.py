@@ -1,0 +1,53 @@
+"""Input files as the engine keeps them."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from foodweb.errors import InputError, did_you_mean
+from foodweb.readers.files import Reading, resolve
+from foodweb.readers.webs import ROWS, Web, read_web_quietly
+from sweeps.experiment import Loaded, Parameter, When
+
+
+def how_to_read(when: When | None) -> tuple[Parameter, Parameter]:
+    """The parameters `rows` and `select`."""
+    return (
+        Parameter(
+            "rows", str, None, "what the rows of a file are; null means resources", choices=ROWS, when=when
+        ),
+        Parameter("select", str, None, "one web, sheet or R object among several in a file", when=when),
+    )
+
+
+def check_is_path(parameter: str, value: str, names: Iterable[str]) -> None:
+    """A bare word that names no file is more likely a mistyped name."""
+    if not os.path.exists(resolve(value)) and not set(value) & set("./\\"):  # noqa: PTH110
+        raise InputError(
+            f"{parameter}={value} is not a known name, and no such file exists; {did_you_mean(value, names)}"
+        )
+
+
+def _checksum(path: Path) -> str:
+    digest = hashlib.sha256()
+    for file in [path / "nodes.csv", path / "trophic.links.csv"] if path.is_dir() else [path]:
+        digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def load_table(source: str, path: str | Path, read: Callable[[str | Path, Reading], np.ndarray]) -> Loaded:
+    """A published file is known to be read rightly, so only a user's own has notes."""
+    reading = Reading(source)
+    table = read(path, reading)
+    return Loaded(
+        {"table": table}, source, _checksum(resolve(path)), tuple(reading.notes) if source == path else ()
+    )
+
+
+def load_web(source: str, path: str | Path, rows: str | None, select: str | None) -> tuple[Loaded, Web]:
+    web = read_web_quietly(path, rows=rows, select=select)
+    arrays = {"links": web.links, "names": np.array(web.names), "size": np.array(len(web.names))}
+    return Loaded(arrays, source, _checksum(resolve(path)), web.notes if source == path else ()), web

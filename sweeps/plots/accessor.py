@@ -1,0 +1,60 @@
+"""`ds.study.plot`. Axes that a plot does not use become panels, and each method returns a Matplotlib Figure."""
+
+import json
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweeps.plots import clouds, curves, maps, panels
+from sweeps.plots.spectrum import spectrum
+
+
+class Plots:
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def predictions(self, hue: str | None = None) -> Figure:
+        """Simulated against predicted, a panel for each theory. All axes are pooled; `hue` colours one."""
+        return clouds.predictions(self._dataset, hue)
+
+    def along(self, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None) -> Figure:
+        """The mean of one or more measures along an axis, ± 1 sd; for the abscissa, with each theory's line."""
+        return curves.along(self._dataset, x, y, hue)
+
+    def profile(self, x: str, hue: str | None = None, theory: str | None = None) -> Figure:
+        """The probability of stability along an axis, its 95% interval, and where a theory puts the threshold."""
+        return curves.profile(self._dataset, x, hue, theory)
+
+    def threshold(self, along: str, x: str, hue: str | None = None, theory: str | None = None) -> Figure:
+        """The threshold along one axis as a function of another, simulated and predicted."""
+        return curves.thresholds(self._dataset, along, x, hue, theory)
+
+    def map(self, x: str = "P", y: str = "q", of: str = "stable", theory: str | None = None) -> Figure:
+        """The probability of stability over two axes with the predicted boundary, or another measure's mean."""
+        return maps.map_(self._dataset, x, y, of, theory)
+
+    def scatter(self, x: str, y: str, hue: str | None = None) -> Figure:
+        """One measure against another."""
+        return clouds.scatter(self._dataset, x, y, hue)
+
+    def histogram(self, of: str = "abscissa") -> Figure:
+        """The distribution of a measure in each cell."""
+        return clouds.histogram(self._dataset, of)
+
+    def spectrum(self, /, **cell: Any) -> Figure:
+        """One sample's eigenvalues, with the ellipse, eyeball circle, outliers and resolvent boundary."""
+        from sweeps.analysis.regenerate import matrix
+
+        M = matrix(self._dataset, cell)
+        named = {str(name): x.values for name, x in self._dataset.coords.items() if x.ndim == 0} | cell
+        settings = json.loads(self._dataset.attrs["settings"])
+        settings |= settings.get("cases", {}).get(str(named.get("case")), {}) | named
+        ordered = str(settings.get("web")) not in ("may", "random") or str(settings.get("matrix")) not in (
+            "None",
+            "none",
+        )
+        title = textwrap.fill(", ".join(panels.setting(name, value) for name, value in named.items()), 70)
+        return spectrum(M, title, ordered=ordered)

@@ -1,0 +1,100 @@
+"""Drawing a study's own figures, and choosing others that suit its axes."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from math import prod
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from foodweb.errors import InputError, SamplingError
+from sweeps.analysis.dataset import axes_of, layout_of, scalar_variables, theories_in
+from sweeps.experiments import BUILT_IN, built_in
+from sweeps.plots import panels
+from sweeps.plots.accessor import Plots
+from sweeps.plots.recipes import check_recipes
+
+Recipe = Mapping[str, Any]
+_LARGEST_SPECTRUM = 2000
+
+
+def _narrowed(dataset: xr.Dataset, used: Sequence[Any], most: int) -> xr.Dataset:
+    """Hold the longest unused axes at their middle label until few enough panels remain."""
+    dims = sorted(panels.remaining(dataset["status"], *used), key=dataset.sizes.__getitem__)
+    while prod(dataset.sizes[dim] for dim in dims) > most:
+        dim = dims.pop()
+        dataset = dataset.isel({dim: dataset.sizes[dim] // 2})
+    return dataset
+
+
+def draw(dataset: xr.Dataset, recipe: Recipe, most: int) -> Figure:
+    (arguments,) = check_recipes([recipe])
+    kind, dataset = arguments.pop("kind"), dataset.sel(arguments.pop("sel", {}))
+    if kind != "predictions":
+        used = [arguments.get(key) for key in ("x", "y", "hue", "along")] + (
+            ["P", "q"] if kind == "map" and "x" not in arguments else []
+        )
+        dataset = _narrowed(dataset, used, 1 if kind == "spectrum" else most)
+    figure: Figure = getattr(Plots(dataset), kind)(**arguments)
+    return figure
+
+
+def suited(dataset: xr.Dataset) -> list[Recipe]:
+    """Figures for any experiment, chosen by the measures and axes that it has."""
+    axes = [dim for dim in axes_of(dataset["status"]) if dataset.sizes[dim] > 1]
+    # Long numeric axes make the best curves.
+    axes.sort(key=lambda dim: (not panels.is_numeric(dataset[dim]), -dataset.sizes[dim]))
+    numeric = [dim for dim in axes if panels.is_numeric(dataset[dim])]
+    names = [name for name in scalar_variables(dataset) if name not in (*theories_in(dataset), "stable")]
+    recipes: list[Recipe] = (
+        [{"kind": "predictions"}] if "abscissa" in dataset and theories_in(dataset) else []
+    )
+    if not axes:
+        recipes += [{"kind": "histogram", "of": name} for name in names[:4]]
+    elif "abscissa" in names[:1]:
+        recipes += [{"kind": "along", "x": dim} for dim in axes[:2]]
+    else:
+        recipes += [{"kind": "along", "x": axes[0], "y": name} for name in names[:4]]
+    if "stable" in dataset and axes:
+        recipes.append({"kind": "profile", "x": axes[0]})
+    if "stable" in dataset and len(numeric) > 1:
+        x, y = ("P", "q") if {"P", "q"} <= set(numeric) else numeric[:2]
+        recipes.append({"kind": "map", "x": x, "y": y})
+    if not names:
+        arrays = [
+            name
+            for name, v in layout_of(dataset).variables.items()
+            if len(v.dims) == 1 and v.dtype != "complex128"
+        ]
+        recipes += [{"kind": "along", "x": str(dataset[name].dims[-1]), "y": name} for name in arrays[:4]]
+    if _has_small_matrix(dataset):
+        recipes.append({"kind": "spectrum"})
+    return recipes
+
+
+def _has_small_matrix(dataset: xr.Dataset) -> bool:
+    from sweeps import record
+    from sweeps.analysis.dataset import store_of
+    from sweeps.study import memory_bytes
+
+    name = dataset.attrs["experiment"]
+    # A search would have to run again to give its matrix, and a theory's shapes need a random-matrix model.
+    if name not in BUILT_IN or "elliptic" not in built_in(name).outputs:
+        return False
+    return (
+        memory_bytes(record.stored_grid(dataset.attrs, built_in(name), lambda: store_of(dataset)))
+        <= 64 * _LARGEST_SPECTRUM**2
+    )
+
+
+def figures(
+    dataset: xr.Dataset, recipes: Sequence[Recipe], most: int, tell: Callable[[str], None]
+) -> Iterator[Figure]:
+    """A figure that no longer fits, as when an override removed its axis, is skipped with a note."""
+    for recipe in recipes:
+        try:
+            yield draw(dataset, recipe, most)
+        except (InputError, SamplingError, KeyError, TypeError, ValueError) as error:
+            tell(
+                f"the figure of kind {recipe.get('kind')} does not fit this study: {' '.join(str(error).split())[:200]}"
+            )

@@ -1,0 +1,62 @@
+"""One matrix's eigenvalues, and the shapes that each theory draws round them."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from foodweb import theory
+from foodweb.arrays import Complexes, Floats
+from sweeps.plots.panels import THEORY_STYLES, finish, new_figure
+
+_TURN = np.exp(2j * np.pi * np.linspace(0, 1, 2001))
+_MOST_VALUES = 100
+
+
+def _shapes(M: Floats, ordered: bool) -> tuple[list[tuple[str, Complexes]], Complexes]:
+    """Curves, each with the theory that draws it, and the outliers."""
+    m, diagonal = theory.moments(M), M.diagonal()
+    S, shift = len(M), diagonal.mean()
+    a, b = theory.ellipse(S - 1, m.V, m.rho)
+    curves = [("elliptic", shift - m.mu + a * _TURN.real + 1j * b * _TURN.imag)]
+    V, rho = theory.effective(S, m.sigma_U, m.sigma_L, m.rho_UL)
+    means = np.array([(S - 1) * m.mu + 0j])
+    if ordered and m.mu_U * m.mu_L < 0:
+        means = theory.cascade_spectrum(S, m.mu_U, m.mu_L)
+        centre, radius = theory.cascade_circle(S, m.mu_U, m.mu_L)
+        if np.isfinite(radius):
+            curves.append(("eyeball", shift + centre + radius * _TURN))
+    if V > 0:
+        values = (
+            np.quantile(diagonal, (np.arange(_MOST_VALUES) + 0.5) / _MOST_VALUES)
+            if len(set(diagonal)) > _MOST_VALUES
+            else diagonal
+        )
+        curves += [("resolvent", curve) for curve in theory.resolvent_boundary(S, V, rho, values)]
+    # Eq. 2.2 holds for a constant diagonal only.
+    outliers = shift + theory.outliers(means, S, V, rho) if np.ptp(diagonal) == 0 else means[:0]
+    return curves, outliers[np.isfinite(outliers)]
+
+
+def spectrum(M: Floats, title: str = "", *, ordered: bool = True) -> Figure:
+    eigenvalues, (curves, outliers) = np.linalg.eigvals(M), _shapes(M, ordered)
+    figure, (axes,) = new_figure(1)
+    axes.scatter(
+        eigenvalues.real, eigenvalues.imag, s=7, color="black", linewidths=0, label="eigenvalues", zorder=3
+    )
+    if len(outliers):
+        axes.scatter(
+            outliers.real,
+            outliers.imag,
+            s=45,
+            facecolors="none",
+            edgecolors="#D55E00",
+            label="predicted outliers",
+        )
+    names = {"elliptic": "elliptic law", "eyeball": "eyeball circle", "resolvent": "resolvent boundary"}
+    for name, curve in sorted(curves, key=lambda named: named[0] == "eyeball"):
+        if name == "eyeball":  # The circle can be vast beside the spectrum, so the view is fixed before it.
+            axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+        axes.plot(curve.real, curve.imag, **THEORY_STYLES[name], label=names[name])
+    axes.set_xlim(axes.get_xlim())
+    axes.axvline(0, color="0.8", linewidth=0.8, zorder=0)
+    axes.set_title(title, fontsize=10)
+    return finish(figure, "Re λ", "Im λ")

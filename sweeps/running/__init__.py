@@ -1,0 +1,1 @@
+"""Turning a study into tasks, running them, and storing what comes back."""

@@ -1,0 +1,102 @@
+"""Showing how far a run is. The run only sends events, and never waits for a listener."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+_LINE_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    done: int
+    total: int
+    failed: int
+    share: float
+    """Of the work, which is not that of the samples where their sizes differ."""
+    workers: int
+
+
+def duration(seconds: float) -> str:
+    for unit, size, most in (("s", 1, 99), ("min", 60, 99), ("h", 3600, 72)):
+        if seconds / size < most:
+            return f"{seconds / size:.{int(seconds / size < 10)}f} {unit}"
+    return f"{seconds / 86400:,.0f} days"
+
+
+class _Wording:
+    """Time left is judged from the later half of the run so far, which leaves out starting up."""
+
+    def __init__(self) -> None:
+        self.began = time.monotonic()
+        self.history: deque[tuple[float, float]] = deque()
+
+    def __call__(self, event: Progress) -> str:
+        now = time.monotonic()
+        if event.share and (not self.history or now - self.history[-1][0] > (now - self.began) / 100):
+            self.history.append((now, event.share))
+        while len(self.history) > 2 and now - self.history[1][0] > (now - self.began) / 2:
+            self.history.popleft()
+        parts = [f"{min(event.done, event.total):,} of {event.total:,} samples"]
+        parts += [f"{event.failed:,} failed"] * bool(event.failed)
+        if not event.workers:
+            parts.append("waiting for workers")
+        elif self.history and event.share > self.history[0][1] and event.done < event.total:
+            then, share = self.history[0]
+            parts.append(f"about {duration((1 - event.share) * (now - then) / (event.share - share))} left")
+        return ", ".join(parts)
+
+
+@contextmanager
+def display(wanted: bool) -> Iterator[Callable[[Progress], None]]:
+    """A bar on a terminal or in a notebook, and plain lines in a log."""
+    if not wanted:
+        yield lambda event: None
+        return
+    from rich import console, progress
+
+    screen, wording = console.Console(stderr=True), _Wording()
+    if screen.is_jupyter:
+        yield _in_notebook(wording)
+    elif screen.is_terminal:
+        columns = (
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TextColumn("{task.description}"),
+        )
+        with progress.Progress(*columns, console=screen, transient=True, refresh_per_second=4) as bar:
+            row = bar.add_task("starting workers", total=1)
+            yield lambda event: bar.update(row, completed=event.share, description=wording(event))
+    else:
+        yield _in_lines(wording)
+
+
+def _in_lines(wording: _Wording) -> Callable[[Progress], None]:
+    due = 0.0
+
+    def show(event: Progress) -> None:
+        nonlocal due
+        text, now = wording(event), time.monotonic()
+        if now > due:
+            # A run of days should not fill its log.
+            due = now + max(_LINE_SECONDS, min((now - wording.began) / 20, 600))
+            print(f"{event.share:4.0%} {text}", file=sys.stderr, flush=True)
+
+    return show
+
+
+def _in_notebook(wording: _Wording) -> Callable[[Progress], None]:
+    """One line that is written over, which needs no widgets."""
+    last = ""
+
+    def show(event: Progress) -> None:
+        nonlocal last
+        line = f"{'█' * round(30 * event.share):░<30} {event.share:4.0%} {wording(event)}"
+        if line != last:
+            print(f"\r{line:<{len(last)}}", end="", flush=True)
+            last = line
+
+    return show

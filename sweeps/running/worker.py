@@ -1,0 +1,101 @@
+"""What runs on a worker. It reads no file and writes none, so it needs no shared file system."""
+
+import hashlib
+import pickle
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (it brings a second BLAS, which the thread limit must reach)
+from threadpoolctl import ThreadpoolController
+
+import foodweb
+import sweeps
+from sweeps.batch import Batch, Memo
+from sweeps.grid import Grid
+from sweeps.running.planner import priced
+
+_STEP_SECONDS = 0.5
+_thread = threading.local()
+_limit, _limit_lock, _limit_users = ExitStack(), threading.Lock(), 0
+_libraries = cache(ThreadpoolController)
+
+
+@dataclass(frozen=True)
+class Result:
+    """For the first `count` samples of a task; a worker that runs out of time returns the rest undone."""
+
+    count: int
+    values: dict[str, np.ndarray]
+    messages: np.ndarray | None
+    seconds: float
+
+
+@cache
+def version() -> str:
+    """Installs from git share a version number, so the code itself is hashed too."""
+    digest = hashlib.sha256()
+    for package in (foodweb, sweeps):
+        for path in sorted(Path(package.__path__[0]).rglob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{metadata.version('foodweb-sweeps')}+{digest.hexdigest()[:8]}"
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The limit holds for the whole process, so the first thread in sets it and the last one out lifts it."""
+    global _limit_users
+    with _limit_lock:
+        if not _limit_users:
+            _limit.enter_context(_libraries().limit(limits=1))
+        _limit_users += 1
+    try:
+        yield
+    finally:
+        with _limit_lock:
+            _limit_users -= 1
+            if not _limit_users:
+                _limit.close()
+
+
+def _computed(batch: Batch) -> Batch:
+    try:
+        batch.grid.experiment.compute(batch)
+    except Exception as error:
+        batch.fail(slice(None), error)
+    failed = batch.messages != ""
+    for array in batch.out.values():
+        array[failed] = np.nan
+    return batch
+
+
+def perform(grid: Grid, memo: Memo, numbers: np.ndarray, deadline: float) -> Result:
+    """Compute in steps, the first one short, until done or `deadline` seconds have passed."""
+    began, left = time.perf_counter(), priced(grid, numbers)
+    budget, batches = left.costs.sum() / 32, []
+    with one_blas_thread():
+        while len(left) and (not batches or time.perf_counter() - began < deadline):
+            size, start = left.affordable(budget), time.perf_counter()
+            batches.append(_computed(Batch(grid, left.numbers[:size], memo)))
+            spent = left.costs[:size].sum()
+            budget = spent * min(8.0, _STEP_SECONDS / (time.perf_counter() - start + 1e-9))
+            left = left.part(size)
+    messages = np.concatenate([batch.messages for batch in batches])
+    return Result(
+        len(messages),
+        {name: np.concatenate([batch.out[name] for batch in batches]) for name in grid.measures},
+        messages if messages.any() else None,
+        time.perf_counter() - began,
+    )
+
+
+def perform_shipped(token: str, pickled_grid: bytes, numbers: np.ndarray, deadline: float) -> Result:
+    if getattr(_thread, "token", None) != token:
+        _thread.grid, _thread.memo, _thread.token = pickle.loads(pickled_grid), Memo(), token
+    return perform(_thread.grid, _thread.memo, numbers, deadline)

@@ -1,0 +1,159 @@
+"""From what a user typed to the values of a parameter: types, ranges, and clean decimal labels."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from decimal import ROUND_CEILING, Decimal, InvalidOperation
+from math import inf, isfinite, isnan
+from typing import Any, NoReturn
+
+from foodweb.errors import InputError, did_you_mean
+from sweeps.experiment import Parameter, Value
+
+LONGEST_AXIS = 1_000_000
+SPACING = re.compile(r"\s*(range|linspace|logspace|geomspace)\((.*)\)\s*")
+SYMBOLS = {"σ": "sigma", "ρ": "rho", "β": "beta", "μ": "mu", "µ": "mu"}
+
+
+def plain_key(key: str) -> str:
+    return "".join(SYMBOLS.get(letter, letter) for letter in key)
+
+
+def shown(value: Any) -> str:
+    """A value as it would be typed."""
+    if isinstance(value, list | tuple):
+        return "[" + ",".join(map(shown, value)) + "]"
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def is_axis(raw: Any) -> bool:
+    if isinstance(raw, str):
+        return bool(SPACING.fullmatch(raw))
+    return isinstance(raw, Iterable) and not isinstance(raw, Mapping | bytes) and getattr(raw, "ndim", 1) > 0
+
+
+def allowed(parameter: Parameter) -> str:
+    """What a parameter takes, in words."""
+    if parameter.kind is bool:
+        return "true or false"
+    if parameter.kind in (str, object):
+        return ", ".join(parameter.choices + ("a path",) * parameter.path) or "a single value"
+    noun, low, high = "a whole number" if parameter.kind is int else "a number", parameter.low, parameter.high
+    lower = f"above {low:g}" if parameter.above else f"of at least {low:g}"
+    if high == inf:
+        return noun if low == -inf else f"{noun} {lower}"
+    return f"{noun} {lower} and at most {high:g}" if parameter.above else f"{noun} from {low:g} to {high:g}"
+
+
+def setting(parameter: Parameter, raw: Any) -> Value:
+    """One checked value."""
+    if getattr(raw, "ndim", None) == 0:
+        # A float32 means the decimal that it prints as.
+        raw = float(str(raw)) if getattr(raw, "dtype", None) == "float32" else raw.item()
+    raw = os.fspath(raw) if isinstance(raw, os.PathLike) else raw
+
+    def refuse(fix: str = f"give {allowed(parameter)}") -> NoReturn:
+        raise InputError(f"{parameter.name}={shown(raw)[:80]} is not allowed; {fix}") from None
+
+    if not isinstance(raw, Value):
+        refuse()
+    nullable = parameter.default is None and not parameter.required
+    if nullable and (raw in (None, "null", "none") or (isinstance(raw, float) and isnan(raw))):
+        return None
+    if parameter.kind is object:
+        return (
+            _clean(raw)
+            if isinstance(raw, float) and isfinite(raw)
+            else refuse()
+            if isinstance(raw, float)
+            else raw
+        )
+    if raw is None or isinstance(raw, bool) != (parameter.kind is bool):
+        refuse()
+    if parameter.kind is bool:
+        return raw
+    if parameter.kind is str:
+        text = shown(raw)
+        if parameter.choices and text not in parameter.choices and not parameter.path:
+            refuse(did_you_mean(text, parameter.choices))
+        return text or refuse()
+    try:
+        number = raw if isinstance(raw, int) else float(str(raw).replace("−", "-"))
+    except ValueError:
+        refuse("write decimals with a point, and several values as [a, b]") if "," in str(raw) else refuse()
+    if not (abs(number) < 1e300 and parameter.low <= number <= parameter.high):
+        refuse()
+    if (parameter.above and number == parameter.low) or (parameter.kind is int and _clean(number) % 1):
+        refuse()
+    return round(number) if parameter.kind is int else _clean(number)
+
+
+def _clean(number: float) -> float:
+    """The short decimal that arithmetic missed by a few bits: 0.3 for 0.30000000000000004."""
+    short = float(f"{number:.12g}")
+    return (short if abs(short - number) <= 4e-15 * abs(number) else float(number)) + 0.0
+
+
+def axis(parameter: Parameter, raw: Any) -> tuple[Value, ...]:
+    """Checked values, sorted."""
+    items: list[Any] = []
+    for item in [raw] if isinstance(raw, str) else raw:
+        spaced = SPACING.fullmatch(item) if isinstance(item, str) else None
+        items += _spaced(parameter, spaced[1], spaced[2]) if spaced else [item]
+        if len(items) > LONGEST_AXIS:
+            raise _too_long(parameter)
+    floats = [item for item in items if isinstance(item, float)]
+    if floats and min(floats) < 0 < max(floats):  # Stepping across zero leaves 5e-17 where 0 was meant.
+        noise = 4e-15 * min(max(floats), -min(floats))
+        items = [0.0 if isinstance(item, float) and abs(item) < noise else item for item in items]
+    values = [setting(parameter, item) for item in items]
+    if not values:
+        raise InputError(f"the axis {parameter.name} is empty; give it at least one value")
+    seen: set[Value] = set()
+    for value in values:
+        if value in seen:
+            raise InputError(f"the axis {parameter.name} has {shown(value)} twice; list each value once")
+        seen.add(value)
+    return ordered(parameter.name, values)
+
+
+def ordered(name: str, values: Iterable[Value]) -> tuple[Value, ...]:
+    try:
+        return tuple(sorted(values, key=lambda value: (value is None, value)))
+    except TypeError:
+        raise InputError(f"the axis {name} mixes names and numbers; give one kind") from None
+
+
+def _too_long(parameter: Parameter) -> InputError:
+    return InputError(f"the axis {parameter.name} has over {LONGEST_AXIS:,} values; take a longer step")
+
+
+def _spaced(parameter: Parameter, kind: str, inside: str) -> list[float]:
+    """`range` leaves out its end, as in Python. The others are as in NumPy, logarithmic ones to 6 digits."""
+    usage = "range(start, stop, step)" if kind == "range" else f"{kind}(first, last, count)"
+    wrong = InputError(f"{parameter.name}={kind}({inside}) is not understood; write {usage}")
+    try:
+        numbers = [Decimal(part.split("=")[-1].strip()) for part in inside.split(",")]
+        if kind == "range" and len(numbers) < 3:
+            numbers = [Decimal(0), *numbers][-2:] + [Decimal(1)]  # noqa: RUF005
+        first, last, third = numbers
+        count = int(((last - first) / third).to_integral_value(ROUND_CEILING) if kind == "range" else third)
+        if count > LONGEST_AXIS:
+            raise _too_long(parameter)
+        if kind == "range":
+            return [float(first + n * third) for n in range(count)]
+        if count != third or (kind == "geomspace" and first * last <= 0):
+            raise wrong
+        shares = [n / max(count - 1, 1) for n in range(count)]
+        if kind == "linspace":
+            values = [float(f"{first + (last - first) * n / max(count - 1, 1):.12g}") for n in range(count)]
+        else:
+            start, end = (10 ** float(x) if kind == "logspace" else float(x) for x in (first, last))
+            values = [float(f"{start * (end / start) ** share:.6g}") for share in shares]
+    except InputError:
+        raise
+    except (InvalidOperation, ValueError, ArithmeticError):
+        raise wrong from None
+    return list(dict.fromkeys(map(round, values))) if parameter.kind is int else values
