@@ -35,7 +35,7 @@ class Effects:
     def sparse(self, diagonal: Floats | None = None) -> sparse.csr_array:
         places = np.append(self.i, self.j), np.append(self.j, self.i)
         M = sparse.csr_array((np.append(self.x, self.y), places), shape=(self.S, self.S))
-        return M if diagonal is None else M + sparse.diags_array(diagonal, format="csr")
+        return M if diagonal is None else M + sparse.diags_array(diagonal, format="csr", dtype=float)
 
 
 def direct_effects(links: Links, law: Law, rng: Generator) -> Effects:

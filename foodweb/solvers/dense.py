@@ -1,36 +1,31 @@
 """Mid-sized matrices: filter in single precision, then refine in double.
 
 The dominant eigenvalues of exp(tA) are the rightmost ones of A, and matrix products, which build it, run
-at many times the arithmetic rate of the QR algorithm. Block power iteration finds them. Unlike a restarted
-Krylov method it cannot settle on a lesser eigenvalue: it stops only once the block's last direction has
-died away beside its first, and by then everything dominant is inside the block.
+at many times the arithmetic rate of the QR algorithm.
 """
 
-from functools import lru_cache
-from math import log, sqrt
+from functools import partial
+from math import ceil, log, sqrt
 
 import numpy as np
 
 from foodweb.arrays import Floats, compiled
-from foodweb.solvers.powers import frobenius, orthonormalise, rescale
-from foodweb.solvers.refine import refine
+from foodweb.solvers.arnoldi import find_rim, needed_power, start
+from foodweb.solvers.balancing import balancing_scales
+from foodweb.solvers.deflation import flattening
+from foodweb.solvers.lapack import Estimate
+from foodweb.solvers.powers import frobenius, rescale
+from foodweb.solvers.refine import is_accurate, refine, trace_radius
 
-BLOCK = 16
-_DEAD = log(3e-7)
-# Beyond this t‖A‖, rounding and the polynomial's error could demote the rightmost eigenvalue.
-_LONGEST = 2.0**19
+# t‖A‖ for the Taylor polynomial, and its error at that, over ‖A‖, in the real part of an eigenvalue.
+_STEP, _TAYLOR_ERROR = 1.5, 3e-4
+_MOST_SQUARINGS, _TRIES, _LEAST_FLATTENED = 14, 3, 350
 
 # With these constants, three products give the Taylor polynomial of exp to degree 8.
 _R = sqrt(177)
 _X1, _X2, _X3 = (1 + _R) / 132, (1 + _R) / 528, 2 / 3
 _X4, _X5, _X6 = (29 * _R - 271) / 210, 11 * (_R - 1) / 840, 11 * (_R - 9) / 3360
 _X7, _Y2 = (89 - _R) / 2240, (857 - 58 * _R) / 630
-
-
-@lru_cache(maxsize=8)
-def _start(S: int) -> np.ndarray:
-    """Fixed random rows, so that the answer depends on the matrix alone."""
-    return np.random.default_rng(0).standard_normal((2, BLOCK, S), dtype=np.float32)
 
 
 @compiled
@@ -44,9 +39,9 @@ def _combine(out: np.ndarray, a: float, A: np.ndarray, b: float, B: np.ndarray, 
         out[i, i] += np.float32(one)
 
 
-def exponential(A: np.ndarray) -> np.ndarray:
+def exponential(A: np.ndarray, A2: np.ndarray) -> np.ndarray:
     """The Taylor polynomial of degree 8, for a single-precision matrix of norm about 1."""
-    A2, work = A @ A, np.zeros_like(A)
+    work = A.copy()
     _combine(work, _X1, A, _X2, A2, 0.0, 0.0)
     A4 = A2 @ work
     _combine(work, _X3, A2, 1.0, A4, 0.0, 0.0)
@@ -56,60 +51,117 @@ def exponential(A: np.ndarray) -> np.ndarray:
     return result
 
 
-def _centred(M: Floats) -> tuple[np.ndarray, float, float] | None:
-    """(M − shift·I) / norm in single precision, the shift, and the norm; None for a degenerate M."""
-    diagonal, size = M.diagonal(), frobenius(M)
+@compiled
+def _both_ways(B: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """B times the first two rows, and its transpose times the third. Reading B is the cost, so it is read once."""
+    S = len(B)
+    out = np.zeros((3, S), np.float32)
+    u, v, w, left = rows[0], rows[1], rows[2], out[2]
+    for i in range(0, S - 3, 4):
+        a, b, c, d = B[i], B[i + 1], B[i + 2], B[i + 3]
+        wa, wb, wc, wd = w[i], w[i + 1], w[i + 2], w[i + 3]
+        au = bu = cu = du = av = bv = cv = dv = np.float32(0)
+        for j in range(S):
+            au, bu, cu, du = au + a[j] * u[j], bu + b[j] * u[j], cu + c[j] * u[j], du + d[j] * u[j]
+            av, bv, cv, dv = av + a[j] * v[j], bv + b[j] * v[j], cv + c[j] * v[j], dv + d[j] * v[j]
+            left[j] += wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
+        out[0, i], out[0, i + 1], out[0, i + 2], out[0, i + 3] = au, bu, cu, du
+        out[1, i], out[1, i + 1], out[1, i + 2], out[1, i + 3] = av, bv, cv, dv
+    for i in range(S - S % 4, S):
+        for j in range(S):
+            out[0, i] += B[i, j] * u[j]
+            out[1, i] += B[i, j] * v[j]
+            left[j] += w[i] * B[i, j]
+    return out
+
+
+@compiled
+def _scaled(M: Floats, rows: Floats, columns: Floats, squared: bool) -> np.ndarray:
+    """M[i, j]·rows[i]·columns[j], or its square, in single precision and with a zero diagonal."""
+    out = np.empty(M.shape, np.float32)
+    for i in range(len(M)):
+        source, target, factor = M[i], out[i], rows[i]
+        for j in range(len(M)):
+            value = source[j] * factor * columns[j]
+            value = value * value if squared else value
+            target[j] = 0 if abs(value) < 1e-25 else value
+        target[i] = 0
+    return out
+
+
+def _centred(M: Floats) -> tuple[np.ndarray, Floats, float, float, float] | None:
+    """(M − shift·I)·_STEP/norm balanced, its scales, the shift, and the norm after and before flattening; None for a degenerate M."""
+    diagonal, size, ones = M.diagonal(), frobenius(M), np.ones(len(M))
     if not 1e-140 < size < 1e140:
         return None
-    shift = (diagonal.min() + diagonal.max()) / 2
-    A = np.multiply(M, 1 / size, out=np.empty(M.shape, np.float32), casting="same_kind")
+    d = balancing_scales(partial(_both_ways, _scaled(M, ones / size, ones, True)), len(M))
+    A, shift = _scaled(M, 1 / (d * size), d, False), (diagonal.min() + diagonal.max()) / 2
     np.fill_diagonal(A, (diagonal - shift) / size)
-    v, norm = _start(len(M))[0, 0], 0.0
-    for _ in range(4):
+    norm = tallest = _norm(A)
+    # A norm far above the bulk's, which is about the rows' own, betrays outliers.
+    if norm > 1e-7 and len(M) >= _LEAST_FLATTENED and norm > 4 * frobenius(A) / sqrt(len(M)):
+        if update := flattening(partial(_both_ways, A), len(M), 12 + len(M) // 35):
+            A -= np.matmul(update[0], update[1].T, dtype=np.float32)
+            norm = _norm(A)
+    if norm < 1e-7:
+        return None
+    rescale(A, _STEP / norm, 1e-12)
+    return A, d, shift, norm * size, tallest * size
+
+
+def _norm(A: np.ndarray) -> float:
+    v, norm = start(len(A))[0], 0.0
+    for _ in range(5):
         v = (A @ (v / sqrt(v @ v))) @ A
-        norm = sqrt(sqrt(v @ v))
-        if norm < 1e-7:
-            return None
-    rescale(A, 1 / norm, 1e-12)
-    return A, shift, norm * size
+        if (norm := sqrt(sqrt(v @ v))) < 1e-7:
+            break
+    return norm
 
 
-def dense_abscissa(M: Floats) -> float | None:
+def dense_abscissa(M: Floats) -> Estimate | None:
     """The abscissa, or None when unsure."""
     centred = _centred(M)
     if centred is None:
         return None
-    A, shift, norm = centred
-    S, start = len(M), _start(len(M))
-    B, spare = exponential(A), A
-    right, left = start
-    # Squaring halves the steps still to go, and is worth it while it costs less than those saved.
-    steps_per_product = max(1.0, S / (6 * BLOCK))
-    t, log_scale = 1.0, 0.0  # exp(tA) = B·exp(log_scale)
-    elapsed, decay, rate, aim = 0.0, 0.0, 0.0, _DEAD
-    while elapsed + t <= _LONGEST:
-        if t < 16 or (aim - decay) < 2 * steps_per_product * rate:
-            size = frobenius(B)
-            if not 1e-15 < size < 1e15:
+    A, d, shift, norm, tallest = centred
+    A2 = A @ A
+    S, B, spare = len(M), exponential(A, A2), A
+    # Squaring halves the passes over B still to come, and is worth it while it costs less than those saved.
+    most_power = max(1, round(S / 140))
+    t, log_scale, tries = _STEP / norm, 0.0, _TRIES  # exp(t(M − shift)) = B·exp(log_scale)
+    power = np.inf
+    for _ in range(_MOST_SQUARINGS + 1):
+        apply, before, power = partial(_both_ways, B), power, power / 2
+        if power <= 2 * most_power or power == np.inf:
+            power, growth = needed_power(apply, S, most_power)
+            if 0.8 * before < power < 2 * most_power:  # The few directions that are left will not get fewer.
+                power = most_power
+        if power <= most_power and abs(growth) < 50:
+            # After a refusal, a different power parts eigenvalues that the exponential had folded together.
+            if rim := find_rim(apply, ceil(power) + _TRIES - tries, growth, S, _TAYLOR_ERROR * norm * t):
+                value, error = refine(M, d, rim, tallest + abs(shift), rim.gap / t)
+                agrees = abs((rim.growth + log_scale) / t + shift - value.real) < _TAYLOR_ERROR * norm
+                if agrees and (
+                    is_accurate(error, abs(value)) or is_accurate(error, _radius(M, A2, shift, norm))
+                ):
+                    return Estimate(value.real, error)
+            if not (tries := tries - 1):
                 return None
-            rescale(B, 1 / size, 1e-15)
-            B, spare = np.matmul(B, B, out=spare), B
-            t, log_scale = 2 * t, 2 * (log_scale + log(size))
-            if t < 16:
-                continue
-        right, left = right @ B.T, left @ B
-        rate = max(orthonormalise(right, start[0]), orthonormalise(left, start[1]))
-        elapsed, decay = elapsed + t, decay + rate
-        if decay < aim:
-            radius = max(abs(M.trace()) / S, sqrt(abs(np.einsum("ij,ji", M, M)) / S))
-            found = refine(
-                M, right.T.astype(float), left.T.astype(float), norm, radius, -decay / elapsed * norm
-            )
-            # The filter's own growth rate shows whether something further right failed to converge.
-            growth = np.abs(np.linalg.eigvals(right @ B @ right.T)).max() + 1e-30
-            if found is not None and abs((log(growth) + log_scale) / t - (found.real - shift) / norm) < 1e-4:
-                return found.real
-            if aim < 2 * _DEAD:
-                return None
-            aim = decay + _DEAD / 2
+        size = frobenius(B)
+        if not 1e-15 < size < 1e15:
+            return None
+        rescale(B, 1 / size, 1e-15)
+        B, spare = np.matmul(B, B, out=spare), B
+        t, log_scale = 2 * t, 2 * (log_scale + log(size))
     return None
+
+
+def _radius(M: Floats, A2: np.ndarray, shift: float, norm: float) -> float:
+    """A lower bound on the spectral radius. The trace of the fourth power sees outliers best."""
+    fourth = max(abs(_trace_of_square(A2)) - 1e-5 * frobenius(A2) ** 2, 0.0)
+    outlier = (fourth / len(M)) ** 0.25 * norm / _STEP - abs(shift)
+    return float(max(outlier, trace_radius(M.trace(), _trace_of_square(M), len(M))))
+
+
+def _trace_of_square(M: np.ndarray) -> float:
+    return float(np.einsum("ij,ji", M, M))

@@ -1,7 +1,7 @@
 """Choosing a solver by size and sparsity."""
 
 from math import isnan, sqrt
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,11 +10,11 @@ from foodweb.arrays import Floats
 from foodweb.solvers.cayley import balancing_shift, cayley_verdict
 from foodweb.solvers.dense import dense_abscissa
 from foodweb.solvers.krylov import sparse_abscissa
-from foodweb.solvers.lapack import THRESHOLD, lapack_abscissa, square_matrix
+from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_abscissa, square_matrix
 from foodweb.solvers.powers import frobenius
 from foodweb.solvers.small import small_abscissa
 
-SMALL = 64
+SMALL = 75
 """Up to this size the QR algorithm is the quickest way to the abscissa."""
 
 LARGEST_NORM = 1e6
@@ -25,46 +25,29 @@ def prefers_sparse(S: int, entries: int) -> bool:
     return S >= 1500 and entries <= S * S * min(0.1, S / 100_000)
 
 
-class Estimate(NamedTuple):
-    value: float
-    error: float
-
-
-def estimate(M):
-    v = fast_abscissa(M)
-    return None if v is None else Estimate(v, 1e-12)
-
-
-def is_decisive(value, error):
-    return abs(value - THRESHOLD) > error
-
-
-def fast_abscissa(M: Any) -> float | None:
+def estimate(M: Any) -> Estimate | None:
     """The abscissa by the fast path that suits M, or None where only LAPACK will do."""
-    if not (isinstance(M, np.ndarray) or _is_large_sparse(M)):
-        M = square_matrix(M)
-    if isinstance(M, np.ndarray):
+    if not _is_large_sparse(M):
         M = square_matrix(M, finite=False)
         if len(M) <= SMALL:
-            found: float | None = small_abscissa(M)
-            return None if found is None or isnan(found) else _clear_of_threshold(found, frobenius(M))
+            value, error = small_abscissa(M)
+            return None if isnan(value) else Estimate(value, error)
         if len(M) < 1500 or not prefers_sparse(len(M), int(np.count_nonzero(M))):
-            return _clear_of_threshold(dense_abscissa(M), frobenius(M) / sqrt(len(M)))
+            return dense_abscissa(M)
     compressed = sparse.csr_array(M, dtype=float)
     found = sparse_abscissa(compressed) if np.isfinite(compressed.data).all() else None
-    if found is None:
-        found = dense_abscissa(square_matrix(M))
-    return _clear_of_threshold(found, frobenius(compressed.data) / sqrt(M.shape[0]))
+    return found or dense_abscissa(square_matrix(M))
 
 
 def _is_large_sparse(M: Any) -> bool:
-    square = sparse.issparse(M) and M.ndim == 2 and M.shape[0] == M.shape[1] and M.dtype.kind != "c"
+    square = (
+        type(M) is not np.ndarray
+        and sparse.issparse(M)
+        and M.ndim == 2
+        and M.shape[0] == M.shape[1]
+        and M.dtype.kind != "c"
+    )
     return bool(square and prefers_sparse(M.shape[0], M.nnz))
-
-
-def _clear_of_threshold(found: float | None, size: float) -> float | None:
-    """So near the threshold that solver tolerance could change the verdict, LAPACK has the last word."""
-    return None if found is None or abs(found - THRESHOLD) <= 1e-8 * max(size, abs(found)) else found
 
 
 def abscissa(M: Any) -> float:
@@ -72,8 +55,8 @@ def abscissa(M: Any) -> float:
 
     It agrees with LAPACK to 1e-8 of the spectral radius; where that is in doubt, it is LAPACK's.
     """
-    found = fast_abscissa(M)
-    return lapack_abscissa(M) if found is None else found
+    found = estimate(M)
+    return found.value if found is not None and is_decisive(*found) else lapack_abscissa(M)
 
 
 def certified_verdict(M: Floats) -> bool | None:

@@ -1,40 +1,90 @@
-"""Large sparse matrices: Arnoldi's method on a polynomial in A, with no dense matrix.
-
-Asked for the rightmost eigenvalue of A itself, ARPACK often returns another, because the tall spectrum of a
-food web hides its right edge. A polynomial close to exp(tA) rolls that edge into the outer rim of a disc,
-where it is found reliably. Two independent runs, for right and for left vectors, must agree.
-"""
+"""Large sparse matrices: the filter is a polynomial in A, applied to vectors, with no dense matrix."""
 
 from collections.abc import Callable
-from math import sqrt
+from functools import partial
+from math import ceil, sqrt
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from foodweb.arrays import Floats, compiled
-from foodweb.solvers.refine import refine
+from foodweb.solvers.arnoldi import Filter, find_rim, needed_power, start
+from foodweb.solvers.balancing import balancing_scales
+from foodweb.solvers.deflation import flattening
+from foodweb.solvers.lapack import Estimate
+from foodweb.solvers.refine import is_accurate, refine, trace_radius
 
-_WANTED, _BASIS, _RESTARTS = 4, 40, 60
-_LONGEST_SERIES = 400
+_SERIES_ERROR, _MOST_CANCELLING = 1e-3, 21.0
+# Limits on t times the sum of the semi-axes: for one series, and for the whole filter.
+_WIDEST, _LONGEST = 250, 5000
+_OUTLIER_STEPS = 90
 
 
 @compiled
+def _product(starts: np.ndarray, columns: np.ndarray, entries: np.ndarray, rows: np.ndarray) -> Floats:
+    """A times the first two rows, and its transpose times the third, for A in compressed rows.
+
+    Interactions come in pairs, so each entry is stored beside its mirror image, and one pass serves both.
+    """
+    S = rows.shape[1]
+    x, out = np.zeros(4 * S), np.empty((3, S))
+    for i in range(S):
+        x[4 * i], x[4 * i + 1], x[4 * i + 2] = rows[0, i], rows[1, i], rows[2, i]
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    for i in range(S):
+        first = second = third = 0.0
+        n, end = starts[i], starts[i + 1]
+        # Two entries at a time, so that the additions do not wait for one another.
+        while n + one < end:
+            a, b, j, m = entries[two * n], entries[two * n + two], four * columns[n], four * columns[n + one]
+            first += a * x[j] + b * x[m]
+            second += a * x[j + one] + b * x[m + one]
+            third += entries[two * n + one] * x[j + two] + entries[two * n + three] * x[m + two]
+            n += two
+        if n < end:
+            a, j = entries[two * n], four * columns[n]
+            first, second = first + a * x[j], second + a * x[j + one]
+            third += entries[two * n + one] * x[j + two]
+        out[0, i], out[1, i], out[2, i] = first, second, third
+    return out
+
+
+def _multiplier(A: sparse.csr_array) -> Filter:
+    paired = (A + 1j * A.T).tocsr().astype(np.complex64)
+    return partial(
+        _product,
+        paired.indptr.astype(np.uint64),
+        paired.indices.astype(np.uint32),
+        paired.data.view(np.float32),
+    )
+
+
+def _flattened(multiply: Filter, S: int) -> Filter:
+    update = flattening(multiply, S, _OUTLIER_STEPS)
+    if update is None:
+        return multiply
+    U, V = (np.ascontiguousarray(part.T) for part in update)
+
+    def flat(rows: np.ndarray) -> np.ndarray:
+        out = multiply(rows)
+        out[:2] -= rows[:2] @ V.T @ U
+        out[2] -= U @ rows[2] @ V
+        return out
+
+    return flat
+
+
 def _series(
-    starts: np.ndarray, columns: np.ndarray, entries: np.ndarray, weights: Floats, delta: float, v: Floats
-) -> Floats:
-    """Σ weights[k]·F_k(Z)v, for Z in compressed rows and the Faber polynomials F_{k+1} = Z F_k − δ F_{k−1}."""
-    current, previous, total = v.astype(np.float32), np.zeros(len(v), np.float32), weights[0] * v
+    multiply: Filter, centre: float, a: float, b: float, weights: Floats, rows: np.ndarray
+) -> np.ndarray:
+    """Σ weights[k]·F_k(Z) for Z = (A − centre)/γ and an ellipse's Faber polynomials, F_{k+1} = Z F_k − δ F_{k−1}."""
+    gamma, delta = (a + b) / 2, (a - b) / (a + b)
+    current, previous, total = rows.astype(float), np.zeros(rows.shape), weights[0] * rows
     for k in range(1, len(weights)):
-        back = np.float32(2 * delta if k == 2 else delta)
-        for i in range(len(v)):
-            value = -back * previous[i]
-            for n in range(starts[i], starts[i + 1]):
-                value += entries[n] * current[columns[n]]
-            previous[i] = value
-            total[i] += weights[k] * value
-        current, previous = previous, current
-    return total
+        following = (multiply(current) - centre * current) / gamma - delta * (1 + (k == 2)) * previous
+        total += weights[k] * following
+        current, previous = following, current
+    return np.asarray(total, np.float32)
 
 
 def _extremes(apply: Callable[[Floats], Floats], v: Floats) -> tuple[float, float]:
@@ -54,63 +104,75 @@ def _extremes(apply: Callable[[Floats], Floats], v: Floats) -> tuple[float, floa
     return values[0], values[-1]
 
 
-def _faber_weights(t: float, a: float, b: float) -> Floats | None:
-    """The series of exp(tz) on the ellipse with semi-axes a and b, cut where its bounding box allows."""
+def _corner(a: float, b: float) -> float:
+    """The rate at which the Faber polynomials of an ellipse grow at the corner of its bounding box."""
+    return float(np.abs(np.roots([1, -2.04 * complex(a, b) / (a + b), (a - b) / (a + b)])).max())
+
+
+def _faber_weights(t: float, a: float, b: float, level: float) -> Floats:
+    """The series of exp(t(z − level)) on the ellipse with semi-axes a and b, cut where its bounding box allows."""
     gamma, delta = (a + b) / 2, (a - b) / (a + b)
-    corner = complex(a, b) * 1.02 / gamma
-    growth = np.abs(np.roots([1, -corner, delta])).max()
+    growth = _corner(a, b)
     # Sampling on the ellipse through the corner keeps the small, late terms above the rounding error.
     w = growth * np.exp(2j * np.pi * np.arange(2048) / 2048)
-    terms = np.fft.fft(np.exp(t * gamma * (w + delta / w))).real[:_LONGEST_SERIES] / len(w)
-    length = np.flatnonzero(np.abs(terms) > 1e-5)[-1] + 1
-    return terms[:length] / growth ** np.arange(length) if length < _LONGEST_SERIES else None
+    terms = np.fft.fft(np.exp(t * (gamma * (w + delta / w) - level))).real[:1024] / len(w)
+    length = (
+        np.flatnonzero(np.abs(terms) > max(_SERIES_ERROR / 20, 1e-14 * np.abs(terms).max())).max(initial=1)
+        + 1
+    )
+    return np.asarray(terms[:length] / growth ** np.arange(length))
 
 
-def sparse_abscissa(M: sparse.csr_array) -> float | None:
+def sparse_abscissa(M: sparse.csr_array) -> Estimate | None:
     """The abscissa, or None when unsure."""
     S, scale = M.shape[0], np.abs(M.data).max(initial=0)
     if not 1e-140 < scale < 1e140:
         return None
-    A, starts = M / scale, np.random.default_rng(0).standard_normal((2, S))
-    transposed = A.T.tocsr()
+    A, v = M / scale, start(S)[0].astype(float)
+    d = balancing_scales(_multiplier((A - sparse.diags_array(A.diagonal())).power(2)), S)
+    multiply = _flattened(_multiplier(sparse.diags_array(1 / d) @ A @ sparse.diags_array(d)), S)
+
+    def part(sign: int, v: Floats) -> Floats:
+        image = multiply(np.array([v, v, v]))
+        return np.asarray(image[0] + sign * image[2]) / 2
+
     # The symmetric and the skew part bound the real and the imaginary parts of all eigenvalues.
-    symmetric, skew = (A + transposed) / 2, (A - transposed) / 2
-    low, high = _extremes(lambda v: symmetric @ v, starts[0])
-    b = sqrt(max(_extremes(lambda v: -(skew @ (skew @ v)), starts[0])[1], 0))
+    low, high = _extremes(partial(part, 1), v)
+    b = sqrt(max(_extremes(lambda v: -part(-1, part(-1, v)), v)[1], 0))
     centre, a = (low + high) / 2, (high - low) / 2
     if a < 1e-3 * max(b, 1e-3):
         return None
-    t = min(4 / a, 60 / max(b, 1e-30))
-    weights, gamma = _faber_weights(t, a, b), (a + b) / 2
-    if weights is None:
-        return None
+    # The right end of the ellipse through the corner of the box.
+    reach = centre + (a + b) / 2 * _corner(a, b) + (a - b) / 2 / _corner(a, b)
 
-    def dominant(matrix: sparse.csr_array, start: Floats) -> tuple[Floats, Floats]:
-        """Real parts of the rightmost eigenvalues, as the filter sees them, and a basis for their vectors."""
-        Z = (matrix - centre * sparse.eye_array(S, format="csr")) / gamma
-        parts = Z.indptr.astype(np.uint64), Z.indices.astype(np.uint32), Z.data.astype(np.float32)
-        operator = linalg.LinearOperator(
-            (S, S), lambda v: _series(*parts, weights, (a - b) / (a + b), v.ravel()), dtype=float
-        )
-        values, vectors = linalg.eigs(operator, _WANTED, ncv=_BASIS, v0=start, tol=1e-6, maxiter=_RESTARTS)
-        order = np.argsort(-np.abs(values))
-        return np.log(np.abs(values[order])) / t + centre, vectors[:, order]
+    def exponential(time: float, level: float) -> tuple[Filter, float, int]:
+        """A filter exp(t(A − level)), its t, and the power of it that spans `time`.
 
-    try:
-        (edge, right), (left_edge, left) = dominant(A, starts[0]), dominant(transposed, starts[1])
-    except linalg.ArpackError:
-        return None
-    norm = max(a, b)
-    if np.abs(edge - left_edge).max() > 1e-4 * norm:
-        return None
-    bases = [_real_basis(right), _real_basis(left)]
-    if bases[0].shape != bases[1].shape:
-        return None
-    radius = max(abs(A.trace()) / S, sqrt(abs(A.multiply(transposed).sum()) / S))
-    found = refine(A, *bases, norm, radius, max(edge[0] - edge[-1], 1e-12))
-    return found.real * scale if found is not None and abs(found.real - edge[0]) < 1e-4 * norm else None
+        Terms far larger than the filter is at the abscissa would cancel, and that limits t.
+        """
+        power = ceil(time * max((reach - level) / _MOST_CANCELLING, (a + b) / _WIDEST))
+        weights = _faber_weights(time / power, a, b, level - centre)
+        return partial(_series, multiply, centre, a, b, weights), time / power, power
 
-
-def _real_basis(vectors: np.ndarray) -> Floats:
-    basis, sizes, _ = np.linalg.svd(np.hstack([vectors.real, vectors.imag]), full_matrices=False)
-    return np.asarray(basis[:, sizes > 1e-6 * sizes[0]])
+    # The abscissa is at least the mean diagonal; each probe then tells its level better.
+    level = A.trace() / S
+    time = 6 / max(high - level, 0.02 * (a + b))
+    while True:
+        apply, t, trial = exponential(time, level)
+        power, growth = needed_power(apply, S, trial)
+        time, level = t * power, min(level + growth / t, high)
+        if not time * (a + b) < _LONGEST:
+            return None
+        if power < 1.5 * trial:
+            break
+    radius = trace_radius(A.trace(), A.multiply(A.T).sum(), S)
+    for stretch in (1.0, 2.7):
+        apply, t, power = exponential(stretch * time, level)
+        if rim := find_rim(apply, power, 0.0, S, _SERIES_ERROR):
+            value, error = refine(A, d, rim, max(a, b) + abs(centre), rim.gap / t)
+            # The series is accurate only for an abscissa that is not far below the level.
+            agrees = abs(rim.growth + t * (level - value.real)) < _SERIES_ERROR and rim.growth > -2
+            if agrees and is_accurate(error, max(radius, abs(value))):
+                return Estimate(value.real * float(scale), error * float(scale))
+            level = min(level, value.real)
+    return None

@@ -1,6 +1,6 @@
 """The plain routine that every fast path must agree with, and the matrices that it accepts."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,24 @@ from foodweb.errors import InputError
 
 THRESHOLD = -1e-6
 """A matrix is stable when its abscissa is below this. Rounding scatters zero eigenvalues about 0."""
+
+TOLERANCE = 5e-9
+"""The error that a fast path may estimate for itself, over the spectral radius. The promise is 1e-8."""
+
+ROUNDING = 2e-14
+"""Bounds what rounding does to an eigenvalue, here or in LAPACK, over its condition number times ‖M‖."""
+
+
+class Estimate(NamedTuple):
+    """An abscissa, and how far it may be from LAPACK's."""
+
+    value: float
+    error: float
+
+
+def is_decisive(value: Any, error: Any) -> Any:
+    """So near the threshold that the error could change the verdict, LAPACK has the last word."""
+    return abs(value - THRESHOLD) > 10 * error
 
 
 def square_matrix(M: Any, least: int = 1, *, finite: bool = True) -> Floats:

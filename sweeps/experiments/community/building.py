@@ -10,8 +10,8 @@ from foodweb import pairs as laws
 from foodweb.arrays import Floats, Integers
 from foodweb.community import Effects, Placement
 from foodweb.errors import SamplingError
-from foodweb.solvers.dispatch import Estimate, estimate, prefers_sparse
-from foodweb.solvers.lapack import lapack_abscissa
+from foodweb.solvers.dispatch import estimate, prefers_sparse
+from foodweb.solvers.lapack import Estimate, lapack_abscissa
 from foodweb.theory.matrices import Moments, moments_of_effects
 from foodweb.webs import Links
 from sweeps.batch import Cell, Memo

@@ -11,8 +11,8 @@ import numpy as np
 
 from foodweb import structure
 from foodweb.arrays import Floats
-from foodweb.solvers.dispatch import Estimate, estimate, is_decisive, is_stable
-from foodweb.solvers.lapack import THRESHOLD, lapack_abscissa
+from foodweb.solvers.dispatch import estimate, is_stable
+from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_abscissa
 from foodweb.solvers.placements import Placements
 from foodweb.theory.eyeball_law import effective
 from foodweb.theory.matrices import Moments, bulk_only, shifted_predictions
@@ -224,7 +224,7 @@ class _Work:
             shift = d * (self.count > 0)
             derived = self.plain & ~self.by_lapack & ~np.isnan(error) & (batch.messages == "")
             self.abscissa[derived] = (scale * value - shift)[derived]
-            for row in np.flatnonzero(derived & ~is_decisive(self.abscissa, scale * error + 1e-12 * shift)):
+            for row in np.flatnonzero(derived & ~is_decisive(self.abscissa, scale * error + 1e-13 * shift)):
                 self.abscissa[row] = lapack_abscissa(self._matrix(int(row)))
         found = {
             "abscissa": self.abscissa,

@@ -1,0 +1,169 @@
+import numpy as np
+import pytest
+import zoo
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy import sparse
+
+import foodweb
+from foodweb import published
+from foodweb.readers.files import Reading
+from foodweb.readers.quantities import read_community_matrix
+from foodweb.solvers.dispatch import estimate
+from foodweb.solvers.krylov import sparse_abscissa
+from foodweb.solvers.lapack import is_decisive
+from foodweb.solvers.placements import Placements, matchable, negative_minors
+
+
+def check(M):
+    """Assert agreement with LAPACK. Returns the error over the spectral radius, and whether LAPACK was needed."""
+    eigenvalues = np.linalg.eigvals(M)
+    truth, radius = eigenvalues.real.max(), np.abs(eigenvalues).max()
+    found = estimate(M)
+    fell_back = found is None or not is_decisive(*found)
+    error = 0 if fell_back else abs(found.value - truth)
+    assert error <= 1e-8 * radius
+    assert fell_back or (found.value < -1e-6) == (truth < -1e-6)
+    assert foodweb.is_stable(M) == (truth < -1e-6)
+    return error / (radius or 1), fell_back
+
+
+@pytest.mark.parametrize("kind", zoo.KINDS)
+def test_agrees_with_lapack(kind):
+    rng = np.random.default_rng(1)
+    for S in (3, 4, 7, 12, 20, 33, 50, 75, 76, 90, 101, 130, 200):
+        M = zoo.KINDS[kind](S, rng)
+        check(M)
+        eigenvalues = np.linalg.eigvals(M)
+        assert abs(foodweb.abscissa(M) - eigenvalues.real.max()) <= 1e-8 * np.abs(eigenvalues).max()
+
+
+@pytest.mark.parametrize("S", [30, 120, 300])
+def test_the_fast_path_is_what_answers(S):
+    rng = np.random.default_rng(2)
+    matrices = [
+        zoo.effects(web, "allometric", S, 0.2, rng).dense() for web in ("random", "cascade", "niche") * 2
+    ]
+    assert sum(check(M)[1] for M in matrices) <= 1
+
+
+def ecopath_cases(count, rng):
+    for path in published.MATRICES.values():
+        M = read_community_matrix(published.fetch(path), Reading(path))
+        yield M
+        yield from (zoo.regulated(M, rng, rng.uniform(0.5, 7.5)) for _ in range(count))
+
+
+def test_ecopath_matrices(published_data):
+    outcomes = [check(M) for M in ecopath_cases(20, np.random.default_rng(3))]
+    assert len(outcomes) == 7 * 21
+
+
+@pytest.mark.slow
+def test_twenty_thousand_matrices(published_data, capsys):
+    rng, lines, total = np.random.default_rng(4), [], 0
+    counts = dict.fromkeys(zoo.KINDS, 600) | {
+        "unregulated": 7000,
+        "regulated": 5000,
+        "q = 7.5": 1000,
+        "zero": 50,
+    }
+    for kind in [*counts, "Ecopath"]:
+        sizes = np.exp(rng.uniform(np.log(5), np.log(260), counts.get(kind, 0))).astype(int)
+        cases = ecopath_cases(150, rng) if kind == "Ecopath" else (zoo.KINDS[kind](S, rng) for S in sizes)
+        errors, fallbacks = np.transpose([check(M) for M in cases])
+        lines.append(f"| {kind} | {len(errors):,} | {errors.max():.0e} | {fallbacks.mean():.1%} |")
+        total += len(errors)
+    with capsys.disabled():
+        print("\n| Matrices | Count | Worst error | Fallback |", *lines, f"{total:,} in all", sep="\n")
+    assert total >= 20_000
+
+
+@given(
+    st.integers(1, 9).flatmap(
+        lambda S: arrays(float, (S, S), elements=st.sampled_from([0, 0, 1, -1, 2, 0.5, -1e-3, 1e4]))
+    )
+)
+def test_small_structured_matrices(M):
+    check(M)
+
+
+@pytest.mark.parametrize(
+    ("web", "law"),
+    [("may", "normal"), ("random", "predator_prey"), ("cascade", "allometric"), ("random", "mutualism")],
+)
+@pytest.mark.parametrize("d", [0, 3])
+def test_the_sparse_path(web, law, d):
+    rng = np.random.default_rng(5)
+    M = zoo.effects(web, law, 500, 0.05, rng).sparse(-d * (rng.random(500) < 0.8))
+    eigenvalues = np.linalg.eigvals(M.toarray())
+    assert abs(sparse_abscissa(M).value - eigenvalues.real.max()) < 1e-8 * np.abs(eigenvalues).max()
+
+
+def test_the_sparse_path_never_averages_a_near_tie():
+    M = zoo.effects("may", "normal", 200, 0.1, np.random.default_rng(6)).sparse()
+    for gap in (1e-7, 3e-7, 1e-6, 1e-5):
+        found = sparse_abscissa(sparse.block_diag([M, M + gap * sparse.eye_array(200)], format="csr"))
+        assert found is None or found.value == pytest.approx(zoo.rightmost(M.toarray()) + gap, abs=1e-8)
+
+
+def test_a_large_sparse_matrix_is_never_made_dense(monkeypatch):
+    # Disjoint blocks, so that the truth needs only small eigenvalue problems.
+    rng = np.random.default_rng(7)
+    blocks = [zoo.effects("random", "predator_prey", 200, 0.1, rng).sparse() for _ in range(10)]
+    truth = max(zoo.rightmost(block.toarray()) for block in blocks)
+    M = sparse.block_diag(blocks, format="csr")
+    monkeypatch.setattr(type(M), "toarray", lambda self: pytest.fail("made dense"))
+    assert foodweb.abscissa(M) == pytest.approx(truth, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("web", "S", "C"), [("cascade", 24, 0.3), ("niche", 90, 0.15), ("cascade", 90, 0.03)]
+)
+@pytest.mark.parametrize("q", [-0.5, 0.5, 2.5, 7.5])
+def test_verdicts_for_nested_placements(web, S, C, q):
+    rng = np.random.default_rng(8)
+    M = zoo.effects(web, "allometric", S, C, rng).dense()
+    d, sizes = 2**q * zoo.rightmost(M), np.unique(np.geomspace(1, S + 1, 14).astype(int) - 1)
+    judge = Placements(M, zoo.rightmost(M), d)
+    for _ in range(3):
+        free = rng.permutation(S)
+        truth = [zoo.rightmost(M - d * np.diag(~np.isin(np.arange(S), free[:n]))) < -1e-6 for n in sizes]
+        assert judge.stable(free, sizes).tolist() == truth
+
+
+@given(st.integers(0, 10**6))
+def test_certificates_match_their_definitions(seed):
+    rng = np.random.default_rng(seed)
+    K, rows = rng.standard_normal((8, 8)), rng.permutation(8)
+    signs = [np.linalg.det(K[np.ix_(rows[:k], rows[:k])]) < 0 for k in range(9)]
+    assert negative_minors(K, rows).tolist() == signs
+    pattern = sparse.csr_array(K * (rng.random((8, 8)) < 0.25))
+    ranks = [np.linalg.matrix_rank(pattern.toarray()[rows[:k]]) == k for k in range(1, 9)]
+    assert matchable(pattern.indptr, pattern.indices, rows) == sum(ranks)
+
+
+@pytest.mark.parametrize("function", [foodweb.abscissa, foodweb.is_stable, foodweb.predict])
+@pytest.mark.parametrize(
+    ("M", "words"),
+    [
+        (np.ones((2, 3)), "square"),
+        (np.ones(4), "square"),
+        ([[1, np.nan], [0, 1]], r"entry \[0, 1\]"),
+        (np.diag([np.inf] * 100), r"entry \[0, 0\]"),
+        (np.eye(2) * 1j, "real"),
+        ([["a", "b"], ["c", "d"]], "real"),
+    ],
+)
+def test_bad_matrices_are_refused(function, M, words):
+    with pytest.raises(foodweb.InputError, match=words):
+        function(M)
+
+
+def test_the_argument_is_left_alone_in_any_layout():
+    M = zoo.ordinary(100, np.random.default_rng(9))
+    for form in (M.copy(), np.asfortranarray(M), M.tolist(), sparse.coo_array(M)):
+        assert foodweb.abscissa(form) == foodweb.abscissa(M)
+        assert not foodweb.is_stable(form)
+        assert np.array_equal(form.toarray() if sparse.issparse(form) else form, M)
