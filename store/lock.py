@@ -59,7 +59,7 @@ def _is_alive(signature: dict[str, Any]) -> bool:
 def _leases(location: Location) -> list[int]:
     return sorted(
         int(found[1]) for key in location.keys() if (found := re.fullmatch(r"writer\.(\d+)\.lock", key))
-    )  # noqa: SIM118
+    )
 
 
 def _lease_holder(location: Location, numbers: list[int]) -> dict[str, Any]:

@@ -68,7 +68,8 @@ class Writer:
         """Record samples. Those with a message have failed."""
         for block, rows, within in self._by_block(positions):
             for name in self.layout.variables:
-                self._array(block, name)[within] = values[name][rows]
+                # An array may be shorter than its dimension, which is as long as the longest in the store.
+                self._array(block, name)[(*within, *map(slice, values[name].shape[1:]))] = values[name][rows]
             status = self._array(block, STATUS)
             failed = np.zeros(len(rows), bool) if messages is None else messages[rows] != ""
             if messages is not None and failed.any():

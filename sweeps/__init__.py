@@ -32,4 +32,4 @@ def _accessor(dataset: Any) -> Any:
 
 
 # A property, because xarray's own registration would cache the accessor, and with it every dataset, in a cycle.
-after_import("xarray", lambda xarray: setattr(xarray.Dataset, "study", property(_accessor)))  # noqa: B010
+after_import("xarray", lambda xarray: setattr(xarray.Dataset, "study", property(_accessor)))

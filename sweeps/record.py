@@ -40,7 +40,7 @@ def _typed(value: Any) -> str:
             {b - a for a, b in zip(value, value[1:], strict=False)}
             if all(type(v) is int for v in value)
             else set()
-        )  # noqa: RUF007
+        )
         if len(value) > 5 and len(steps) == 1:
             return f"range({value[0]},{value[-1] + min(steps)},{min(steps)})"
         return "[" + ",".join(map(_typed, value)) + "]"

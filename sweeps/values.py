@@ -42,7 +42,7 @@ def allowed(parameter: Parameter) -> str:
         return ", ".join(parameter.choices + ("a path",) * parameter.path) or "a single value"
     noun, low, high = "a whole number" if parameter.kind is int else "a number", parameter.low, parameter.high
     lower = f"above {low:g}" if parameter.above else f"of at least {low:g}"
-    if high == inf:
+    if high >= 1e9:  # Such a bound only keeps arithmetic from overflowing.
         return noun if low == -inf else f"{noun} {lower}"
     return f"{noun} {lower} and at most {high:g}" if parameter.above else f"{noun} from {low:g} to {high:g}"
 
@@ -83,6 +83,8 @@ def setting(parameter: Parameter, raw: Any) -> Value:
         number = raw if isinstance(raw, int) else float(str(raw).replace("−", "-"))
     except ValueError:
         refuse("write decimals with a point, and several values as [a, b]") if "," in str(raw) else refuse()
+    if 1e9 <= parameter.high < number:
+        refuse(f"give at most {parameter.high:g}")
     if not (abs(number) < 1e300 and parameter.low <= number <= parameter.high):
         refuse()
     if (parameter.above and number == parameter.low) or (parameter.kind is int and _clean(number) % 1):

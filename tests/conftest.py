@@ -1,10 +1,12 @@
 import os
+import shlex
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -46,3 +48,33 @@ def _one_blas_thread():
 
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def run(here):
+    """`run_study` in this process."""
+    import sweeps
+
+    def serial(**parameters):
+        return sweeps.run_study(**{"cluster": "serial", "progress": False} | parameters).load()
+
+    return serial
+
+
+@pytest.fixture
+def cli(here, capsys):
+    """The command line in this process: its exit status, output and errors."""
+    from sweeps.cli import main
+
+    def call(line, *more):
+        capsys.readouterr()
+        return main([*shlex.split(line), *more]), *capsys.readouterr()
+
+    return call

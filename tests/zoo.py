@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 from foodweb import allometry, community, pairs, webs
 
 _TABLE = allometry.allometric_pairs(
-    allometry.synthetic_masses(np.random.default_rng(0)), -0.75, -0.25, np.random.default_rng(0)
+    allometry.synthetic_masses(np.random.default_rng(1)), -0.75, -0.25, np.random.default_rng(0)
 )
 LAWS = {
     "normal": pairs.normal(0, 0, 1, 1, 0),

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from foodweb.arrays import Floats, Integers, compiled
 from foodweb.maxent.checks import check_count, check_level, checked_flows
-from foodweb.solvers.small import to_hessenberg, hessenberg_eigenvalues
+from foodweb.solvers.small import hessenberg_eigenvalues, to_hessenberg
 
 _BATCH_ENTRIES = 2**14  # Small enough to stay in the processor's cache.
 _LARGEST_COMPILED = 64

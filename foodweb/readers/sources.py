@@ -59,8 +59,8 @@ def open_source(source: Any, select: str | None, reading: Reading) -> tuple[Open
         return networks.pajek(text, reading), select
     if (
         path.suffix.lower() == ".scor"
-        or len(re.findall(r"(?m)^ *-1(?: +-?[01]\.?0*)* *$", text)) == 5
-        and path.suffix.lower() == ".dat"
+        or (len(re.findall(r"(?m)^ *-1(?: +-?[01]\.?0*)* *$", text)) == 5
+        and path.suffix.lower() == ".dat")
     ):
         return networks.scor(text, reading), select
     return split(text, reading), select

@@ -15,7 +15,7 @@ from sweeps.batch import Batch
 from sweeps.experiment import DRAW, REPLICATE, Parameter
 from sweeps.experiments import BUILT_IN, built_in
 from sweeps.grid import Grid
-from sweeps.running.worker import one_blas_thread
+from sweeps.running.threads import one_blas_thread
 from sweeps.values import shown
 
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from foodweb.errors import InputError
 from sweeps.cli import tell
 from sweeps.commands import Parser
 from sweeps.config import overrides, own_study
-from foodweb.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ def _value(value: str, is_path: bool) -> str:
     if re.fullmatch(r"""'[^']*'|"(\\.|[^"])*"|\$\{.*\}""", value) and _parses(value):
         return value
     is_file = not _is_number(value) and os.path.lexists(os.path.expanduser(value))  # noqa: PTH111
-    if is_path or is_file or SPACING.fullmatch(value) and len(_pieces(value)) == 1:
+    if is_path or is_file or (SPACING.fullmatch(value) and len(_pieces(value)) == 1):
         return _quoted(value)
     if len(pieces := _pieces(value)) > 1:
         return ",".join(_value(piece, False) for piece in pieces if piece)
@@ -83,13 +83,13 @@ def normalised(argument: str, folders: Sequence[str], tell: Callable[[str], None
         return f"{name}={value}"
     choices = (
         [value] if os.path.isfile(value) else [piece.strip("'\"") for piece in _pieces(value.strip("[]"))]
-    )  # noqa: PTH113
+    )
     if name == "study":
         return "study=" + ",".join(own_study.register(choice, folders, tell) for choice in choices)
     for choice in choices:
         if choice not in shipped.options(name) and not any(
             os.path.isfile(f"{f}/{name}/{choice}.yaml") for f in folders
-        ):  # noqa: PTH113
+        ):
             raise InputError(f"cluster={choice} is not known; {did_you_mean(choice, shipped.options(name))}")
     return f"{name}={value}"
 

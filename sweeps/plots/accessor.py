@@ -28,8 +28,12 @@ class Plots:
         """The probability of stability along an axis, its 95% interval, and where a theory puts the threshold."""
         return curves.profile(self._dataset, x, hue, theory)
 
-    def threshold(self, along: str, x: str, hue: str | None = None, theory: str | None = None) -> Figure:
-        """The threshold along one axis as a function of another, simulated and predicted."""
+    def threshold(
+        self, along: str, x: str, y: str | None = None, hue: str | None = None, theory: str | None = None
+    ) -> Figure:
+        """The threshold along one axis, simulated and predicted: as curves against `x`, or a map with `y` too."""
+        if y is not None:
+            return maps.threshold_map(self._dataset, along, x, y, theory)
         return curves.thresholds(self._dataset, along, x, hue, theory)
 
     def map(self, x: str = "P", y: str = "q", of: str = "stable", theory: str | None = None) -> Figure:

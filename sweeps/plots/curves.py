@@ -78,6 +78,10 @@ def along(dataset: xr.Dataset, x: str, y: str | Sequence[str] = "abscissa", hue:
             for theory in theories:
                 if curve[theory].notnull().any():
                     _draw(axes, curve[x], curve[theory].values, None, **THEORY_STYLES[theory], label=theory)
+        sizes = part[names[0]].values[np.isfinite(part[names[0]].values)]
+        if not theories and sizes.size and sizes.min() > 0 and sizes.max() > 1000 * sizes.min():
+            axes.set_yscale("log")
+            axes.set_ylim(sizes.min() / 3, sizes.max() * 3)
         if theories and axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
             axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     return finish(figure, symbol(x), name_of(first) if len(names) == 1 else "mean ± 1 sd", data)

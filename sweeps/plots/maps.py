@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from sweeps.analysis.dataset import sample_dims
-from sweeps.analysis.statistics import check_dims, computed, mean, variable, verdicts
+from sweeps.analysis.statistics import check_dims, computed, mean, threshold, variable, verdicts
 from sweeps.plots import panels
 from sweeps.plots.curves import best_theory
 from sweeps.plots.panels import facets, finish, lay_axis, name_of, symbol
@@ -21,6 +21,16 @@ def _edges(at: np.ndarray) -> np.ndarray:
     padded = np.r_[2 * x[0] - x[1], x, 2 * x[-1] - x[-2]] if len(x) > 1 else x + np.array([-1, 0, 1])
     middles = (padded[1:] + padded[:-1]) / 2
     return np.asarray(np.exp(middles) if logarithmic else middles)
+
+
+def threshold_map(dataset: xr.Dataset, along: str, x: str, y: str, theory: str | None) -> Figure:
+    sources = {"simulated": "stable"} | ({name: name} if (name := best_theory(dataset, theory)) else {})
+    found = xr.concat(
+        [threshold(dataset, along, of, None) for of in sources.values()],
+        xr.DataArray(list(sources), dims="source"),
+    )
+    found.attrs["long_name"] = f"{symbol(along)} at the threshold (blank: none)"
+    return map_(found.to_dataset(name="threshold"), x, y, "threshold")
 
 
 def map_(

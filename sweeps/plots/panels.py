@@ -48,7 +48,7 @@ def name_of(data: xr.DataArray) -> str:
 
 def setting(dim: object, value: Any) -> str:
     label = text(value)
-    return label if dim in ("case", "web", "matrix") else f"{symbol(dim)} = {label}"
+    return label if dim in ("case", "web", "matrix", "source") else f"{symbol(dim)} = {label}"
 
 
 def colours(labels: xr.DataArray) -> list[Any]:

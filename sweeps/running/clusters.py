@@ -153,6 +153,7 @@ def queue_options(cluster: Mapping[str, Any]) -> dict[str, Any]:
 
 def _queued(stack: ExitStack, cluster: Mapping[str, Any]) -> Any:
     import dask_jobqueue
+    from distributed.core import Status
 
     name, submit = _QUEUES[cluster["kind"]]
     if not shutil.which(submit):
@@ -167,6 +168,8 @@ def _queued(stack: ExitStack, cluster: Mapping[str, Any]) -> Any:
         for job in list(started.workers.values()):
             started.sync(_awaited, job)
     except RuntimeError as error:
+        for job in started.workers.values():  # Closing the cluster insists that every job has ended.
+            job.status = Status.closed
         cause = " ".join(str(error).rpartition("stderr:")[2].split())
         raise InputError(f"{submit} refused the job ({cause}); correct the cluster settings") from None
     started.adapt(
@@ -187,7 +190,7 @@ def _connect(cluster: Mapping[str, Any]) -> Any:
 
     paths = {
         key: os.path.expanduser(cluster[key]) if cluster[key] else None for key in ("scheduler_file", *_TLS)
-    }  # noqa: PTH111
+    }
     security = None
     if any(paths[key] for key in _TLS):
         security = Security(  # type: ignore[no-untyped-call]

@@ -4,27 +4,22 @@ import hashlib
 import pickle
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
-import scipy.linalg  # noqa: F401  (it brings a second BLAS, which the thread limit must reach)
-from threadpoolctl import ThreadpoolController
 
 import foodweb
 import sweeps
 from sweeps.batch import Batch, Memo
 from sweeps.grid import Grid
 from sweeps.running.planner import priced
+from sweeps.running.threads import one_blas_thread
 
 _STEP_SECONDS = 0.5
 _thread = threading.local()
-_limit, _limit_lock, _limit_users = ExitStack(), threading.Lock(), 0
-_libraries = cache(ThreadpoolController)
 
 
 @dataclass(frozen=True)
@@ -45,23 +40,6 @@ def version() -> str:
         for path in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{metadata.version('foodweb-sweeps')}+{digest.hexdigest()[:8]}"
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The limit holds for the whole process, so the first thread in sets it and the last one out lifts it."""
-    global _limit_users
-    with _limit_lock:
-        if not _limit_users:
-            _limit.enter_context(_libraries().limit(limits=1))
-        _limit_users += 1
-    try:
-        yield
-    finally:
-        with _limit_lock:
-            _limit_users -= 1
-            if not _limit_users:
-                _limit.close()
 
 
 def _computed(batch: Batch) -> Batch:

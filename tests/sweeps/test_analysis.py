@@ -1,0 +1,219 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pond
+import pytest
+import xarray as xr
+from processes import free_port
+from scipy import stats
+
+import sweeps
+from foodweb import InputError
+from sweeps.plots import saving
+
+AWKWARD = ["<script>alert(1)<", "=1+1", r"$\frac$"]
+
+
+@pytest.fixture(scope="module")
+def ds(tmp_path_factory):
+    """Half done: the largest S has been asked for at one value of q only."""
+    common = {
+        "web": "cascade",
+        "pairs": "half_normal",
+        "C": 0.4,
+        "P": [0.4, 0.7, 0.9, 1],
+        "replicates": 6,
+        "draws": 3,
+    }
+    common |= {"out": tmp_path_factory.mktemp("half") / "s.zarr", "cluster": "serial", "progress": False}
+    sweeps.run_study(S=[30], q=[-1, 1, 3], measures=["default", "eigenvalues"], **common)
+    return sweeps.run_study(S=[20], q=[1], **common)
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("awkward")
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
+        patch.chdir(folder)
+        for name in AWKWARD:
+            (folder / name).write_text(
+                pond.MATRIX_CSV.replace("algae", "<script>document.title='run'</script>"), "utf-8"
+            )
+        return sweeps.run_study(
+            web=AWKWARD, d=[0, 1], replicates=3, cluster="serial", progress=False, out="<b>.zarr"
+        )
+
+
+@pytest.mark.filterwarnings("error")
+def test_compare_on_a_half_done_study(ds):
+    assert ds.abscissa.chunks
+    found, table = ds.study.compare(by="S"), ds.study.table()
+    assert len(table) == (ds.status == 1).sum() == 4 * 4 * 18
+    for S, rows in table.groupby("S"):
+        error = rows.resolvent - rows.abscissa
+        expected = (
+            error.mean(),
+            np.sqrt((error**2).mean()),
+            error.abs().mean() / rows.abscissa[error.notna()].abs().mean(),
+            error.count(),
+        )
+        assert [
+            found[name].sel(S=S, theory="resolvent").item()
+            for name in ("bias", "rmse", "relative_error", "count")
+        ] == pytest.approx(expected)
+    assert ds.sel(S=20, q=3).study.compare().bias.isnull().all()
+    assert ds.isel(S=1, q=0, P=0, replicate=0, draw=0).study.compare()["count"].sel(theory="may") == 1
+
+
+def verdicts(values, *dims):
+    return xr.Dataset({"stable": (dims, np.asarray(values, float))})
+
+
+def test_wilson_intervals():
+    for k in (0, 3, 10):
+        found = verdicts([1] * k + [0] * (10 - k) + [np.nan], "replicate").study.probability(0.9)
+        assert (found.low.item(), found.high.item()) == pytest.approx(
+            stats.binomtest(k, 10).proportion_ci(0.9, "wilson")
+        )
+
+
+def test_intervals_cover_the_truth_when_draws_on_a_matrix_agree():
+    rng = np.random.default_rng(0)
+    stable = rng.random((600, 30, 20)) < rng.beta(1, 1, (600, 30, 1))
+    honest = verdicts(stable, "cell", "replicate", "draw").study.probability()
+    naive = verdicts(stable.reshape(600, -1), "cell", "replicate").study.probability()
+    assert ((honest.low < 0.5) & (0.5 < honest.high)).mean() == pytest.approx(0.95, abs=0.03)
+    assert ((naive.low < 0.5) & (0.5 < naive.high)).mean() < 0.7
+    assert verdicts(rng.random((30, 20)) < 0.5, "replicate", "draw").study.probability().effective_count > 300
+
+
+def test_thresholds(run):
+    curves = verdicts([[1, 0.75, 0.25, 0], [0, np.nan, 1, 1], [1, 1, 1, 1]], "cell", "x").assign_coords(
+        x=[0, 10, 20, 40]
+    )
+    assert curves.study.threshold("x").values == pytest.approx([15, 10, np.nan], nan_ok=True)
+    ds = run(S=30, d="range(0,6,0.05)", replicates=41)
+    assert ds.study.threshold("d").item() == pytest.approx(ds.abscissa.sel(d=0).median().item(), abs=0.05)
+    assert ds.study.threshold("d", of="elliptic").item() == pytest.approx(ds.elliptic.sel(d=0).mean().item())
+
+
+def test_exports(ds, awkward, here, monkeypatch):
+    monkeypatch.setattr("sweeps.analysis.export._ROWS_AT_ONCE", 50)
+    ds.sel(P=0.9).study.to_csv("a.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("a.csv"), ds.sel(P=0.9).study.table(), check_dtype=False)
+    awkward.study.to_csv("b.csv")
+    assert set(pd.read_csv("b.csv").web) == {"<script>alert(1)<", "'=1+1", r"$\frac$"}
+    for source in (awkward, ds):
+        source.study.to_netcdf("a.nc")
+        copy = xr.load_dataset("a.nc")
+        xr.testing.assert_equal(copy.abscissa, source.abscissa.load())
+    assert np.array_equal(
+        copy.eigenvalues_imag, ds.eigenvalues.imag.where(ds.eigenvalues.notnull()), equal_nan=True
+    )
+    assert np.array_equal(copy.study.matrix(S=30, q=1, P=1), ds.study.matrix(S=30, q=1, P=1))
+
+
+def test_matrix_says_what_it_needs(ds):
+    for cell, words in (
+        ({"S": 30}, "which"),
+        ({"S": 31, "q": 1, "P": 1}, "no S=31"),
+        ({"s": 30}, "did you mean S"),
+    ):
+        with pytest.raises(InputError, match=words):
+            ds.study.matrix(**cell)
+
+
+def test_plots_show_the_numbers_of_their_slice(ds):
+    part = ds.sel(S=30).load()
+    means, plot = part.mean(["replicate", "draw"]), part.study.plot
+    figure = plot.along("P")
+    lines = {line.get_label(): line.get_ydata() for line in figure.axes[1].lines}
+    assert (len(figure.axes), figure.axes[1].get_title()) == (3, "q = 1")
+    assert lines["simulated ± 1 sd"] == pytest.approx(means.abscissa.sel(q=1).values)
+    assert lines["resolvent"] == pytest.approx(means.resolvent.sel(q=1).values)
+    assert plot.profile("P").axes[0].lines[0].get_ydata() == pytest.approx(means.stable.sel(q=-1).values)
+    assert np.allclose(plot.map().axes[0].collections[0].get_array(), means.stable.T)
+    points = plot.predictions().axes[0].collections[0].get_offsets()
+    assert np.allclose(points, np.column_stack([means.may.values.ravel(), means.abscissa.values.ravel()]))
+    spectrum = plot.spectrum(P=1, q=1)
+    assert spectrum.axes[0].collections[0].get_offsets()[:, 0].max() == pytest.approx(
+        part.abscissa.sel(P=1, q=1)[0, 0].item()
+    )
+    assert {"elliptic law", "eyeball circle", "resolvent boundary"} <= {
+        text.get_text() for text in spectrum.legends[0].texts
+    }
+    plt.close("all")
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_plot_draws_on_a_half_done_study_and_with_a_dollar_in_a_label(ds, awkward):
+    for study, x, y in ((ds, "P", "q"), (awkward, "d", "web")):
+        plot = study.study.plot
+        for draw in (plot.predictions, plot.histogram):
+            assert saving.png(draw(), 30)
+        for figure in (
+            plot.along(y),
+            plot.profile(x),
+            plot.map(x, y),
+            plot.threshold(x, y),
+            plot.scatter("may", "abscissa", hue=y),
+        ):
+            assert saving.png(figure, 30)
+    assert saving.png(ds.study.plot.threshold("P", "S", "q"), 30)
+
+
+def test_the_report_needs_nothing_and_runs_nothing(awkward, cli, here):
+    assert cli("report --out page.html", awkward.encoding["source"])[0] == 0
+    page = (here / "page.html").read_text("utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;document.title" in page
+    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
+    assert all(words in page for words in ("18 are done", "relative error", "foodweb run", "image/png"))
+
+
+@pytest.mark.slow
+def test_the_report_in_a_browser(awkward, cli, here):
+    browser = shutil.which("chromium") or (pytest.fail if os.environ.get("CI") else pytest.skip)(
+        "needs chromium"
+    )
+    cli("report --out page.html", awkward.encoding["source"])
+    # No name resolves, so the browser's own background chatter reaches no other host.
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --no-proxy-server --enable-logging=stderr --dump-dom"
+    command = [
+        browser,
+        *flags.split(),
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={here}/profile",
+        f"--log-net-log={here}/net.json",
+        *["--no-sandbox"] * (os.geteuid() == 0),
+    ]
+
+    def opened(name):
+        shown = subprocess.run(
+            [*command, (here / name).as_uri()], capture_output=True, text=True, timeout=120, check=True
+        )
+        requests = [
+            event["params"]
+            for event in json.loads((here / "net.json").read_text())["events"]
+            if "initiator" in event.get("params", {})
+        ]
+        return (
+            shown.stdout,
+            ":CONSOLE" in shown.stderr,
+            [r["url"] for r in requests if r["initiator"] != "not an origin"],
+        )
+
+    dom, complained, requests = opened("page.html")
+    assert "<title>&lt;b&gt;</title>" in dom
+    assert (complained, requests) == (False, [])
+    (here / "bad.html").write_text(
+        f'<img src="http://127.0.0.1:{free_port()}/x.png"><script>nothing()</script>'
+    )
+    assert all(opened("bad.html")[1:])

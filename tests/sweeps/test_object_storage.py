@@ -1,0 +1,46 @@
+"""S3, served by moto on loopback."""
+
+import pytest
+import s3fs
+from moto.server import ThreadedMotoServer
+from processes import assert_same, done, foodweb, free_port, wait_until
+
+import sweeps
+
+SECRET = "s3cr3t-that-must-not-leak"
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    server = ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)
+    server.start()
+    for name, value in {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": SECRET,
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "no_proxy": "127.0.0.1",
+    }.items():
+        monkeypatch.setenv(name, value)
+    s3fs.S3FileSystem.clear_instance_cache()
+    files = s3fs.S3FileSystem(skip_instance_cache=True, use_listings_cache=False)
+    files.mkdir("bucket")
+    yield files
+    server.stop()
+
+
+def test_a_study_in_s3_is_killed_resumed_and_widened(bucket, cli, run):
+    out, study = "s3://bucket/a.zarr", "run S=12 cluster=serial measures=abscissa"
+    with foodweb(f"{study} replicates=60000 out={out}") as process:
+        wait_until(lambda: done(out))
+        assert f"being written by process {process.pid}" in cli(f"{study} replicates=60000 out={out}")[2]
+    assert done(out) < 60_000
+    status, output, errors = cli(f"{study} replicates=60000 d=0,1 out={out}")
+    assert status == 0, errors
+    assert_same(sweeps.open_study(out), run(S=12, measures="abscissa", replicates=60_000, d=[0, 1]))
+    stored = b"".join(bucket.cat("bucket/a.zarr", recursive=True, on_error="omit").values())
+    assert b"format_version" in stored
+    assert SECRET not in output + errors + stored.decode("latin-1")
+    status, _, errors = cli(f"{study} out=s3://no-such-bucket/a.zarr")
+    assert (status, errors.count("\n")) == (2, 1)
