@@ -12,6 +12,6 @@ indirect: both
 f: [10, 50]
 P: [0.5, 0.9, 1]
 q: [0.5, 2.5]
-replicates: 50
+replicates: 100
 figure:
   - {kind: predictions, hue: P}
