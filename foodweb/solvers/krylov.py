@@ -13,50 +13,12 @@ from foodweb.solvers.balancing import balancing_scales
 from foodweb.solvers.deflation import flattening
 from foodweb.solvers.lapack import Estimate
 from foodweb.solvers.refine import is_accurate, refine, trace_radius
+from foodweb.solvers.sparse_product import multiplier
 
 _SERIES_ERROR, _MOST_CANCELLING = 1e-3, 21.0
 # Limits on t times the sum of the semi-axes: for one series, and for the whole filter.
 _WIDEST, _LONGEST = 250, 5000
 _OUTLIER_STEPS = 90
-
-
-@compiled
-def _product(starts: np.ndarray, columns: np.ndarray, entries: np.ndarray, rows: np.ndarray) -> Floats:
-    """A times the first two rows, and its transpose times the third, for A in compressed rows.
-
-    Interactions come in pairs, so each entry is stored beside its mirror image, and one pass serves both.
-    """
-    S = rows.shape[1]
-    x, out = np.zeros(4 * S), np.empty((3, S))
-    for i in range(S):
-        x[4 * i], x[4 * i + 1], x[4 * i + 2] = rows[0, i], rows[1, i], rows[2, i]
-    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
-    for i in range(S):
-        first = second = third = 0.0
-        n, end = starts[i], starts[i + 1]
-        # Two entries at a time, so that the additions do not wait for one another.
-        while n + one < end:
-            a, b, j, m = entries[two * n], entries[two * n + two], four * columns[n], four * columns[n + one]
-            first += a * x[j] + b * x[m]
-            second += a * x[j + one] + b * x[m + one]
-            third += entries[two * n + one] * x[j + two] + entries[two * n + three] * x[m + two]
-            n += two
-        if n < end:
-            a, j = entries[two * n], four * columns[n]
-            first, second = first + a * x[j], second + a * x[j + one]
-            third += entries[two * n + one] * x[j + two]
-        out[0, i], out[1, i], out[2, i] = first, second, third
-    return out
-
-
-def _multiplier(A: sparse.csr_array) -> Filter:
-    paired = (A + 1j * A.T).tocsr().astype(np.complex64)
-    return partial(
-        _product,
-        paired.indptr.astype(np.uint64),
-        paired.indices.astype(np.uint32),
-        paired.data.view(np.float32),
-    )
 
 
 def _flattened(multiply: Filter, S: int) -> Filter:
@@ -74,16 +36,35 @@ def _flattened(multiply: Filter, S: int) -> Filter:
     return flat
 
 
+@compiled
+def _advance(
+    image: Floats,
+    current: Floats,
+    previous: Floats,
+    total: Floats,
+    centre: float,
+    gamma: float,
+    delta: float,
+    weight: float,
+) -> None:
+    """Put the next term of the recurrence in place of the previous one, and add it to the total."""
+    scale = 1 / gamma
+    for n in range(3):
+        for i in range(image.shape[1]):
+            previous[n, i] = (image[n, i] - centre * current[n, i]) * scale - delta * previous[n, i]
+            total[n, i] += weight * previous[n, i]
+
+
 def _series(
     multiply: Filter, centre: float, a: float, b: float, weights: Floats, rows: np.ndarray
 ) -> np.ndarray:
     """Σ weights[k]·F_k(Z) for Z = (A − centre)/γ and an ellipse's Faber polynomials, F_{k+1} = Z F_k − δ F_{k−1}."""
     gamma, delta = (a + b) / 2, (a - b) / (a + b)
-    current, previous, total = rows.astype(float), np.zeros(rows.shape), weights[0] * rows
+    current, previous = rows.astype(float, order="C"), np.zeros(rows.shape)
+    total = weights[0] * current
     for k in range(1, len(weights)):
-        following = (multiply(current) - centre * current) / gamma - delta * (1 + (k == 2)) * previous
-        total += weights[k] * following
-        current, previous = following, current
+        _advance(multiply(current), current, previous, total, centre, gamma, delta * (1 + (k == 2)), weights[k])
+        current, previous = previous, current
     return np.asarray(total, np.float32)
 
 
@@ -129,8 +110,8 @@ def sparse_abscissa(M: sparse.csr_array) -> Estimate | None:
     if not 1e-140 < scale < 1e140:
         return None
     A, v = M / scale, start(S)[0].astype(float)
-    d = balancing_scales(_multiplier((A - sparse.diags_array(A.diagonal())).power(2)), S)
-    multiply = _flattened(_multiplier(sparse.diags_array(1 / d) @ A @ sparse.diags_array(d)), S)
+    d = balancing_scales(multiplier((A - sparse.diags_array(A.diagonal())).power(2)), S)
+    multiply = _flattened(multiplier(sparse.diags_array(1 / d) @ A @ sparse.diags_array(d)), S)
 
     def part(sign: int, v: Floats) -> Floats:
         image = multiply(np.array([v, v, v]))
