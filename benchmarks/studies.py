@@ -57,20 +57,23 @@ def seconds_of(function, *arguments) -> float:
 def stability_map(web: str, indirect: str, lowest: float) -> float:
     """Every number of self-regulating species from the share `lowest` up, for eight values of q."""
     common = (
-        f"web={web} pairs=published indirect={indirect} q=range(0.5,8,1) measures=stable replicates=2 draws=6"
+        f"web={web} pairs=published indirect={indirect} q=range(0.5,8,1) measures=stable replicates=2 draws=10"
     )
     S = len(next(matrices(f"{common} P=1", [0])))
     line = f"{common} P=" + ",".join(f"{count / S:.6f}" for count in range(int(np.ceil(lowest * S)), S + 1))
     grid = grid_of(line)
     perform(grid, Memo(), np.arange(grid.samples - 300, grid.samples), np.inf)
-    result = perform(grid, Memo(), np.arange(grid.samples), np.inf)
-    chosen = np.sort(np.random.default_rng(0).choice(grid.samples, 200, replace=False))
-    with one_blas_thread():
-        built, start = list(matrices(line, chosen)), time.perf_counter()
-        truth = [np.linalg.eigvals(M).real.max() < -1e-6 for M in built]
-    theirs = (time.perf_counter() - start) * grid.samples / len(chosen)
-    assert truth == result.values["stable"][chosen].astype(bool).tolist()
-    return theirs / result.seconds
+    rng, memo, theirs, ours = np.random.default_rng(0), Memo(), 0.0, 0.0
+    # The two take turns, so that a change in the machine's load falls on both.
+    for numbers in np.array_split(np.arange(grid.samples), 16):
+        result, chosen = perform(grid, memo, numbers, np.inf), np.sort(rng.choice(len(numbers), 16, False))
+        with one_blas_thread():
+            built, start = list(matrices(line, numbers[chosen])), time.perf_counter()
+            truth = [np.linalg.eigvals(M).real.max() < -1e-6 for M in built]
+        theirs += (time.perf_counter() - start) * len(numbers) / len(chosen)
+        ours += result.seconds
+        assert truth == result.values["stable"][chosen].astype(bool).tolist()
+    return theirs / ours
 
 
 def whole_command(line: str) -> float:

@@ -14,7 +14,7 @@ from foodweb.solvers.arnoldi import find_rim, needed_power, start
 from foodweb.solvers.balancing import balancing_scales
 from foodweb.solvers.deflation import flattening
 from foodweb.solvers.lapack import Estimate
-from foodweb.solvers.powers import frobenius, rescale
+from foodweb.solvers.powers import both_ways, frobenius, rescale
 from foodweb.solvers.refine import is_accurate, refine, trace_radius
 
 # t‖A‖ for the Taylor polynomial, and its error at that, over ‖A‖, in the real part of an eigenvalue.
@@ -52,30 +52,6 @@ def exponential(A: np.ndarray, A2: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _both_ways(B: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """B times the first two rows, and its transpose times the third. Reading B is the cost, so it is read once."""
-    S = len(B)
-    out = np.zeros((3, S), np.float32)
-    u, v, w, left = rows[0], rows[1], rows[2], out[2]
-    for i in range(0, S - 3, 4):
-        a, b, c, d = B[i], B[i + 1], B[i + 2], B[i + 3]
-        wa, wb, wc, wd = w[i], w[i + 1], w[i + 2], w[i + 3]
-        au = bu = cu = du = av = bv = cv = dv = np.float32(0)
-        for j in range(S):
-            au, bu, cu, du = au + a[j] * u[j], bu + b[j] * u[j], cu + c[j] * u[j], du + d[j] * u[j]
-            av, bv, cv, dv = av + a[j] * v[j], bv + b[j] * v[j], cv + c[j] * v[j], dv + d[j] * v[j]
-            left[j] += wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
-        out[0, i], out[0, i + 1], out[0, i + 2], out[0, i + 3] = au, bu, cu, du
-        out[1, i], out[1, i + 1], out[1, i + 2], out[1, i + 3] = av, bv, cv, dv
-    for i in range(S - S % 4, S):
-        for j in range(S):
-            out[0, i] += B[i, j] * u[j]
-            out[1, i] += B[i, j] * v[j]
-            left[j] += w[i] * B[i, j]
-    return out
-
-
-@compiled
 def _scaled(M: Floats, rows: Floats, columns: Floats, squared: bool) -> np.ndarray:
     """M[i, j]·rows[i]·columns[j], or its square, in single precision and with a zero diagonal."""
     out = np.empty(M.shape, np.float32)
@@ -94,13 +70,13 @@ def _centred(M: Floats) -> tuple[np.ndarray, Floats, float, float, float] | None
     diagonal, size, ones = M.diagonal(), frobenius(M), np.ones(len(M))
     if not 1e-140 < size < 1e140:
         return None
-    d = balancing_scales(partial(_both_ways, _scaled(M, ones / size, ones, True)), len(M))
+    d = balancing_scales(partial(both_ways, _scaled(M, ones / size, ones, True)), len(M))
     A, shift = _scaled(M, 1 / (d * size), d, False), (diagonal.min() + diagonal.max()) / 2
     np.fill_diagonal(A, (diagonal - shift) / size)
     norm = tallest = _norm(A)
     # A norm far above the bulk's, which is about the rows' own, betrays outliers.
     if norm > 1e-7 and len(M) >= _LEAST_FLATTENED and norm > 4 * frobenius(A) / sqrt(len(M)):
-        if update := flattening(partial(_both_ways, A), len(M), 12 + len(M) // 35):
+        if update := flattening(partial(both_ways, A), len(M), 12 + len(M) // 35):
             A -= np.matmul(update[0], update[1].T, dtype=np.float32)
             norm = _norm(A)
     if norm < 1e-7:
@@ -131,7 +107,7 @@ def dense_abscissa(M: Floats) -> Estimate | None:
     t, log_scale, tries = _STEP / norm, 0.0, _TRIES  # exp(t(M − shift)) = B·exp(log_scale)
     power = np.inf
     for _ in range(_MOST_SQUARINGS + 1):
-        apply, before, power = partial(_both_ways, B), power, power / 2
+        apply, before, power = partial(both_ways, B), power, power / 2
         if power <= 2 * most_power or power == np.inf:
             power, growth = needed_power(apply, S, most_power)
             if 0.8 * before < power < 2 * most_power:  # The few directions that are left will not get fewer.

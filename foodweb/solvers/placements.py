@@ -4,19 +4,30 @@ With U the unregulated species, A = (M − dI) + d·E_U, a change of low rank to
 Cheap proofs of instability come first. They take a whole nested family of sets U in one pass.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from math import sqrt
 
 import numpy as np
 from scipy import sparse
 
 from foodweb.arrays import Booleans, Floats, Integers, compiled
-from foodweb.solvers.cayley import balancing_shift, cayley_verdict
-from foodweb.solvers.dispatch import LARGEST_NORM, SMALL, abscissa, is_stable
+from foodweb.solvers.cayley import balancing_shift, cayley_verdict, partial_fractions
+from foodweb.solvers.dispatch import LARGEST_NORM, SMALL, is_stable
 from foodweb.solvers.lapack import THRESHOLD
+from foodweb.solvers.powers import frobenius
 
 _PROBES = (0.0, 0.1, 0.02, 0.3, 0.004, 0.05, 0.18, 0.5)
 """Where to look for real unstable eigenvalues, as shares of their likely range."""
+
+_SHIFTS = (0.04, 0.2, 1.0, 5.0, 25.0)
+"""Multiples of the balancing shift. Each damps the modes of its own speed, and their product all of them."""
+
+_LARGEST_TERM = 1e4
+
+MOST_SPECIES, BYTES_PER_ENTRY = 1500, 128
+"""`Placements` keeps some sixteen dense matrices, which is too much memory for larger webs."""
 
 
 @compiled
@@ -70,6 +81,31 @@ def negative_minors(K: Floats, rows: Integers) -> Booleans:
     return negative
 
 
+@compiled
+def freeing_terms(G: Floats, weights: Floats, d: float, free: Integers) -> tuple[Floats, Floats]:
+    """Sherman–Morrison updates: adding d at (free[k], free[k]) adds X[k, n] ⊗ Y[k, n] to weights[n]·G[n].
+
+    They end early at a term so large that its rounding would show in single precision.
+    """
+    count, S = G.shape[:2]
+    X, Y = np.empty((len(free), count, S)), np.empty((len(free), count, S))
+    for k, species in enumerate(free):
+        for n in range(count):
+            x, y = X[k, n], Y[k, n]
+            for i in range(S):
+                x[i], y[i] = G[n, i, species], G[n, species, i]
+            for j in range(k):
+                old_x, old_y = X[j, n], Y[j, n]
+                a, b = old_y[species] / weights[n], old_x[species] / weights[n]
+                for i in range(S):
+                    x[i] += a * old_x[i]
+                    y[i] += b * old_y[i]
+            y *= weights[n] * d / (1 - d * x[species])
+            if not frobenius(x) * frobenius(y) < _LARGEST_TERM:
+                return X[:k], Y[:k]
+    return X, Y
+
+
 class Placements:
     """M has a zero diagonal and abscissa `unregulated`. What depends on M and d alone is computed once."""
 
@@ -89,22 +125,25 @@ class Placements:
         return self.resolvents[z]
 
     @cached_property
-    def _cayley_parts(self) -> tuple[float, Floats, Floats, Floats]:
-        s = balancing_shift(self.spread, self.d)
-        K, identity = self._update_kernel(s + THRESHOLD), np.eye(len(self.M))
-        G = (identity - K) / self.d
-        return s, K, G, 2 * s * G - identity
+    def _transform(self) -> tuple[Floats, Floats, Floats]:
+        """The product of several Cayley transforms of M − dI, its weight on each resolvent, and the resolvents."""
+        shifts = balancing_shift(self.spread, self.d) * np.array(_SHIFTS)
+        identity = np.eye(len(self.M))
+        G = np.linalg.inv((shifts + THRESHOLD + self.d)[:, None, None] * identity - self.M)
+        weights = partial_fractions(shifts)
+        return (-1) ** len(shifts) * identity + np.tensordot(weights, G, 1), weights, G
 
-    def _by_cayley(self, free: Integers) -> bool | None:
-        """Woodbury's identity gives the Cayley transform of A from that of M − dI."""
-        s, K, G, regulated = self._cayley_parts
-        try:
-            core = np.linalg.inv(K[np.ix_(free, free)]) * (2 * s * self.d)
-        except np.linalg.LinAlgError:
-            return None
-        C = (G[:, free] @ core) @ G[free]
-        C += regulated
-        return cayley_verdict(C)
+    def _by_cayley(self, free: Integers, sizes: Integers) -> Iterator[bool | None]:
+        """A verdict for each of the rising sizes. Freeing one more species adds a term to each resolvent."""
+        regulated, weights, G = self._transform
+        X, Y = freeing_terms(G, weights, self.d, free[: sizes[-1]])
+        C, S = regulated.copy(), len(self.M)
+        for last, size in pairwise([0, *sizes]):
+            if size > len(X):
+                yield None
+                continue
+            C += X[last:size].reshape(-1, S).T @ Y[last:size].reshape(-1, S)
+            yield cayley_verdict(C, single_only=True)
 
     def _matrix(self, free: Integers) -> Floats:
         A = self.M.copy()
@@ -134,8 +173,10 @@ class Placements:
         if not (self.certifiable and self.spread > 1e-3):
             return np.array([is_stable(self._matrix(free[:size])) for size in sizes])
         verdicts = ~self._refuted(free, sizes) & (sizes < len(self.M))
-        for n in np.flatnonzero(verdicts & (sizes > 0)):
-            chosen = free[: sizes[n]]
-            verdict = self._by_cayley(chosen) if len(self.M) > SMALL // 2 else None
-            verdicts[n] = abscissa(self._matrix(chosen)) < THRESHOLD if verdict is None else verdict
+        left = np.flatnonzero(verdicts & (sizes > 0))
+        left = left[np.argsort(sizes[left])]
+        worthwhile = len(left) and len(self.M) > SMALL // 2
+        found = self._by_cayley(free, sizes[left]) if worthwhile else [None] * len(left)
+        for n, verdict in zip(left, found, strict=True):
+            verdicts[n] = is_stable(self._matrix(free[: sizes[n]])) if verdict is None else verdict
         return verdicts

@@ -15,7 +15,8 @@ from sweeps.plots.accessor import Plots
 from sweeps.plots.recipes import check_recipes
 
 Recipe = Mapping[str, Any]
-_LARGEST_SPECTRUM = 2000
+_MOST_SPECTRUM_BYTES = 8.5e8
+"""The memory that is budgeted for a sample of about 2,000 species."""
 
 
 def _narrowed(dataset: xr.Dataset, used: Sequence[Any], most: int) -> xr.Dataset:
@@ -83,7 +84,7 @@ def _has_small_matrix(dataset: xr.Dataset) -> bool:
         return False
     return (
         memory_bytes(record.stored_grid(dataset.attrs, built_in(name), lambda: store_of(dataset)))
-        <= 64 * _LARGEST_SPECTRUM**2
+        <= _MOST_SPECTRUM_BYTES
     )
 
 

@@ -10,10 +10,12 @@ import foodweb
 from foodweb import published
 from foodweb.readers.files import Reading
 from foodweb.readers.quantities import read_community_matrix
+from foodweb.solvers.cayley import cayley_verdict, partial_fractions
 from foodweb.solvers.dispatch import estimate
 from foodweb.solvers.krylov import sparse_abscissa
 from foodweb.solvers.lapack import is_decisive
-from foodweb.solvers.placements import Placements, matchable, negative_minors
+from foodweb.solvers.placements import Placements, freeing_terms, matchable, negative_minors
+from foodweb.solvers.sparse_product import multiplier
 
 
 def check(M):
@@ -131,6 +133,45 @@ def test_verdicts_for_nested_placements(web, S, C, q):
         free = rng.permutation(S)
         truth = [zoo.rightmost(M - d * np.diag(~np.isin(np.arange(S), free[:n]))) < -1e-6 for n in sizes]
         assert judge.stable(free, sizes).tolist() == truth
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["serengeti", "flensburg", "littlerock"])
+def test_verdicts_on_published_maps(name, run, published_data):
+    study = {"web": name, "pairs": "published", "indirect": ["none", "both"], "measures": "stable"}
+    study |= {"P": "linspace(0.7, 1, 16)", "q": "range(0.5, 8, 1)", "replicates": 2, "draws": 4}
+    stable = run(solver=["auto", "lapack"], **study).stable
+    assert 0.1 < stable.mean() < 0.9
+    assert (stable.sel(solver="auto") == stable.sel(solver="lapack")).all()
+
+
+@given(st.integers(0, 10**6))
+def test_freeing_species_one_by_one_gives_the_product_of_transforms(seed):
+    rng, shifts, d, identity = np.random.default_rng(seed), np.array([4.0, 9, 30]), 5.0, np.eye(7)
+    A, free = 0.3 * rng.standard_normal((7, 7)) - d * identity, rng.permutation(7)[:4]
+    G, weights = np.linalg.inv(shifts[:, None, None] * identity - A), partial_fractions(shifts)
+    X, Y = freeing_terms(G, weights, d, free)
+    A[free, free] += d
+    product = np.linalg.multi_dot([np.linalg.solve(s * identity - A, s * identity + A) for s in shifts])
+    found = np.tensordot(weights, G, 1) - identity + np.einsum("kni,knj", X, Y)
+    assert found == pytest.approx(product, abs=1e-10)
+
+
+@pytest.mark.parametrize("modulus", [0.9, 0.999, 0.99999, 1.00001, 1.001])
+def test_one_eigenvalue_outside_the_circle_is_never_missed(modulus):
+    rng = np.random.default_rng(9)
+    for _ in range(20):
+        basis = np.linalg.qr(rng.standard_normal((150, 150)))[0]
+        C = basis * np.append(modulus, rng.uniform(-0.9, 0.9, 149)) @ basis.T
+        assert cayley_verdict(C) == (modulus < 1)
+
+
+@given(st.integers(1, 30), st.floats(0, 1), st.integers(0, 10**6))
+def test_the_sparse_product(S, share, seed):
+    rng = np.random.default_rng(seed)
+    A, rows = rng.standard_normal((S, S)) * (rng.random((S, S)) < share), rng.standard_normal((3, S))
+    truth = np.array([A @ rows[0], A @ rows[1], rows[2] @ A])
+    assert multiplier(sparse.csr_array(A))(rows) == pytest.approx(truth, abs=1e-5)
 
 
 @given(st.integers(0, 10**6))

@@ -13,7 +13,7 @@ from foodweb import structure
 from foodweb.arrays import Floats
 from foodweb.solvers.dispatch import estimate, is_stable
 from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_abscissa
-from foodweb.solvers.placements import Placements
+from foodweb.solvers.placements import MOST_SPECIES, Placements
 from foodweb.theory.eyeball_law import effective
 from foodweb.theory.matrices import Moments, bulk_only, shifted_predictions
 from foodweb.theory.resolvent_law import edge, edge_of_law
@@ -183,7 +183,7 @@ class _Work:
     def _verdicts(self, base: Base, scale: float, d: float, rows: list[int]) -> None:
         batch = self.batch
         by_draw: dict[int, list[int]] = defaultdict(list)
-        shared = base.own is None and len(rows) >= _FEWEST_PLACEMENTS
+        shared = base.own is None and len(rows) >= _FEWEST_PLACEMENTS and base.S <= MOST_SPECIES
         for row in rows:
             if shared and batch.cell(row)["diagonal"] == "constant":
                 by_draw[batch.draws[row]].append(row)

@@ -10,6 +10,7 @@ from foodweb import published, webs
 from foodweb.errors import InputError
 from foodweb.readers import quantities
 from foodweb.structure import cleaning_report
+from foodweb.solvers import placements
 from sweeps.experiment import Input, Loaded, Parameter, When
 from sweeps.experiments.community.building import pair_law
 from sweeps.experiments.files import check_is_path, how_to_read, load_table, load_web
@@ -151,7 +152,8 @@ def species(S: int, web_file: Loaded | None, matrix_file: Loaded | None) -> int:
 
 def memory(S: int, web_file: Loaded | None, matrix_file: Loaded | None) -> float:
     """Any fast path may hand the matrix to LAPACK, so even a sparse one is budgeted as several dense ones."""
-    return 64.0 * species(S, web_file, matrix_file) ** 2
+    size = species(S, web_file, matrix_file)
+    return 64.0 * size**2 + 2 * placements.BYTES_PER_ENTRY * min(size, placements.MOST_SPECIES) ** 2
 
 
 def _check_web(web: str, S: int, C: float) -> None:
