@@ -103,9 +103,7 @@ def further_figures(rate: float, result: Evolution) -> dict[str, str]:
         "Residents lost, where any are": f"{sizes @ np.arange(len(sizes)) / sizes[1:].sum():.2f}",
         "Abscissa at S = 5": f"{result.abscissa_by_richness[4]:.4f}",
         "Its elliptic prediction": f"{result.elliptic_by_richness[4]:.4f}",
-        f"Valley at S in {ODD_SIZES}": ", ".join(
-            f"{valley(result.real_counts[S - 1]):.3f}" for S in ODD_SIZES
-        ),
+        f"Valley at S in {ODD_SIZES}": ", ".join(f"{valley(result.real_counts[S - 1]):.3f}" for S in ODD_SIZES),
         "Attempts": f"{result.richness_counts.sum():,.0f}",
         "Attempts per second": f"{rate:,.0f}",
     }
@@ -121,11 +119,9 @@ def published() -> dict[str, bool]:
         columns.append(compared | further_figures(rate, result))
         targets |= {
             f"{mode}: success within 2.5 points": abs(result.success - reference["success"]) <= 0.025,
-            f"{mode}: richness within 15%": abs(result.mean_richness / reference["mean_richness"] - 1)
-            <= 0.15,
+            f"{mode}: richness within 15%": abs(result.mean_richness / reference["mean_richness"] - 1) <= 0.15,
             f"{mode}: an excess of odd richness": result.odd_share > 0.7,
-            f"{mode}: unstable webs only with omnivory": (result.unstable_share > 0)
-            == (mode == "omnivorous"),
+            f"{mode}: unstable webs only with omnivory": (result.unstable_share > 0) == (mode == "omnivorous"),
             f"{mode}: bimodal real parts": all(valley(result.real_counts[S - 1]) < 0.5 for S in ODD_SIZES),
         }
     print_table(["", *MODES], [[name, *(column[name] for column in columns)] for name in columns[0]])

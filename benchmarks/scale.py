@@ -19,11 +19,7 @@ BYTES_EACH = 45
 
 
 def workers(count: int) -> LocalCluster:
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     return LocalCluster(n_workers=count, threads_per_worker=1, silence_logs=50, **loopback)
 
 
@@ -94,9 +90,7 @@ def main() -> None:
         marks.show("driver's ceiling, MB a second", 10 * BYTES_EACH / cpu)
         marks.show("driver's ceiling, tasks a second", apart(tasks_a_second, f"{folder}/tasks.zarr"))
         one, two = (apart(throughput, folder, count) for count in (1, 2))
-        marks.at_least(
-            "two workers over one, S = 250", two / one, 1.8, f"{one:.0f} and {two:.0f} samples a second"
-        )
+        marks.at_least("two workers over one, S = 250", two / one, 1.8, f"{one:.0f} and {two:.0f} samples a second")
     marks.exit()
 
 

@@ -63,8 +63,7 @@ def main() -> None:
     foodweb.abscissa(np.eye(2))  # Loads every library, so that the limit reaches them.
     with threadpool_limits(1):
         table = {
-            S: [ratio(name, S) for name in ENSEMBLES]
-            for S in (2, 5, 10, 20, 50, 75, 76, 100, 150, 250, 500, 1000)
+            S: [ratio(name, S) for name in ENSEMBLES] for S in (2, 5, 10, 20, 50, 75, 76, 100, 150, 250, 500, 1000)
         }
         print(f"{'S':>6}" + "".join(f"{name:>15}" for name in ENSEMBLES))
         for S, ratios in table.items():

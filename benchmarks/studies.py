@@ -38,9 +38,7 @@ def grid_of(line: str):
 
 def matrices(line: str, numbers):
     batch = Batch(grid_of(line), np.asarray(numbers), Memo())
-    return (
-        full_matrix(batch.memo, batch.cell(n), batch.replicates[n], batch.draws[n]) for n in range(batch.size)
-    )
+    return (full_matrix(batch.memo, batch.cell(n), batch.replicates[n], batch.draws[n]) for n in range(batch.size))
 
 
 def plainly(line: str, numbers) -> list[float]:
@@ -56,9 +54,7 @@ def seconds_of(function, *arguments) -> float:
 
 def stability_map(web: str, indirect: str, lowest: float) -> float:
     """Every number of self-regulating species from the share `lowest` up, for eight values of q."""
-    common = (
-        f"web={web} pairs=published indirect={indirect} q=range(0.5,8,1) measures=stable replicates=2 draws=10"
-    )
+    common = f"web={web} pairs=published indirect={indirect} q=range(0.5,8,1) measures=stable replicates=2 draws=10"
     S = len(next(matrices(f"{common} P=1", [0])))
     line = f"{common} P=" + ",".join(f"{count / S:.6f}" for count in range(int(np.ceil(lowest * S)), S + 1))
     grid = grid_of(line)
@@ -102,9 +98,7 @@ def under_xyzpy(pool: ProcessPoolExecutor, replicates: int) -> float:
 
     grid = grid_of(EIGHT_AXES)
     combos = {dim: list(grid.axes[dim][: replicates if dim == "replicate" else None]) for dim in grid.nesting}
-    seconds = seconds_of(
-        lambda: xyzpy.Runner(one_cell, "abscissa").run_combos(combos, executor=pool, verbosity=0)
-    )
+    seconds = seconds_of(lambda: xyzpy.Runner(one_cell, "abscissa").run_combos(combos, executor=pool, verbosity=0))
     return seconds * len(grid.axes["replicate"]) / replicates
 
 
@@ -112,9 +106,7 @@ def solver_alone() -> float:
     chosen = np.sort(np.random.default_rng(0).choice(grid_of(EIGHT_AXES).samples, 400, replace=False))
     with one_blas_thread():
         built = list(matrices(EIGHT_AXES, chosen))
-        return seconds_of(lambda: list(map(np.linalg.eigvals, built))) / seconds_of(
-            lambda: list(map(abscissa, built))
-        )
+        return seconds_of(lambda: list(map(np.linalg.eigvals, built))) / seconds_of(lambda: list(map(abscissa, built)))
 
 
 def main() -> None:
@@ -122,9 +114,7 @@ def main() -> None:
     for (lowest, mark), web, indirect in itertools.product(
         ((0, 12), (0.8, 6)), ("flensburg", "sylt"), ("none", "both")
     ):
-        marks.at_least(
-            f"map of {web}, P ≥ {lowest}, indirect={indirect}", stability_map(web, indirect, lowest), mark
-        )
+        marks.at_least(f"map of {web}, P ≥ {lowest}, indirect={indirect}", stability_map(web, indirect, lowest), mark)
     whole_command("study=tour replicates=1")  # Compiles, as any first run does.
     eight, small = whole_command(EIGHT_AXES), whole_command(SMALL)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -143,9 +143,7 @@ def _real_array(values: ArrayLike, name: str) -> Floats:
 def _checked_adjacency(adjacency: ArrayLike) -> Booleans:
     matrix = _real_array(adjacency, "the adjacency matrix")
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
-        raise InputError(
-            f"the adjacency matrix has shape {matrix.shape}; give a row and a column per species"
-        )
+        raise InputError(f"the adjacency matrix has shape {matrix.shape}; give a row and a column per species")
     if not np.isin(matrix, (0, 1)).all():
         raise InputError("the adjacency matrix has entries other than 0 and 1; mark each link with 1")
     return matrix > 0

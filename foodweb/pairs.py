@@ -45,7 +45,7 @@ def four_corner(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: f
 
     def draw(n: int, rng: Generator) -> tuple[Floats, Floats]:
         side, agreement = _signs(n, 0, rng), _signs(n, rho, rng)
-        return mu_x + sigma_x * side, mu_y + sigma_y * side * agreement
+        return np.asarray(mu_x + sigma_x * side), np.asarray(mu_y + sigma_y * side * agreement)
 
     return draw
 

@@ -9,8 +9,7 @@ from foodweb.readers.files import resolve
 
 SOURCE = "https://raw.githubusercontent.com/dysordys/diagonal/8b8b2cd9faee10f2efdbfcda463c95a108784b0c/"
 CHECKSUMS = {
-    path: checksum
-    for checksum, path in map(str.split, Path(__file__).with_suffix(".sha256").read_text().splitlines())
+    path: checksum for checksum, path in map(str.split, Path(__file__).with_suffix(".sha256").read_text().splitlines())
 }
 
 WEBS = {Path(path).stem: path for path in CHECKSUMS if Path(path).parent.name == "EmpiricalWebs"}

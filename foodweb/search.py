@@ -52,7 +52,7 @@ class _Search:
 
     def shrunk(self, members: Booleans) -> Booleans:
         """Without one member: the first that is not missed, or else the one that is missed least."""
-        tried = []
+        tried: list[Booleans] = []
         for species in self.rng.permutation(members.nonzero()[0]):
             tried.append(members & (np.arange(len(members)) != species))
             if self.score(tried[-1]) < THRESHOLD or self.spent:
@@ -85,10 +85,7 @@ class _Search:
             scores = np.array([self.score(candidate) for candidate in population])
             rivals = self.rng.integers(_POPULATION, size=(_POPULATION - 1, 2, 3))
             parents = np.take_along_axis(rivals, scores[rivals].argmin(axis=2)[..., None], axis=2)[..., 0]
-            population, idle = (
-                [best, *(self._child(population[a], population[b]) for a, b in parents)],
-                idle + 1,
-            )
+            population, idle = ([best, *(self._child(population[a], population[b]) for a, b in parents)], idle + 1)
         return best
 
     def _child(self, mother: Booleans, father: Booleans) -> Booleans:
@@ -104,11 +101,9 @@ def least_regulation(M: Floats, d: float, rng: Generator, *, budget: int, method
         return Found(None, search.score(best), 1)
     # With fewer than this, zero is an eigenvalue.
     fewest = len(M) - structural_rank(M)
-    steps = {
-        "both": (search.climb, search.evolve),
-        "hill_climbing": (search.climb,),
-        "genetic": (search.evolve,),
-    }[method]
+    steps = {"both": (search.climb, search.evolve), "hill_climbing": (search.climb,), "genetic": (search.evolve,)}[
+        method
+    ]
     while best.sum() > fewest and not search.spent:
         members = search.shrunk(best)
         for step in steps if members.any() else ():

@@ -71,9 +71,7 @@ def trophic_order(links: Links) -> Integers:
     """
     if (links.resource < links.consumer).all():
         return np.arange(links.S)
-    graph = sparse.csr_array(
-        (np.ones(len(links), np.int8), (links.resource, links.consumer)), shape=(links.S, links.S)
-    )
+    graph = sparse.csr_array((np.ones(len(links), np.int8), (links.resource, links.consumer)), shape=(links.S, links.S))
     parts, part = csgraph.connected_components(graph, connection="strong")
     between = part[links.resource] != part[links.consumer]
     below, above = part[links.resource[between]], part[links.consumer[between]]

@@ -12,18 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from store.layout import (
-    DONE,
-    FAILED,
-    FORMAT_VERSION,
-    MESSAGE,
-    PENDING,
-    STATUS,
-    Block,
-    Label,
-    Layout,
-    array_document,
-)
+from store.layout import DONE, FAILED, FORMAT_VERSION, MESSAGE, PENDING, STATUS, Block, Label, Layout, array_document
 from store.location import PARTIAL, Location
 from store.reader import BLOBS, CLAIM, MARK, ROOT, Reader
 
@@ -41,9 +30,7 @@ def commit(
     """Make the store have this layout. `places` says where the old samples lie on each new axis."""
     rewrite = old is not None and (old.layout.block != layout.block or old.layout.inner != layout.inner)
     if old is not None:
-        layout = replace(
-            layout, keys=({"default", "v2"} - {old.layout.keys}).pop() if rewrite else old.layout.keys
-        )
+        layout = replace(layout, keys=({"default", "v2"} - {old.layout.keys}).pop() if rewrite else old.layout.keys)
     packed = {BLOBS + name: _packed(arrays) for name, arrays in blobs.items()}
     documents = {name: array_document(("byte",), x.shape, x.shape, "uint8", {}) for name, x in packed.items()}
     attributes = attributes | {"format": MARK, "format_version": FORMAT_VERSION, "layout": layout.to_json()}
@@ -77,9 +64,7 @@ def _put(store: Reader, name: str, values: np.ndarray) -> None:
     document = store.documents[name]
     (chunk,) = document["chunk_grid"]["configuration"]["chunk_shape"]
     padded = np.concatenate([values, np.repeat(values[-1:], -len(values) % chunk)])
-    Reader(store.location, store.layout, {}, {name: document | {"shape": [len(padded)]}}).array(name)[:] = (
-        padded
-    )
+    Reader(store.location, store.layout, {}, {name: document | {"shape": [len(padded)]}}).array(name)[:] = padded
 
 
 def _copy(old: Reader, new: Reader, places: dict[str, Label]) -> None:
@@ -101,9 +86,7 @@ def _copy(old: Reader, new: Reader, places: dict[str, Label]) -> None:
         for name in [*new.layout.variables, *[MESSAGE] * failures, STATUS]:
             values = np.asarray(old.array(name)[source])
             sizes = iter(values.shape)
-            target = [
-                at[a] if a in at else slice(region[a].start, region[a].start + next(sizes)) for a in axes
-            ]
+            target = [at[a] if a in at else slice(region[a].start, region[a].start + next(sizes)) for a in axes]
             new.array(name)[(*target, *map(slice, sizes))] = values
 
 
@@ -127,8 +110,7 @@ def repair(store: Reader) -> int:
         needed = {name: status is not None and (status == DONE).any() for name in layout.variables}
         needed[MESSAGE] = status is not None and (status == FAILED).any()
         if status is None or any(
-            store.intact(name, block) is None if block in present[name] else need
-            for name, need in needed.items()
+            store.intact(name, block) is None if block in present[name] else need for name, need in needed.items()
         ):
             damaged += 1
             for name in (STATUS, *needed):

@@ -63,9 +63,7 @@ class Layout:
         return tuple(slice(n * step, min((n + 1) * step, size)) for n, step, size in steps)
 
     def inner_shape(self, name: str) -> tuple[int, ...]:
-        return (
-            tuple(len(self.inner[dim]) for dim in self.variables[name].dims) if name in self.variables else ()
-        )
+        return tuple(len(self.inner[dim]) for dim in self.variables[name].dims) if name in self.variables else ()
 
     def key(self, name: str, block: Block) -> str:
         numbers = ".".join(map(str, block + (0,) * len(self.inner_shape(name))))
@@ -73,9 +71,7 @@ class Layout:
 
     def to_json(self) -> str:
         def labels(dims: dict[str, Sequence[Label]]) -> dict[str, Any]:
-            return {
-                dim: len(found) if isinstance(found, range) else list(found) for dim, found in dims.items()
-            }
+            return {dim: len(found) if isinstance(found, range) else list(found) for dim, found in dims.items()}
 
         return json.dumps(asdict(self) | {"axes": labels(self.axes), "inner": labels(self.inner)})
 
@@ -83,12 +79,8 @@ class Layout:
     def from_json(cls, text: str) -> "Layout":
         found = json.loads(text)
         for part in ("axes", "inner"):
-            found[part] = {
-                dim: range(x) if isinstance(x, int) else tuple(x) for dim, x in found[part].items()
-            }
-        variables = {
-            name: Variable(**v | {"dims": tuple(v["dims"])}) for name, v in found["variables"].items()
-        }
+            found[part] = {dim: range(x) if isinstance(x, int) else tuple(x) for dim, x in found[part].items()}
+        variables = {name: Variable(**v | {"dims": tuple(v["dims"])}) for name, v in found["variables"].items()}
         return cls(**found | {"variables": variables})
 
     def coordinates(self) -> dict[str, np.ndarray]:
@@ -102,9 +94,7 @@ class Layout:
             attributes = {"long_name": self.long_names.get(dim, dim)}
             documents[dim] = array_document((dim,), labels.shape, (_LABELS_PER_CHUNK,), dtype, attributes)
         status = Variable("0 pending, 1 done, 2 failed", "uint8")
-        for name, variable in (
-            self.variables | {STATUS: status, MESSAGE: Variable("why it failed", "string")}
-        ).items():
+        for name, variable in (self.variables | {STATUS: status, MESSAGE: Variable("why it failed", "string")}).items():
             inner = self.inner_shape(name)
             dims, attributes = (*self.axes, *variable.dims), {"long_name": variable.long_name}
             documents[name] = array_document(
@@ -154,9 +144,7 @@ def array_document(
 
 def sample_bytes(variables: dict[str, Variable], inner: dict[str, Sequence[Label]]) -> int:
     """What one sample takes before compression, with its status."""
-    return 1 + sum(
-        np.dtype(v.dtype).itemsize * prod(len(inner[d]) for d in v.dims) for v in variables.values()
-    )
+    return 1 + sum(np.dtype(v.dtype).itemsize * prod(len(inner[d]) for d in v.dims) for v in variables.values())
 
 
 def choose_block(sizes: dict[str, int], bytes_each: int, growing: str) -> dict[str, int]:

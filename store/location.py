@@ -23,18 +23,14 @@ class Location:
         self.is_local = "://" not in self.name or self.name.startswith("file://")
         if not self.is_local and re.search(r"://[^/]*@|\?", self.name):
             # The URL is not repeated: what it holds must stay out of logs.
-            raise StoreError(
-                "the URL of a store must hold no credentials; put them in the environment instead"
-            )
+            raise StoreError("the URL of a store must hold no credentials; put them in the environment instead")
         if self.is_local:
             self.fs = fsspec.filesystem("file")
             self.path = self.url = os.path.abspath(os.path.expanduser(self.name.removeprefix("file://")))  # noqa: PTH100, PTH111
             return
         self.url = self.name.rstrip("/")
         try:
-            self.fs, self.path = fsspec.url_to_fs(
-                self.url, use_listings_cache=False, skip_instance_cache=True
-            )
+            self.fs, self.path = fsspec.url_to_fs(self.url, use_listings_cache=False, skip_instance_cache=True)
         except (ImportError, ValueError):
             raise StoreError(
                 f"{self.name}: no driver for such URLs is installed; for s3://, install the s3 extra"
@@ -48,9 +44,7 @@ class Location:
         except Exception as error:
             if not isinstance(error, OSError) and not type(error).__module__.startswith(("boto", "aio")):
                 raise
-            cause = (
-                getattr(error, "strerror", None) or " ".join(str(error).split())[:200] or type(error).__name__
-            )
+            cause = getattr(error, "strerror", None) or " ".join(str(error).split())[:200] or type(error).__name__
             fix = (
                 "check the path, its permissions and free space"
                 if self.is_local

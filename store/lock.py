@@ -49,17 +49,14 @@ def _is_alive(signature: dict[str, Any]) -> bool:
         return True
     try:
         process = psutil.Process(signature["pid"])
-        return bool(
-            abs(process.create_time() - signature["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
-        )
+        return bool(abs(process.create_time() - signature["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:
         return False
 
 
 def _leases(location: Location) -> list[int]:
-    return sorted(
-        int(found[1]) for key in location.keys() if (found := re.fullmatch(r"writer\.(\d+)\.lock", key))
-    )
+    keys = location.keys()
+    return sorted(int(found[1]) for key in keys if (found := re.fullmatch(r"writer\.(\d+)\.lock", key)))
 
 
 def _lease_holder(location: Location, numbers: list[int]) -> dict[str, Any]:
@@ -102,7 +99,7 @@ def _kernel_lock(location: Location) -> Iterator[bool]:
                 path.unlink(missing_ok=True)
                 break
             try:
-                if not path.stat().st_ino == os.fstat(file.fileno()).st_ino:
+                if path.stat().st_ino != os.fstat(file.fileno()).st_ino:
                     continue
             except FileNotFoundError:  # The last holder removed the file as we opened it.
                 continue
@@ -133,9 +130,7 @@ def _lease(location: Location) -> Iterator[Callable[[], None]]:
     def renew() -> None:
         nonlocal renewed
         if _leases(location)[-1:] != [mine]:
-            raise StoreError(
-                f"{location.name}: another writer took over while this one was stalled; let it finish"
-            )
+            raise StoreError(f"{location.name}: another writer took over while this one was stalled; let it finish")
         location.write(key, _signature())
         renewed = time.time()
 

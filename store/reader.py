@@ -26,9 +26,7 @@ CLAIM = "creating"
 class Reader:
     """A store as its root document describes it. That one key is the only record of the store's shape."""
 
-    def __init__(
-        self, location: Location, layout: Layout, attributes: dict[str, Any], blobs: dict[str, Any]
-    ) -> None:
+    def __init__(self, location: Location, layout: Layout, attributes: dict[str, Any], blobs: dict[str, Any]) -> None:
         self.location, self.layout, self.attributes, self.blobs = location, layout, attributes, blobs
         self._arrays: dict[str, Any] = {}
 
@@ -59,9 +57,7 @@ class Reader:
         blocks = {tuple(map(int, found)) for found in numbers if all(map(str.isdecimal, found))}
         counts = self.layout.block_counts
         return sorted(
-            b
-            for b in blocks
-            if self.layout.key(name, b) in keys and len(b) == rank and all(np.less(b, counts))
+            b for b in blocks if self.layout.key(name, b) in keys and len(b) == rank and all(np.less(b, counts))
         )
 
     def intact(self, name: str, block: Block) -> np.ndarray | None:
@@ -85,10 +81,7 @@ class Reader:
             status, messages = self.intact(STATUS, block), self.intact(MESSAGE, block)
             if status is not None and messages is not None and (failed := status == FAILED).any():
                 corner = (part.start for part in self.layout.region(block))
-                yield (
-                    tuple(at + start for at, start in zip(failed.nonzero(), corner, strict=True)),
-                    messages[failed],
-                )
+                yield (tuple(at + start for at, start in zip(failed.nonzero(), corner, strict=True)), messages[failed])
 
 
 def check_format(attributes: dict[str, Any], name: str) -> None:
@@ -114,9 +107,7 @@ def open_store(location: Location) -> Reader | None:
         root = json.loads(content)
         attributes = root.get("attributes", {})
     except (ValueError, AttributeError):
-        raise StoreError(
-            f"{location.name}/{ROOT} is damaged; restore that file, or choose another path"
-        ) from None
+        raise StoreError(f"{location.name}/{ROOT} is damaged; restore that file, or choose another path") from None
     check_format(attributes, location.name)
     documents = root.get("consolidated_metadata", {}).get("metadata", {})
     blobs = {name: document for name, document in documents.items() if name.startswith(BLOBS)}

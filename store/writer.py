@@ -41,11 +41,7 @@ class Writer:
         numbers = np.ravel_multi_index([block for block, _ in parts], self.layout.block_counts)
         order = np.argsort(numbers, kind="stable")
         return [
-            (
-                tuple(int(block[rows[0]]) for block, _ in parts),
-                rows,
-                tuple(within[rows] for _, within in parts),
-            )
+            (tuple(int(block[rows[0]]) for block, _ in parts), rows, tuple(within[rows] for _, within in parts))
             for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1)
             if len(rows)
         ]
@@ -62,14 +58,13 @@ class Writer:
         assert found is not None
         return found
 
-    def put(
-        self, positions: Positions, values: dict[str, np.ndarray], messages: np.ndarray | None = None
-    ) -> None:
+    def put(self, positions: Positions, values: dict[str, np.ndarray], messages: np.ndarray | None = None) -> None:
         """Record samples. Those with a message have failed."""
         for block, rows, within in self._by_block(positions):
             for name in self.layout.variables:
                 # An array may be shorter than its dimension, which is as long as the longest in the store.
-                self._array(block, name)[(*within, *map(slice, values[name].shape[1:]))] = values[name][rows]
+                inner = tuple(slice(length) for length in values[name].shape[1:])
+                self._array(block, name)[within + inner] = values[name][rows]
             status = self._array(block, STATUS)
             failed = np.zeros(len(rows), bool) if messages is None else messages[rows] != ""
             if messages is not None and failed.any():

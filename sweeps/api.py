@@ -14,11 +14,7 @@ from sweeps.running.driver import run
 
 
 def run_study(
-    study: str | os.PathLike[str] | None = None,
-    *,
-    client: Any = None,
-    progress: bool = True,
-    **parameters: Any,
+    study: str | os.PathLike[str] | None = None, *, client: Any = None, progress: bool = True, **parameters: Any
 ) -> xr.Dataset:
     """Compute what the store at `out` lacks, and open it.
 

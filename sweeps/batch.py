@@ -31,9 +31,7 @@ class Cell(dict[str, Any]):
             keyed = {name: self[name] for name in names if self[name] != experiment.by_name[name].default}
             for name, file in experiment.inputs.items():
                 if self[name] is not None and file.replaces[0] in names:
-                    keyed = {k: v for k, v in keyed.items() if k not in file.replaces} | {
-                        name: self[name].digest
-                    }
+                    keyed = {k: v for k, v in keyed.items() if k not in file.replaces} | {name: self[name].digest}
             self._keys[stage] = stage_key(self.grid.seed, stage, keyed)
         return self._keys[stage]
 
@@ -68,9 +66,7 @@ class Batch:
 
     def __init__(self, grid: Grid, numbers: np.ndarray, memo: Memo | None = None) -> None:
         self.grid, self.size, self.memo = grid, len(numbers), memo or Memo()
-        self.index = dict(
-            zip(grid.nesting, np.unravel_index(numbers, tuple(grid.nesting.values())), strict=True)
-        )
+        self.index = dict(zip(grid.nesting, np.unravel_index(numbers, tuple(grid.nesting.values())), strict=True))
 
     @cached_property
     def out(self) -> dict[str, np.ndarray]:
@@ -130,7 +126,7 @@ class Batch:
             if array.ndim == 1:
                 array[row] = results[name]
             else:
-                array[(row, *map(slice, np.shape(results[name])))] = results[name]
+                array[row, ...][tuple(map(slice, np.shape(results[name])))] = results[name]
 
 
 def one_by_one(function: Callable[[Batch, int], Mapping[str, Any]]) -> Callable[[Batch], None]:

@@ -23,9 +23,7 @@ def study_list() -> str:
 
 
 def _help() -> str:
-    commands = "\n".join(
-        f"  foodweb {f'{name} {usage}':40}{what}" for name, (usage, what) in COMMANDS.items()
-    )
+    commands = "\n".join(f"  foodweb {f'{name} {usage}':40}{what}" for name, (usage, what) in COMMANDS.items())
     closing = "Try `foodweb run study=tour`. `foodweb run --help` lists the parameters."
     return f"When are large ecosystems stable?\n\nusage:\n{commands}\n\n{study_list()}\n\n{closing}"
 

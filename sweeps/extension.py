@@ -54,9 +54,7 @@ def _differences(stored: Grid, request: Grid) -> list[str]:
     if bool(stored.cases) != bool(request.cases):
         found.append("only one of the two has cases")
     found += [
-        f"the case {name} differs"
-        for name, case in request.cases.items()
-        if stored.cases.get(name, case) != case
+        f"the case {name} differs" for name, case in request.cases.items() if stored.cases.get(name, case) != case
     ]
     old = _digests(stored)
     changed = (x.source for key, x in request.inputs.items() if old.get(key, x.digest) != x.digest)
@@ -76,9 +74,7 @@ def _kept_inputs(stored: Grid, request: Grid) -> dict[str, Loaded]:
             kept[key] = request.inputs.get(key) or stored.inputs[key]
         except StoreError:
             source = stored.inputs.records[key]["source"]  # type: ignore[attr-defined]
-            raise InputError(
-                f"the store's copy of {source} is damaged; run the study with it again"
-            ) from None
+            raise InputError(f"the store's copy of {source} is damaged; run the study with it again") from None
     return kept | dict(request.inputs)
 
 
@@ -94,12 +90,9 @@ def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
             "of a parameter to make it an axis"
         )
     dims = [dim for dim in known if dim in stored.axes or dim in request.axes]
-    if [dim for dim in dims if dim in stored.axes] != list(
-        stored.axes
-    ):  # A function's arguments were reordered.
+    if [dim for dim in dims if dim in stored.axes] != list(stored.axes):  # A function's arguments were reordered.
         dims = sorted(
-            [*stored.axes, *(d for d in dims if d not in stored.axes)],
-            key=lambda d: (d == DRAW, d == REPLICATE),
+            [*stored.axes, *(d for d in dims if d not in stored.axes)], key=lambda d: (d == DRAW, d == REPLICATE)
         )
     whole: dict[str, Sequence[Value]] = {}
     asked: dict[str, Sequence[Value]] = {}

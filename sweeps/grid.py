@@ -49,9 +49,7 @@ class Grid:
     @cached_property
     def inner(self) -> dict[str, Sequence[Value]]:
         """The labels of the further dimensions that the measures have."""
-        declared = {
-            dim: self.experiment.inner[dim] for output in self.outputs.values() for dim in output.dims
-        }
+        declared = {dim: self.experiment.inner[dim] for output in self.outputs.values() for dim in output.dims}
         return {dim: range(int(self.table(x)[1].max())) if callable(x) else x for dim, x in declared.items()}
 
     def given(self, name: str, index: Index) -> Value:
@@ -74,16 +72,12 @@ class Grid:
                 waiting += arguments(experiment.inputs[name].load)
             elif name in experiment.by_name and (when := experiment.by_name[name].when):
                 waiting += arguments(when.rule)
-        return tuple(
-            name for name in (*experiment.by_name, *experiment.inputs, REPLICATE, DRAW) if name in found
-        )
+        return tuple(name for name in (*experiment.by_name, *experiment.inputs, REPLICATE, DRAW) if name in found)
 
     def dims(self, names: Iterable[str]) -> tuple[str, ...]:
         """The dimensions along which any of these can change."""
         needed = set(self.needs(names))
-        return tuple(
-            dim for dim in self.nesting if dim in needed or (dim == CASE and needed & self._set_by_cases)
-        )
+        return tuple(dim for dim in self.nesting if dim in needed or (dim == CASE and needed & self._set_by_cases))
 
     def resolve(self, needed: Iterable[str], index: Index) -> dict[str, Any]:
         """Values at one position. A parameter that the cell does not use has its default."""

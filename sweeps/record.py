@@ -6,6 +6,7 @@ import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping
 from importlib import metadata
+from itertools import pairwise
 from typing import Any
 
 from store.layout import Layout
@@ -25,9 +26,7 @@ def settings_of(grid: Grid) -> dict[str, Any]:
         if name in grid.axes or name in grid.settings
     }
     counts = {"replicates": len(grid.axes[REPLICATE]), "draws": len(grid.axes.get(DRAW, [0]))}
-    rest = {"seed": grid.seed, "measures": list(grid.measures)} | (
-        {"cases": grid.cases} if grid.cases else {}
-    )
+    rest = {"seed": grid.seed, "measures": list(grid.measures)} | ({"cases": grid.cases} if grid.cases else {})
     return {"experiment": grid.experiment.name} | parameters | counts | rest
 
 
@@ -36,11 +35,7 @@ def _typed(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ",".join(f"{key}:{_typed(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
-        steps = (
-            {b - a for a, b in zip(value, value[1:], strict=False)}
-            if all(type(v) is int for v in value)
-            else set()
-        )
+        steps = {b - a for a, b in pairwise(value)} if all(type(v) is int for v in value) else set()
         if len(value) > 5 and len(steps) == 1:
             return f"range({value[0]},{value[-1] + min(steps)},{min(steps)})"
         return "[" + ",".join(map(_typed, value)) + "]"
@@ -58,9 +53,7 @@ def command(grid: Grid, out: str) -> str:
     defaults |= {"experiment": "community", "draws": 1, "seed": 0}
     defaults["measures"] = [name for name, output in experiment.outputs.items() if output.default]  # type: ignore[assignment]
     changed = {key: value for key, value in settings_of(grid).items() if value != defaults.get(key, ...)}
-    return shlex.join(
-        ["foodweb", "run", *(f"{key}={_typed(v)}" for key, v in (changed | {"out": out}).items())]
-    )
+    return shlex.join(["foodweb", "run", *(f"{key}={_typed(v)}" for key, v in (changed | {"out": out}).items())])
 
 
 def attributes(grid: Grid, out: str, old: Mapping[str, Any], described: Mapping[str, Any]) -> dict[str, Any]:

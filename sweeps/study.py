@@ -41,9 +41,7 @@ def find_experiment(name: Any) -> Experiment:
     if isinstance(name, str) and name in BUILT_IN:
         return built_in(name)
     if callable(name) or (isinstance(name, str) and ("." in name or ":" in name)):
-        return own_experiment(
-            name, reserved=(*ENGINE_KEYS, CASE, REPLICATE, DRAW, "status", "records", "hydra")
-        )
+        return own_experiment(name, reserved=(*ENGINE_KEYS, CASE, REPLICATE, DRAW, "status", "records", "hydra"))
     hint = did_you_mean(str(name), BUILT_IN)
     raise InputError(f"experiment={shown(name)} is not known (your own is named module.function); {hint}")
 
@@ -92,9 +90,7 @@ def _measures(experiment: Experiment, raw: Any) -> tuple[str, ...]:
         return () if raw is None else tuple(dict.fromkeys(names))
     for name in names:
         if name not in experiment.outputs and name not in bundles:
-            raise InputError(
-                f"no measure is called {name}; {did_you_mean(name, [*experiment.outputs, *bundles])}"
-            )
+            raise InputError(f"no measure is called {name}; {did_you_mean(name, [*experiment.outputs, *bundles])}")
     wanted = {part for name in names for part in bundles.get(name, (name,))}
     return tuple(name for name in experiment.outputs if name in wanted)
 
@@ -108,9 +104,7 @@ def _grid(config: Mapping[str, Any]) -> Grid:
     for name, parameter in experiment.by_name.items():
         raw, in_cases = given.get(name, parameter.default), [name in case for case in cases.values()]
         if name in given and any(in_cases) and (all(in_cases) or values.is_axis(raw)):
-            raise InputError(
-                f"{name} is set by the study's cases; change it there, as cases.NAME.{name}=VALUE"
-            )
+            raise InputError(f"{name} is set by the study's cases; change it there, as cases.NAME.{name}=VALUE")
         if parameter.required and name not in given:
             if not (cases and all(in_cases)):
                 raise InputError(f"experiment={experiment.name} needs a value for {name}; give it one")
@@ -132,9 +126,7 @@ def _limits(raw: Any) -> dict[str, float]:
         raise InputError(f"limits has the keys {', '.join(_LIMITS)}; set one as limits.samples=1e11")
     for key in raw.keys() - set(_LIMITS):
         raise InputError(f"limits.{key} is not known; {did_you_mean(key, _LIMITS)}")
-    return {
-        key: _single({f"limits.{key}": raw.get(key)}, f"limits.{key}", float, 1e18, low=0) for key in _LIMITS
-    }
+    return {key: _single({f"limits.{key}": raw.get(key)}, f"limits.{key}", float, 1e18, low=0) for key in _LIMITS}
 
 
 def parse(config: Mapping[str, Any]) -> Study:
@@ -203,9 +195,7 @@ def _check_use(grid: Grid, notes: list[str]) -> None:
                 f"no cell uses the axis {name}, which applies {parameter.when.words}; change that, or drop {name}"
             )
         if grid.settings.get(name) != parameter.default:
-            notes.append(
-                f"{name}={shown(grid.settings[name])} has no effect: it applies {parameter.when.words}"
-            )
+            notes.append(f"{name}={shown(grid.settings[name])} has no effect: it applies {parameter.when.words}")
 
 
 def complete(study: Study, stored: Grid | None) -> Study:

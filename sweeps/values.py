@@ -63,13 +63,7 @@ def setting(parameter: Parameter, raw: Any) -> Value:
     if nullable and (raw in (None, "null", "none") or (isinstance(raw, float) and isnan(raw))):
         return None
     if parameter.kind is object:
-        return (
-            _clean(raw)
-            if isinstance(raw, float) and isfinite(raw)
-            else refuse()
-            if isinstance(raw, float)
-            else raw
-        )
+        return _clean(raw) if isinstance(raw, float) and isfinite(raw) else refuse() if isinstance(raw, float) else raw
     if raw is None or isinstance(raw, bool) != (parameter.kind is bool):
         refuse()
     if parameter.kind is bool:

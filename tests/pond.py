@@ -28,16 +28,12 @@ def _written(write):
 
 
 def _r(frame, kind):
-    converted = rdata.conversion.convert_python_to_r_data(
-        {"pond": frame} if kind == "rda" else frame, file_type=kind
-    )
+    converted = rdata.conversion.convert_python_to_r_data({"pond": frame} if kind == "rda" else frame, file_type=kind)
     return gzip.compress(rdata.unparser.unparse_data(converted, file_type=kind))
 
 
 _ARCS = "".join(f"{i + 1} {j + 1} 0.5\n" for i, j in LINKS)
-_MANY = pd.concat(
-    [EDGES.assign(web="pond"), EDGES.iloc[:2, ::-1].set_axis(EDGES.columns, axis=1).assign(web="ditch")]
-)
+_MANY = pd.concat([EDGES.assign(web="pond"), EDGES.iloc[:2, ::-1].set_axis(EDGES.columns, axis=1).assign(web="ditch")])
 MANY_CSV = _MANY.set_axis(["res.taxonomy", "con.taxonomy", "foodweb.name"], axis=1).to_csv(index=False)
 
 TEXTS = {
@@ -56,23 +52,14 @@ TEXTS = {
     "r-table.txt": FRAME.to_csv(sep=" ", quoting=2, index_label=False),
     "totals.csv": pd.concat([FRAME, FRAME.sum().to_frame("Total").T]).to_csv(),
     "edges.csv": EDGES_CSV,
-    "edges-reversed.csv": EDGES.iloc[:, ::-1]
-    .set_axis(["Predator_name", "Prey_name"], axis=1)
-    .to_csv(index=False),
+    "edges-reversed.csv": EDGES.iloc[:, ::-1].set_axis(["Predator_name", "Prey_name"], axis=1).to_csv(index=False),
     "edges-numbered.csv": EDGES.to_csv(),
     "edges-r.txt": EDGES.to_csv(sep="\t", index_label=False),
     "edges-from-to.csv": EDGES.to_csv(index=False, header=["from", "to"]),
     "edges-bare.csv": EDGES.to_csv(index=False, header=False),
     "edges-long.csv": FRAME.stack().rename_axis(["prey", "predator"]).rename("weight").to_csv(),
-    "pond.scor": "Pond\n  6  5\n"
-    + "".join(f"{name}\n" for name in NAMES)
-    + "  1 1.0\n -1\n" * 4
-    + _ARCS
-    + " -1\n",
-    "pond.net": "*Vertices 6\n"
-    + "".join(f'{n} "{name}"\n' for n, name in enumerate(NAMES, 1))
-    + "*Arcs\n"
-    + _ARCS,
+    "pond.scor": "Pond\n  6  5\n" + "".join(f"{name}\n" for name in NAMES) + "  1 1.0\n -1\n" * 4 + _ARCS + " -1\n",
+    "pond.net": "*Vertices 6\n" + "".join(f'{n} "{name}"\n' for n, name in enumerate(NAMES, 1)) + "*Arcs\n" + _ARCS,
 }
 BINARIES = {
     "networkx.net": lambda: _written(lambda file: nx.write_pajek(GRAPH, file)),

@@ -26,9 +26,7 @@ def ordinary(S, rng):
     """Any web and any law; a third have indirect effects."""
     links = webs.sample(rng.choice(list(webs.MODELS)), S, rng.uniform(0.05, 0.45), rng, reject=False)
     direct = community.direct_effects(links, LAWS[rng.choice(list(LAWS))], rng)
-    return (
-        direct.dense() + (rng.random() < 1 / 3) * community.indirect_effects(links, direct, "both", rng) / 5
-    )
+    return direct.dense() + (rng.random() < 1 / 3) * community.indirect_effects(links, direct, "both", rng) / 5
 
 
 def rightmost(M):
@@ -38,9 +36,7 @@ def rightmost(M):
 def regulated(M, rng, q):
     d = 2**q * max(rightmost(M), 0.1)
     weakest = d * (rng.random() < 0.7)
-    return M + np.diag(
-        community.Placement.draw(len(M), rng).diagonal(round(rng.uniform(0.5, 1) * len(M)), d, weakest)
-    )
+    return M + np.diag(community.Placement.draw(len(M), rng).diagonal(round(rng.uniform(0.5, 1) * len(M)), d, weakest))
 
 
 def rotated(M, rng):
@@ -90,9 +86,7 @@ KINDS = {
     "distant tie": distant_tie,
     "repeated": lambda S, rng: np.kron(np.eye(2), ordinary(S // 2 + 1, rng)),
     "defective": defective,
-    "zero eigenvalues": lambda S, rng: regulated(
-        effects("cascade", "allometric", S, 1.5 / S, rng).dense(), rng, 2
-    ),
+    "zero eigenvalues": lambda S, rng: regulated(effects("cascade", "allometric", S, 1.5 / S, rng).dense(), rng, 2),
     "triangular": lambda S, rng: np.triu(regulated(ordinary(S, rng), rng, 0)),
     "skew-symmetric": skew,
     "zero": lambda S, rng: np.zeros((S, S)),

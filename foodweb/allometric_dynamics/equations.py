@@ -109,9 +109,7 @@ def rates(model: Coefficients, state: Floats, out: Floats) -> None:
     for i in range(S):
         out[i] -= model.metabolism[i] + predation[i] * exposed[i] / density[i]
     for n in range(nutrients):
-        out[S + n] = (_TURNOVER * model.supply[n] - model.content[n] * production) / density[
-            S + n
-        ] - _TURNOVER
+        out[S + n] = (_TURNOVER * model.supply[n] - model.content[n] * production) / density[S + n] - _TURNOVER
 
 
 @compiled

@@ -10,9 +10,7 @@ from foodweb.errors import InputError
 
 def check_count(name: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(
-            f"{name}={value!r} is out of range or not whole; give a whole number of at least {least}"
-        )
+        raise InputError(f"{name}={value!r} is out of range or not whole; give a whole number of at least {least}")
 
 
 def as_number(name: str, value: object) -> float:

@@ -51,9 +51,7 @@ def random_spectra(matrices: int, rng: np.random.Generator) -> RandomSpectra:
             unstable[row] += np.count_nonzero(rightmost > 0)
             real[row] += np.count_nonzero(eigenvalues.imag == 0) / S
             abscissa[row] += rightmost.sum()
-    return RandomSpectra(
-        real_counts, imaginary_counts, unstable / matrices, real / matrices, abscissa / matrices
-    )
+    return RandomSpectra(real_counts, imaginary_counts, unstable / matrices, real / matrices, abscissa / matrices)
 
 
 def _draw(S: int, matrices: int, rng: np.random.Generator) -> Floats:

@@ -10,15 +10,7 @@ import numpy as np
 
 from foodweb.arrays import Floats
 from foodweb.evolution import integrator
-from foodweb.evolution.web import (
-    EXTINCT_DENSITY,
-    INVADER_DENSITY,
-    Equilibrium,
-    State,
-    Web,
-    find_equilibrium,
-    growth,
-)
+from foodweb.evolution.web import EXTINCT_DENSITY, INVADER_DENSITY, Equilibrium, State, Web, find_equilibrium, growth
 
 # Type I: a stable web has converged when it is CLOSE to its equilibrium, or NEAR it after the time PATIENCE.
 CLOSE, NEAR, PATIENCE, CUT_OFF = 1e-6, 1e-2, 1e4, 1e5

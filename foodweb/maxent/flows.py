@@ -16,9 +16,7 @@ class NoFlowError(InputError):
     """No flow that is positive on every link meets the totals."""
 
 
-def maxent_flows(
-    links: ArrayLike, supply: ArrayLike | None = None, demand: ArrayLike | None = None
-) -> Floats:
+def maxent_flows(links: ArrayLike, supply: ArrayLike | None = None, demand: ArrayLike | None = None) -> Floats:
     """The flows f_ij = a_i b_j on the links whose row sums are `supply` and column sums `demand`.
 
     Li & Harte (2023), Eq. 4. Both totals are rescaled to sum to 1, and are equal among species by default.
@@ -27,9 +25,7 @@ def maxent_flows(
     return _balanced(*_feasible_problem(links, supply, demand))
 
 
-def nested_flows(
-    links: ArrayLike, supply: ArrayLike | None = None, demand: ArrayLike | None = None
-) -> Floats:
+def nested_flows(links: ArrayLike, supply: ArrayLike | None = None, demand: ArrayLike | None = None) -> Floats:
     """`maxent_flows` in closed form, for a perfectly nested web with its species in any order.
 
     Li & Harte (2023), Eq. 5. The strip's width is linear within each row and its height within each column,

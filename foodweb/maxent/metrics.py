@@ -69,9 +69,7 @@ def _temperature(A: Booleans) -> float:
         i, j = np.nonzero(~A)
         offset = np.minimum((R - 1 - i) / R, (C - 1 - j) / C)
     else:
-        p = 1 / brentq(
-            lambda x: 2 * math.lgamma(1 + x) - math.lgamma(1 + 2 * x) - math.log(area), 0, 100, xtol=1e-15
-        )
+        p = 1 / brentq(lambda x: 2 * math.lgamma(1 + x) - math.lgamma(1 + 2 * x) - math.log(area), 0, 100, xtol=1e-15)
         i, j = np.nonzero(A != (np.linspace(0, 1, R)[:, None] ** p + np.linspace(0, 1, C) ** p <= 1))
         offset = _offsets_to_isocline(i, j, R, C, p)
     diagonal = 1 - np.abs((j + 0.5) / C - (i + 0.5) / R)

@@ -8,9 +8,7 @@ from foodweb.maxent.checks import check_count
 from foodweb.maxent.feasibility import obstacle
 
 
-def sample_topology(
-    S_R: int, S_C: int, swaps: int, rng: np.random.Generator, tries: int = 10_000
-) -> Booleans:
+def sample_topology(S_R: int, S_C: int, swaps: int, rng: np.random.Generator, tries: int = 10_000) -> Booleans:
     """A random nested S_R × S_C topology in which, `swaps` times over, a link has moved to an empty cell.
 
     It is drawn afresh until a flow that is positive on every link gives all resources equal totals, and

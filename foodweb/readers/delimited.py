@@ -66,9 +66,7 @@ def _delimiter(text: str) -> str:
     best, best_share = " ", 0.0
     for mark in "\t;|,":
         counts = Counter(line.count(mark) for line in lines if mark in line.strip(" \t" + mark))
-        if mark == "," and sum(bool(_SPACED_NUMBERS.fullmatch(line.strip())) for line in lines) * 2 > len(
-            lines
-        ):
+        if mark == "," and sum(bool(_SPACED_NUMBERS.fullmatch(line.strip())) for line in lines) * 2 > len(lines):
             continue
         share = max(counts.values(), default=0) / max(len(lines), 1) + counts.total() / max(len(lines), 1)
         if share > best_share and counts.total() * 4 >= len(lines):

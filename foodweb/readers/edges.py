@@ -12,17 +12,7 @@ from foodweb.readers.numbers import Numbers, is_entry, is_number
 _NAMING = ("", "taxonomy", "name", "names", "species", "taxon", "sp", "node", "label", "id", "code")
 _ENDS = (("from", "to"), ("source", "target"), ("tail", "head"))
 _WEIGHTS = {"weight", "value", "flow", "flux", "link", "strength", "freq", "interaction", "diet fraction"}
-_WEBS = {
-    "foodweb name",
-    "food web name",
-    "foodweb",
-    "food web",
-    "web",
-    "web name",
-    "web id",
-    "network",
-    "network name",
-}
+_WEBS = {"foodweb name", "food web name", "foodweb", "food web", "web", "web name", "web id", "network", "network name"}
 
 
 @dataclass(frozen=True)
@@ -82,9 +72,7 @@ def _headed(
     web, weight = _column(header, _WEBS), _column(header, _WEIGHTS)
     needed = max(first, second, web or 0, weight or 0) + 1
     for row in body:
-        if len(row.cells) < needed or filled_width(row.cells) > max(
-            width, len(header.cells) * (delimiter == "")
-        ):
+        if len(row.cells) < needed or filled_width(row.cells) > max(width, len(header.cells) * (delimiter == "")):
             cause = f"has {filled_width(row.cells)} cells under a header of {width}"
             reading.refuse(f"{cause}; complete the row, and quote names that hold the separator", row.line)
     if web is None:
@@ -99,20 +87,12 @@ def _headed(
 
 
 def _weighted(
-    body: list[Row],
-    first: int,
-    second: int,
-    weight: int | None,
-    directed: bool,
-    delimiter: str,
-    reading: Reading,
+    body: list[Row], first: int, second: int, weight: int | None, directed: bool, delimiter: str, reading: Reading
 ) -> Edges:
     """A matrix in long form lists absent links too, with weight 0."""
     species: tuple[str, ...] = ()
     if weight is not None and all(is_entry(row.cells[weight]) for row in body):
-        numbers = Numbers(
-            [Row(row.line, [row.cells[weight]]) for row in body], delimiter, reading, exact=False
-        )
+        numbers = Numbers([Row(row.line, [row.cells[weight]]) for row in body], delimiter, reading, exact=False)
         if absent := [str(row.line) for row in body if numbers[row.cells[weight]] == 0]:
             reading.note(f"rows with weight 0 are not links: line {some(absent)}")
             species = tuple(row.cells[column] for row in body for column in (first, second))
@@ -123,9 +103,7 @@ def _weighted(
 def _bare(table: Table, select: str | None, reading: Reading) -> Edges | None:
     """Two columns of species, perhaps with weights, and no heading that is known."""
     width = len(table.rows[-1].cells)
-    start = next(
-        n for n, row in enumerate(table.rows) if filled_width(row.cells) > 1 or row is table.rows[-1]
-    )
+    start = next(n for n, row in enumerate(table.rows) if filled_width(row.cells) > 1 or row is table.rows[-1])
     rows = table.rows[start:]
     if width not in (2, 3) or any(len(row.cells) != width or not all(row.cells) for row in rows):
         return None

@@ -50,9 +50,7 @@ class Reading:
 
     def check_bytes(self, size: int) -> None:
         if size > MOST_BYTES:
-            self.refuse(
-                f"holds more than the limit of {MOST_BYTES >> 20} MB; keep one web in it, as an edge list"
-            )
+            self.refuse(f"holds more than the limit of {MOST_BYTES >> 20} MB; keep one web in it, as an edge list")
 
     def check_species(self, count: int) -> None:
         if count > MOST_SPECIES:
@@ -123,4 +121,4 @@ def _decode_line(line: bytes) -> str:
     try:
         return line.decode()
     except UnicodeDecodeError:
-        return codecs.charmap_decode(line, "strict", _WESTERN)[0]  # type: ignore[arg-type]
+        return codecs.charmap_decode(line, "strict", _WESTERN)[0]

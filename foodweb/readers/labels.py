@@ -46,9 +46,7 @@ def respelled(columns: Sequence[str], rows: Sequence[str], reading: Reading) -> 
     matches = {
         label: found[0]
         for label in columns
-        if " " not in label
-        and key(label) not in row_keys
-        and len(found := unmatched.get(mangled(label), [])) == 1
+        if " " not in label and key(label) not in row_keys and len(found := unmatched.get(mangled(label), [])) == 1
     }
     if matches:
         reading.note(
@@ -77,11 +75,7 @@ class Species:
         return number
 
     def finished(self) -> tuple[str, ...]:
-        merged = [
-            f"{label} = {self.names[n]}" for label, n in self._by_label.items() if label != self.names[n]
-        ]
+        merged = [f"{label} = {self.names[n]}" for label, n in self._by_label.items() if label != self.names[n]]
         if merged:
-            self.reading.note(
-                f"merged labels that differ only in letter case or spelling of accents: {some(merged)}"
-            )
+            self.reading.note(f"merged labels that differ only in letter case or spelling of accents: {some(merged)}")
         return tuple(self.names)

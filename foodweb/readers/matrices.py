@@ -55,18 +55,14 @@ def _from_top(table: Table, reading: Reading) -> tuple[list[Row], int]:
         reading.refuse("holds no matrix of numbers, nor columns headed resource and consumer; add them")
     width = Counter(len(row.cells) for row in reversed(data)).most_common(1)[0][0]
     first = next(
-        n
-        for n, row in enumerate(rows)
-        if _is_data(row) and len(row.cells) >= width - 1 and not _is_comment(row)
+        n for n, row in enumerate(rows) if _is_data(row) and len(row.cells) >= width - 1 and not _is_comment(row)
     )
     # Where blanks stand for zeros, a species that nothing eats has a label and no more.
     above = [n for n in range(first) if filled_width(rows[n].cells) > 1 and not _is_comment(rows[n])]
     if above and width - 1 <= len(rows[above[-1]].cells):
         first = above[-1]
     if first > TITLE_ROWS or (above and _is_data(rows[above[-1]]) and is_entry(rows[above[-1]].cells[0])):
-        reading.refuse(
-            "the matrix has rows of unequal length; give each the same cells", rows[first - 1].line
-        )
+        reading.refuse("the matrix has rows of unequal length; give each the same cells", rows[first - 1].line)
     kept = without_margins(rows, first, reading)
     blanks_are_zeros = any("" in row.cells[1:] for row in data[1:])
     while len(kept) > 2 and _is_footer(kept[-1], width, blanks_are_zeros):
@@ -83,11 +79,7 @@ def _is_footer(row: Row, width: int, blanks_are_zeros: bool) -> bool:
 def _layout(top: list[str], body: list[Row], width: int) -> tuple[bool, bool]:
     """Whether the first row holds labels, and whether the first column does."""
     side = [row.cells[0] for row in body]
-    if (
-        len(top) == width - 1
-        or (not top[0] and all(side))
-        or (_texts(top) and not top[-1] and len(body) == width - 1)
-    ):
+    if len(top) == width - 1 or (not top[0] and all(side)) or (_texts(top) and not top[-1] and len(body) == width - 1):
         return True, True
     if _texts(top[1:]) * 2 >= max(len(top) - 1, 1):
         return True, bool(_texts(side)) or len(body) != width
@@ -110,13 +102,9 @@ def find_matrix(table: Table, reading: Reading, *, exact: bool) -> Matrix:
         reading.refuse("has a header and no rows; is the file cut short?", rows[0].line)
     for row in body:
         if len(row.cells) < width or filled_width(row.cells) > width:
-            reading.refuse(
-                f"has {len(row.cells)} cells where other rows have {width}; mend that row", row.line
-            )
+            reading.refuse(f"has {len(row.cells)} cells where other rows have {width}; mend that row", row.line)
     if has_header and filled_width(top) > width:
-        reading.refuse(
-            f"the header has {len(top)} cells but the rows have {width}; make them agree", rows[0].line
-        )
+        reading.refuse(f"the header has {len(top)} cells but the rows have {width}; make them agree", rows[0].line)
     entries = [Row(row.line, row.cells[has_side:width]) for row in body]
     side = [row.cells[0] for row in body] if has_side else None
     header, corner = (top[:width] if has_header else None), ""
@@ -138,9 +126,7 @@ def _values(entries: list[Row], delimiter: str, reading: Reading, *, exact: bool
     for n, row in enumerate(entries):
         values[n] = numbers.of(row.cells)
         if not labelled and "" in row.cells:
-            reading.refuse(
-                "a cell is empty, and without labels that is unsafe; write 0 for no link", row.line
-            )
+            reading.refuse("a cell is empty, and without labels that is unsafe; write 0 for no link", row.line)
     unknown = next((cell for cell in numbers if cell.lower() in MISSING), None)
     if exact and unknown:
         numbers.refuse(unknown, "is not a number; write 0 for no interaction")
@@ -148,16 +134,12 @@ def _values(entries: list[Row], delimiter: str, reading: Reading, *, exact: bool
 
 
 def _labelled(
-    values: Floats,
-    side: list[str] | None,
-    header: list[str] | None,
-    corner: str,
-    lines: list[int],
-    reading: Reading,
+    values: Floats, side: list[str] | None, header: list[str] | None, corner: str, lines: list[int], reading: Reading
 ) -> Matrix:
     """Drop spacers and totals, and settle what a missing or merely counting label means."""
     kept = []
-    for labels, what, filled in ((side, "row", values.any(axis=1)), (header, "column", values.any(axis=0))):
+    for labels, what, axis in ((side, "row", 1), (header, "column", 0)):
+        filled = np.asarray(values.any(axis=axis))
         keep = np.ones(len(filled), dtype=bool)
         for n, label in enumerate(labels or []):
             if not label and filled[n]:

@@ -26,9 +26,7 @@ def _named(names: dict[Any, str], pairs: list[tuple[Any, Any]], directed: bool, 
     return Edges(first, second, directed, tuple(names.values()))
 
 
-def _numbered_link(
-    fields: list[str], names: dict[int, str], line: int, reading: Reading
-) -> list[tuple[int, int]]:
+def _numbered_link(fields: list[str], names: dict[int, str], line: int, reading: Reading) -> list[tuple[int, int]]:
     """The link on a line `i j [weight]`; none if its weight is 0."""
     try:
         i, j = int(fields[0]), int(fields[1])
@@ -83,9 +81,7 @@ def pajek(text: str, reading: Reading) -> Edges:
         elif section == "*arcs":
             pairs += _numbered_link(fields[:3], names, number, reading)
         elif section == "*arcslist":
-            pairs += [
-                p for end in fields[1:] for p in _numbered_link([fields[0], end], names, number, reading)
-            ]
+            pairs += [p for end in fields[1:] for p in _numbered_link([fields[0], end], names, number, reading)]
         elif section == "*matrix":
             row += 1
             if len(fields) != len(names):
@@ -107,10 +103,7 @@ def graphml(content: bytes | str, select: str | None, reading: Reading) -> Edges
         meaning = {key.get("id"): key.get("attr.name", "").lower() for key in root.findall("{*}key")}
 
         def data(element: Any) -> dict[str | None, str]:
-            return {
-                meaning.get(d.get("key")): " ".join((d.text or "").split())
-                for d in element.findall("{*}data")
-            }
+            return {meaning.get(d.get("key")): " ".join((d.text or "").split()) for d in element.findall("{*}data")}
 
         names = {
             node.attrib["id"]: data(node).get("name") or data(node).get("label") or node.attrib["id"]
@@ -148,10 +141,7 @@ def cheddar(folder: Path, reading: Reading) -> Edges:
     header = [cell.lower() for cell in nodes.rows[top].cells]
 
     def column(name: str) -> list[Row]:
-        return [
-            Row(row.line, [(row.cells + [""] * len(header))[header.index(name)]])
-            for row in nodes.rows[top + 1 :]
-        ]
+        return [Row(row.line, [(row.cells + [""] * len(header))[header.index(name)]]) for row in nodes.rows[top + 1 :]]
 
     masses = None
     if "m" in header:

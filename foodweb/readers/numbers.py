@@ -48,9 +48,7 @@ class Numbers(dict[str, float]):
                 self.decimal = ","
                 reading.note(f"the comma in numbers such as {doubtful} was taken as a decimal mark")
             elif exact:
-                self.refuse(
-                    doubtful, "may have a decimal comma or a thousands mark; write it without a comma"
-                )
+                self.refuse(doubtful, "may have a decimal comma or a thousands mark; write it without a comma")
 
     def refuse(self, cell: str, cause: str) -> None:
         line = next(row.line for row in self.rows if cell in row.cells)

@@ -46,9 +46,7 @@ def read_community_matrix(source: Any, reading: Reading, select: str | None = No
         reading.note("its rows and columns share no label, so they were taken to be in the same order")
         return matrix.values
     if unmatched or len(set(map(key, matrix.rows))) < height:
-        reading.refuse(
-            f"rows and columns list different species ({some(unmatched) or 'one twice'}); make them agree"
-        )
+        reading.refuse(f"rows and columns list different species ({some(unmatched) or 'one twice'}); make them agree")
     return matrix.values[:, [place[key(label)] for label in matrix.rows]]
 
 
@@ -88,9 +86,7 @@ def _columns(table: Table, reading: Reading) -> tuple[list[str], list[Row]]:
     rows = without_margins(table.rows, first - headed, reading)[headed:]
     for row in rows:
         if len(row.cells) != width:
-            reading.refuse(
-                f"has {len(row.cells)} cells where the last row has {width}; make them agree", row.line
-            )
+            reading.refuse(f"has {len(row.cells)} cells where the last row has {width}; make them agree", row.line)
     return ([""] * width + (above if headed else []))[-width:], rows
 
 
@@ -111,17 +107,13 @@ def _two_columns(source: Any, order: tuple[str, str], reading: Reading) -> Float
     numeric = [n for n in range(len(headings)) if sum(is_entry(row.cells[n]) for row in rows) * 2 > len(rows)]
     if len(numeric) > 2 and not headings[0] and any(headings):
         numeric = [n for n in numeric if n]  # Row numbers, as R and pandas write them.
-    roles = {
-        n: {"x": "resource", "y": "consumer"}.get(headings[n].lower()) or role(headings[n]) for n in numeric
-    }
+    roles = {n: {"x": "resource", "y": "consumer"}.get(headings[n].lower()) or role(headings[n]) for n in numeric}
     if len(numeric) > 2:
         weighed = [n for n in numeric if roles[n] and "mass" in heading_words(headings[n])]
         means = [n for n in weighed if "mean" in heading_words(headings[n])]
         numeric = means or weighed or [n for n in numeric if roles[n]]
     if len(numeric) != 2:
-        reading.refuse(
-            f"needs just two columns of numbers; head them {order[0]} and {order[1]}", rows[0].line
-        )
+        reading.refuse(f"needs just two columns of numbers; head them {order[0]} and {order[1]}", rows[0].line)
     if (roles[numeric[1]], roles[numeric[0]]) == order:
         numeric.reverse()
     elif (roles[numeric[0]], roles[numeric[1]]) != order:
@@ -131,7 +123,8 @@ def _two_columns(source: Any, order: tuple[str, str], reading: Reading) -> Float
     return _picked(rows, numeric, found.delimiter, reading)
 
 
-def _usable(table: Floats, good: np.ndarray, lack: str, reading: Reading) -> Floats:
+def _usable(table: Floats, entries: np.ndarray, lack: str, reading: Reading) -> Floats:
+    good = np.asarray(entries.all(axis=1))
     if not good.any():
         reading.refuse(f"every row {lack}; check that it is the right file")
     if not good.all():
@@ -142,13 +135,13 @@ def _usable(table: Floats, good: np.ndarray, lack: str, reading: Reading) -> Flo
 def read_pairs(source: Any, reading: Reading) -> Floats:
     """Rows of (effect on the resource, effect on the consumer)."""
     table = _two_columns(source, ("resource", "consumer"), reading)
-    return _usable(table, np.isfinite(table).all(axis=1), "lacks a number", reading)
+    return _usable(table, np.isfinite(table), "lacks a number", reading)
 
 
 def read_mass_pairs(source: Any, reading: Reading) -> Floats:
     """Rows of (mass of the consumer, mass of the resource)."""
     table = _two_columns(source, ("consumer", "resource"), reading)
-    return _usable(table, (np.isfinite(table) & (table > 0)).all(axis=1), "lacks a positive mass", reading)
+    return _usable(table, np.isfinite(table) & (table > 0), "lacks a positive mass", reading)
 
 
 def read_species_masses(source: Any, names: tuple[str, ...], reading: Reading) -> Floats:
@@ -158,9 +151,7 @@ def read_species_masses(source: Any, names: tuple[str, ...], reading: Reading) -
         masses = found.values
     else:
         headings, rows = _columns(found, reading)
-        headed = [
-            n for n, text in enumerate(headings) if {"m", "mass", "bodymass"} & set(heading_words(text))
-        ]
+        headed = [n for n, text in enumerate(headings) if {"m", "mass", "bodymass"} & set(heading_words(text))]
         masses = _picked(rows, headed[:1] or [len(headings) - 1], found.delimiter, reading)
         if len(headings) > 1:
             row_of = {key(row.cells[0]): n for n, row in enumerate(rows)}

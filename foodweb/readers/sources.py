@@ -57,10 +57,8 @@ def open_source(source: Any, select: str | None, reading: Reading) -> tuple[Open
         return networks.graphml(re.sub(r"^\s*<\?xml[^>]*>", "", text), select, reading), None
     if re.search(r"(?im)^ *\*vertices\b", text[:100_000]):
         return networks.pajek(text, reading), select
-    if (
-        path.suffix.lower() == ".scor"
-        or (len(re.findall(r"(?m)^ *-1(?: +-?[01]\.?0*)* *$", text)) == 5
-        and path.suffix.lower() == ".dat")
+    if path.suffix.lower() == ".scor" or (
+        len(re.findall(r"(?m)^ *-1(?: +-?[01]\.?0*)* *$", text)) == 5 and path.suffix.lower() == ".dat"
     ):
         return networks.scor(text, reading), select
     return split(text, reading), select
@@ -116,9 +114,7 @@ def _from_frame(frame: Any, reading: Reading) -> Table | Matrix:
         if side or not counts(frame.columns)
         else []
     )
-    rows += [
-        list(map(_text, row)) for row in frame.astype(object).fillna("NA").itertuples(index=side, name=None)
-    ]
+    rows += [list(map(_text, row)) for row in frame.astype(object).fillna("NA").itertuples(index=side, name=None)]
     return Table.of(enumerate(rows, 1), reading)
 
 
@@ -160,11 +156,9 @@ def _from_r(content: bytes, select: str | None, reading: Reading) -> tuple[Opene
         warnings.simplefilter("ignore")  # About classes that it has no constructor for.
         parsed = rdata.parser.parse_data(content, extension=".rda" if content[:2] == b"RD" else ".rds")
         found = rdata.conversion.convert(parsed, default_encoding="utf-8")
-    tables = {}
+    tables: dict[str, Any] = {}
     for name, value in found.items() if isinstance(found, dict) else [("", found)]:
-        members = (
-            {f"{name}${k}": v for k, v in value.items()} if isinstance(value, dict) else {str(name): value}
-        )
+        members = {f"{name}${k}": v for k, v in value.items()} if isinstance(value, dict) else {str(name): value}
         tables |= {path: member for path, member in members.items() if getattr(member, "ndim", 0) == 2}
     name, select = _part(list(tables), select, "tables", reading)
     return _from_object(tables[name], reading), select

@@ -67,9 +67,7 @@ def read_web_quietly(source: Any, *, rows: str | None = None, select: str | None
         reading.check_single(select)
     if isinstance(found, Table):
         found = find_matrix(found, reading, exact=False)
-    names, links, masses = (
-        _from_edges(found, reading) if isinstance(found, Edges) else _from_matrix(found, reading)
-    )
+    names, links, masses = _from_edges(found, reading) if isinstance(found, Edges) else _from_matrix(found, reading)
     links = _directed(links, names, found, rows, reading)
     distinct = np.unique(links[:, 0] * len(names) + links[:, 1])
     if not len(distinct):
@@ -136,7 +134,5 @@ def _directed(
         basal = some(names[n] for n in np.setdiff1d(links[:, 0], eaters)) or "none"
         what = "its rows" if isinstance(found, Matrix) else "the first species of its links"
         other = "consumers" if assumed == "resources" else "resources"
-        reading.note(
-            f"took {what} as {assumed}, which makes these basal: {basal}; if that is wrong, set rows={other}"
-        )
+        reading.note(f"took {what} as {assumed}, which makes these basal: {basal}; if that is wrong, set rows={other}")
     return links

@@ -174,16 +174,15 @@ def find_rim(apply: Filter, power: int, growth: float, S: int, margin: float) ->
         if not grew or m == _MOST_STEPS or not len(values):
             return None
         # Steps past convergence would let rounding swamp the rider, so the next check must not come late.
-        due = min(
-            m + 1 + int(min(np.log10(max(residual / _CONVERGED, 1)) * (1 + m / 12) / 1.5, 8)), _MOST_STEPS
-        )
+        due = min(m + 1 + int(min(np.log10(max(residual / _CONVERGED, 1)) * (1 + m / 12) / 1.5, 8)), _MOST_STEPS)
     top = abs(values[0])
     if np.abs(np.abs(values) - np.abs(left_values)).max() > 1e-3 * top:
         return None
     right, rider = _spanned(values, weights, bases[0]), _spanned(values, weights, bases[1])
     left, before = _spanned(left_values, left_weights, bases[2]), np.linalg.norm(rider)
-    for rows, others, own in ((right, right, True), (left, left, True), (rider, right, False)):
-        _remove(rows, others, own)
+    _remove(right, right, True)
+    _remove(left, left, True)
+    _remove(rider, right, False)
     if not np.linalg.norm(rider) < 3e-3 * before < np.inf:
         return None
     return Rim(right.T, left.T, growth + log(top) / power, gap / power)

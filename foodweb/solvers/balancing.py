@@ -20,4 +20,4 @@ def balancing_scales(squares: Filter, S: int) -> Floats:
         # The floor keeps the scales moderate where a row or a column is nearly empty.
         floor = 0.02 * rows.mean() + 1e-30
         w = w * ((rows + floor) / (columns + floor)) ** np.float32(0.4)
-    return np.sqrt(w.astype(float))
+    return np.asarray(np.sqrt(w.astype(float)))

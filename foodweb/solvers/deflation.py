@@ -28,4 +28,4 @@ def flattening(apply: Filter, S: int, steps: int) -> tuple[Floats, Floats] | Non
     values, vectors = np.linalg.eig(small)
     # A little height stays, so that the two of a pair do not become one double eigenvalue.
     change = ((vectors * (0.9j * values.imag)) @ np.linalg.inv(vectors)).real
-    return right.T @ change, np.linalg.solve(overlap, left).T
+    return right.T @ change, np.asarray(np.linalg.solve(overlap, left).T, float)

@@ -66,7 +66,7 @@ def _scaled(M: Floats, rows: Floats, columns: Floats, squared: bool) -> np.ndarr
 
 
 def _centred(M: Floats) -> tuple[np.ndarray, Floats, float, float, float] | None:
-    """(M − shift·I)·_STEP/norm balanced, its scales, the shift, and the norm after and before flattening; None for a degenerate M."""
+    """(M − shift·I)·_STEP/norm balanced, its scales, the shift, and the norm after and before flattening."""
     diagonal, size, ones = M.diagonal(), frobenius(M), np.ones(len(M))
     if not 1e-140 < size < 1e140:
         return None
@@ -75,10 +75,10 @@ def _centred(M: Floats) -> tuple[np.ndarray, Floats, float, float, float] | None
     np.fill_diagonal(A, (diagonal - shift) / size)
     norm = tallest = _norm(A)
     # A norm far above the bulk's, which is about the rows' own, betrays outliers.
-    if norm > 1e-7 and len(M) >= _LEAST_FLATTENED and norm > 4 * frobenius(A) / sqrt(len(M)):
-        if update := flattening(partial(both_ways, A), len(M), 12 + len(M) // 35):
-            A -= np.matmul(update[0], update[1].T, dtype=np.float32)
-            norm = _norm(A)
+    tall = norm > 1e-7 and len(M) >= _LEAST_FLATTENED and norm > 4 * frobenius(A) / sqrt(len(M))
+    if tall and (update := flattening(partial(both_ways, A), len(M), 12 + len(M) // 35)):
+        A -= np.matmul(update[0], update[1].T, dtype=np.float32)
+        norm = _norm(A)
     if norm < 1e-7:
         return None
     rescale(A, _STEP / norm, 1e-12)
@@ -117,9 +117,7 @@ def dense_abscissa(M: Floats) -> Estimate | None:
             if rim := find_rim(apply, ceil(power) + _TRIES - tries, growth, S, _TAYLOR_ERROR * norm * t):
                 value, error = refine(M, d, rim, tallest + abs(shift), rim.gap / t)
                 agrees = abs((rim.growth + log_scale) / t + shift - value.real) < _TAYLOR_ERROR * norm
-                if agrees and (
-                    is_accurate(error, abs(value)) or is_accurate(error, _radius(M, A2, shift, norm))
-                ):
+                if agrees and (is_accurate(error, abs(value)) or is_accurate(error, _radius(M, A2, shift, norm))):
                     return Estimate(value.real, error)
             if not (tries := tries - 1):
                 return None

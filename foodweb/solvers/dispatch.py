@@ -62,7 +62,7 @@ def abscissa(M: Any) -> float:
 def certified_verdict(M: Floats) -> bool | None:
     """The verdict on a dense matrix where a certificate gives it, else None."""
     S, size, diagonal = len(M), frobenius(M), M.diagonal()
-    spread = sqrt(max(size**2 - diagonal @ diagonal, 0) / S)
+    spread = sqrt(max(size**2 - float(diagonal @ diagonal), 0) / S)
     if not 1e-3 < spread * sqrt(S) <= size < LARGEST_NORM:
         return None
     if diagonal.mean() > THRESHOLD / 2:

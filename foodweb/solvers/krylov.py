@@ -55,9 +55,7 @@ def _advance(
             total[n, i] += weight * previous[n, i]
 
 
-def _series(
-    multiply: Filter, centre: float, a: float, b: float, weights: Floats, rows: np.ndarray
-) -> np.ndarray:
+def _series(multiply: Filter, centre: float, a: float, b: float, weights: Floats, rows: np.ndarray) -> np.ndarray:
     """Σ weights[k]·F_k(Z) for Z = (A − centre)/γ and an ellipse's Faber polynomials, F_{k+1} = Z F_k − δ F_{k−1}."""
     gamma, delta = (a + b) / 2, (a - b) / (a + b)
     current, previous = rows.astype(float, order="C"), np.zeros(rows.shape)
@@ -97,10 +95,7 @@ def _faber_weights(t: float, a: float, b: float, level: float) -> Floats:
     # Sampling on the ellipse through the corner keeps the small, late terms above the rounding error.
     w = growth * np.exp(2j * np.pi * np.arange(2048) / 2048)
     terms = np.fft.fft(np.exp(t * (gamma * (w + delta / w) - level))).real[:1024] / len(w)
-    length = (
-        np.flatnonzero(np.abs(terms) > max(_SERIES_ERROR / 20, 1e-14 * np.abs(terms).max())).max(initial=1)
-        + 1
-    )
+    length = np.flatnonzero(np.abs(terms) > max(_SERIES_ERROR / 20, 1e-14 * np.abs(terms).max())).max(initial=1) + 1
     return np.asarray(terms[:length] / growth ** np.arange(length))
 
 
@@ -115,7 +110,7 @@ def sparse_abscissa(M: sparse.csr_array) -> Estimate | None:
 
     def part(sign: int, v: Floats) -> Floats:
         image = multiply(np.array([v, v, v]))
-        return np.asarray(image[0] + sign * image[2]) / 2
+        return np.asarray((image[0] + sign * image[2]) / 2)
 
     # The symmetric and the skew part bound the real and the imaginary parts of all eigenvalues.
     low, high = _extremes(partial(part, 1), v)

@@ -33,8 +33,9 @@ def _lengths(basis: Floats, image: Floats, weights: Complexes, values: Complexes
 def refine(M: Any, d: Floats, rim: Rim, norm: float, gap: float) -> tuple[complex, float]:
     """The rightmost eigenvalue in the rim's subspaces, by two-sided Rayleigh–Ritz, and a bound on its error.
 
-    They belong to M balanced by the scales d, whose norm is about `norm`. Other eigenvalues lie at least `gap` away, so the error is about the product of the
-    two residuals and the condition number, over `gap`. Rounding adds to it, in LAPACK's answer too, which may balance less.
+    They belong to M balanced by the scales d, whose norm is about `norm`. Other eigenvalues lie at least `gap`
+    away, so the error is about the product of the two residuals and the condition number, over `gap`. Rounding adds
+    to it, in LAPACK's answer too, which may balance less.
     """
     right, left = rim.right, rim.left
     A_right, A_left, overlap = M @ (d[:, None] * right) / d[:, None], ((left.T / d) @ M * d).T, left.T @ right

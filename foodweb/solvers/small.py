@@ -180,6 +180,4 @@ def small_abscissa(M: Floats) -> tuple[float, float]:
     # Errors scale with the entries, but the promise is relative to the spectral radius. The estimate of the
     # condition number rests on one vector, so it gets a wide margin.
     error = 10 * ROUNDING * max(inverse_iteration(H, best, 1e-7, eigenvalues), 1.0)
-    return (
-        best.real if error < TOLERANCE * radius else np.nan
-    ) * largest * smaller, error * largest * smaller
+    return (best.real if error < TOLERANCE * radius else np.nan) * largest * smaller, error * largest * smaller

@@ -37,7 +37,7 @@ def _emit_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
         builder.store(builder.fadd(builder.load(target, align=8), term, flags=["contract"]), target, align=8)
 
     (own_inputs, own_sums), total = line(arguments[3]), cgutils.alloca_once_value(builder, wide(None))
-    with cgutils.for_range_slice(builder, *arguments[4:], index(1)) as (n, _):
+    with cgutils.for_range_slice(builder, arguments[4], arguments[5], index(1)) as (n, _):
         pair = builder.fpext(builder.load(builder.gep(pairs, [n]), align=4), ir.VectorType(ir.DoubleType(), 2))
         inputs, sums = line(builder.zext(builder.load(builder.gep(columns, [n])), index))
         for target, lanes, vector in ((total, [0, 0, 1, 1], inputs), (sums, [1, 1, 0, 0], own_inputs)):
@@ -61,7 +61,7 @@ def _product(starts: np.ndarray, columns: np.ndarray, pairs: np.ndarray, rows: n
     for i in range(S):
         lines[8 * i], lines[8 * i + 1], lines[8 * i + 2] = rows[0, i], rows[1, i], rows[2, i]
     for i in range(S):
-        _row(columns, pairs, lines, i, starts[i], starts[i + 1])
+        _row(columns, pairs, lines, i, starts[i], starts[i + 1])  # type: ignore[call-arg]
         out[0, i], out[1, i], out[2, i] = lines[8 * i + 4], lines[8 * i + 5], lines[8 * i + 6]
     return out
 

@@ -3,13 +3,7 @@
 from foodweb.theory.elliptic_law import criterion, ellipse, elliptic, may, outliers
 from foodweb.theory.eyeball_law import cascade_circle, cascade_spectrum, effective, eyeball
 from foodweb.theory.matrices import Moments, moments
-from foodweb.theory.resolvent_law import (
-    least_P,
-    resolvent,
-    resolvent_boundary,
-    resolvent_density,
-    resolvent_of_law,
-)
+from foodweb.theory.resolvent_law import least_P, resolvent, resolvent_boundary, resolvent_density, resolvent_of_law
 
 __all__ = [
     "Moments",

@@ -22,7 +22,7 @@ def broadcasts(formula: Callable[_Arguments, _Result]) -> Callable[_Arguments, _
 
     @functools.wraps(formula)
     def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        labelled = [value for value in (*args, *kwargs.values()) if hasattr(value, "dims")]
+        labelled: list[Values] = [value for value in (*args, *kwargs.values()) if hasattr(value, "dims")]
         zeros: Values = sum(np.isnan(value) * 0.0 for value in labelled)
 
         def plain(value: Any) -> Any:
@@ -34,7 +34,7 @@ def broadcasts(formula: Callable[_Arguments, _Result]) -> Callable[_Arguments, _
             return (zeros + result).rename(formula.__name__) if labelled else np.asarray(result)[()]
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            result = formula(*map(plain, args), **{key: plain(value) for key, value in kwargs.items()})  # type: ignore[arg-type]
+            result = formula(*map(plain, args), **{key: plain(value) for key, value in kwargs.items()})
         return cast(_Result, tuple(map(relabel, result)) if isinstance(result, tuple) else relabel(result))
 
     return wrapper

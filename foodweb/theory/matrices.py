@@ -72,11 +72,7 @@ def moments(M: ArrayLike) -> Moments:
 
 def shifted_predictions(m: Moments, d: Values) -> dict[str, Values]:
     """The predictions that know the diagonal only by its mean, −d."""
-    return {
-        "may": may(m.S, m.V, m.mu, d),
-        "elliptic": elliptic(m.S, m.V, m.rho, m.mu, d),
-        "eyeball": eyeball(*m, d),
-    }
+    return {"may": may(m.S, m.V, m.mu, d), "elliptic": elliptic(m.S, m.V, m.rho, m.mu, d), "eyeball": eyeball(*m, d)}
 
 
 def bulk_only(m: Moments, abscissa: Values, pull: Values) -> Values:

@@ -55,13 +55,7 @@ def _weakest(diagonal: str, d: Values, d_min: Values) -> Values:
 
 @broadcasts
 def resolvent(
-    S: Values,
-    V: Values,
-    rho: Values,
-    d: Values = 0,
-    P: Values = 1,
-    diagonal: str = "constant",
-    d_min: Values = 0,
+    S: Values, V: Values, rho: Values, d: Values = 0, P: Values = 1, diagonal: str = "constant", d_min: Values = 0
 ) -> Values:
     """The abscissa when a share P of the diagonal is −d (`constant`) or on [−d, −d_min] (`uniform`)."""
     if np.any((P < 0) | (P > 1)):
@@ -70,9 +64,7 @@ def resolvent(
 
 
 @broadcasts
-def least_P(
-    S: Values, V: Values, rho: Values, d: Values, diagonal: str = "constant", d_min: Values = 0
-) -> Values:
+def least_P(S: Values, V: Values, rho: Values, d: Values, diagonal: str = "constant", d_min: Values = 0) -> Values:
     """The least share of self-regulating species that makes the bulk stable; NaN if even P = 1 does not.
 
     Barabás et al. (2017), Fig. 2 and Supplementary Fig. 16. It is 1 where every species is needed.
@@ -114,9 +106,7 @@ def edge_of_law(
     return float(h[-1] + scale * (X + rho * pull)), float(pull / scale)
 
 
-def resolvent_of_law(
-    S: float, V: float, rho: float, values: ArrayLike, weights: ArrayLike | None = None
-) -> float:
+def resolvent_of_law(S: float, V: float, rho: float, values: ArrayLike, weights: ArrayLike | None = None) -> float:
     """The abscissa for any law of the diagonal: its values, or a sample of them, and their weights."""
     return edge_of_law(S, V, rho, values, weights)[0]
 

@@ -44,9 +44,7 @@ def completeness(path: str | os.PathLike[str]) -> Completeness:
         for message, first, count in zip(
             *np.unique(messages.astype(object), return_index=True, return_counts=True), strict=True
         ):
-            example = " ".join(
-                f"{dim}={shown(axes[dim][at[first]])}" for dim, at in zip(axes, positions, strict=True)
-            )
+            example = " ".join(f"{dim}={shown(axes[dim][at[first]])}" for dim, at in zip(axes, positions, strict=True))
             causes.setdefault(_NUMBER.sub("#", message), Cause(str(message), example)).count += int(count)
     done, failed = int(counts[DONE]), int(counts[FAILED])
     return Completeness(

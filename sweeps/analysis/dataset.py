@@ -22,9 +22,7 @@ def existing_store(path: str | os.PathLike[str]) -> Reader:
     except StoreError as error:
         raise InputError(str(error)) from None
     if store is None:
-        raise InputError(
-            f"there is no study at {os.fspath(path)}; check the path, which is the `out` of a run"
-        )
+        raise InputError(f"there is no study at {os.fspath(path)}; check the path, which is the `out` of a run")
     return store
 
 
@@ -33,9 +31,7 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     store = existing_store(path)
     dataset: xr.Dataset = xr.open_zarr(store.location.url, consolidated=True)
     orders = {
-        dim: np.argsort(dataset[dim].values, kind="stable")
-        for dim in store.layout.axes
-        if dim not in (REPLICATE, DRAW)
+        dim: np.argsort(dataset[dim].values, kind="stable") for dim in store.layout.axes if dim not in (REPLICATE, DRAW)
     }
     dataset = dataset.isel({dim: order for dim, order in orders.items() if (np.diff(order) < 0).any()})
     dataset = dataset[[*store.layout.variables, "status"]]
@@ -45,17 +41,13 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
 
 def store_of(dataset: xr.Dataset) -> Reader:
     if "source" not in dataset.encoding:
-        raise InputError(
-            "this dataset no longer knows its store; open it again with sweeps.open_study, then select"
-        )
+        raise InputError("this dataset no longer knows its store; open it again with sweeps.open_study, then select")
     return existing_store(dataset.encoding["source"])
 
 
 def layout_of(dataset: xr.Dataset) -> Layout:
     if "layout" not in dataset.attrs:
-        raise InputError(
-            "this dataset has lost a study's attributes; open it with sweeps.open_study, then select"
-        )
+        raise InputError("this dataset has lost a study's attributes; open it with sweeps.open_study, then select")
     return Layout.from_json(dataset.attrs["layout"])
 
 

@@ -22,9 +22,7 @@ def _real(dataset: xr.Dataset) -> xr.Dataset:
     """Neither CSV nor NetCDF has complex numbers."""
     for name in [name for name, x in dataset.data_vars.items() if x.dtype.kind == "c"]:
         x = dataset[name]
-        dataset = dataset.drop_vars([name]).assign(
-            {f"{name}_real": x.real, f"{name}_imag": x.imag.where(x.notnull())}
-        )
+        dataset = dataset.drop_vars([name]).assign({f"{name}_real": x.real, f"{name}_imag": x.imag.where(x.notnull())})
     return dataset
 
 
@@ -36,15 +34,11 @@ def _tabular(dataset: xr.Dataset) -> xr.Dataset:
 
 def _frame(dataset: xr.Dataset) -> pd.DataFrame:
     dataset = computed(dataset)
-    dims = list(max((x.dims for x in dataset.data_vars.values()), key=len))
+    dims = max((list(x.dims) for x in dataset.data_vars.values()), key=len)
     frame = dataset.to_dataframe(dims).reset_index() if dims else dataset.expand_dims("_").to_dataframe()
-    done = (
-        frame["status"] == DONE if "status" in frame else frame[list(dataset.data_vars)].notna().any(axis=1)
-    )
+    done = frame["status"] == DONE if "status" in frame else frame[list(dataset.data_vars)].notna().any(axis=1)
     labels = [name for name in dataset.coords if name not in dims] + dims
-    return frame.loc[done, [*labels, *(name for name in dataset.data_vars if name != "status")]].reset_index(
-        drop=True
-    )
+    return frame.loc[done, [*labels, *(name for name in dataset.data_vars if name != "status")]].reset_index(drop=True)
 
 
 def table(dataset: xr.Dataset) -> pd.DataFrame:
@@ -56,9 +50,7 @@ def _pieces(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
     if size <= _ROWS_AT_ONCE:
         yield dataset
         return
-    dim = next(
-        dim for dim in max((x.dims for x in dataset.data_vars.values()), key=len) if dataset.sizes[dim] > 1
-    )
+    dim = next(dim for dim in max((x.dims for x in dataset.data_vars.values()), key=len) if dataset.sizes[dim] > 1)
     step = max(1, dataset.sizes[dim] * _ROWS_AT_ONCE // size)
     for start in range(0, dataset.sizes[dim], step):
         yield from _pieces(dataset.isel({dim: slice(start, start + step)}))

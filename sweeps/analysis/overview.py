@@ -23,9 +23,7 @@ def overview(dataset: xr.Dataset) -> pd.DataFrame:
     names = scalar_variables(dataset)
     axes = axes_of(dataset["status"])
     if names and prod(dataset.sizes[axis] for axis in axes) <= _MOST_ROWS:
-        means = computed(
-            xr.Dataset({n: mean(dataset[n], sample_dims(dataset)) for n in names[:_MOST_COLUMNS]})
-        )
+        means = computed(xr.Dataset({n: mean(dataset[n], sample_dims(dataset)) for n in names[:_MOST_COLUMNS]}))
         table = (
             means.reset_coords(drop=True).to_dataframe(axes)
             if axes

@@ -24,9 +24,7 @@ def _position(grid: Grid, dataset: xr.Dataset, dim: str, chosen: Mapping[str, An
     here = np.atleast_1d(dataset[dim].values).tolist() if dim in dataset.coords else list(labels)
     if dim not in chosen and len(here) > 1 and dim not in (REPLICATE, DRAW):
         raise InputError(f"which {dim}? Give {dim}=..., one of {shown(here[:12])}")
-    parameter = grid.experiment.by_name.get(dim) or Parameter(
-        dim, int if dim in (REPLICATE, DRAW) else str, 0, ""
-    )
+    parameter = grid.experiment.by_name.get(dim) or Parameter(dim, int if dim in (REPLICATE, DRAW) else str, 0, "")
     value = values.setting(parameter, chosen.get(dim, here[0]))
     if value not in labels:
         raise InputError(f"this study has no {dim}={shown(value)}; choose from {shown(list(labels[:12]))}")
@@ -41,10 +39,7 @@ def matrix(dataset: xr.Dataset, chosen: Mapping[str, Any]) -> Floats:
     grid = record.stored_grid(dataset.attrs, built_in(name), lambda: store_of(dataset))
     chosen = {values.plain_key(key): value for key, value in chosen.items()}
     for key in chosen.keys() - grid.axes.keys():
-        if (
-            key in grid.settings
-            and values.setting(grid.experiment.by_name[key], chosen[key]) != grid.settings[key]
-        ):
+        if key in grid.settings and values.setting(grid.experiment.by_name[key], chosen[key]) != grid.settings[key]:
             raise InputError(f"this study has only {key}={shown(grid.settings[key])}; leave {key} out")
         if key not in grid.settings and (key, chosen[key]) != (DRAW, 0):
             raise InputError(f"{key} is not an axis of this study; {did_you_mean(key, grid.axes)}")

@@ -21,9 +21,7 @@ def computed(data: _Data) -> _Data:
 
 def variable(dataset: xr.Dataset, name: str) -> xr.DataArray:
     if name not in dataset.data_vars:
-        raise InputError(
-            f"this study has no measure {name}; {did_you_mean(name, map(str, dataset.data_vars))}"
-        )
+        raise InputError(f"this study has no measure {name}; {did_you_mean(name, map(str, dataset.data_vars))}")
     return dataset[name]
 
 
@@ -55,16 +53,8 @@ def compare(dataset: xr.Dataset, by: Sequence[str]) -> xr.Dataset:
     for theory in theories:
         error = dataset[theory] - simulated
         paired = simulated.where(error.notnull())
-        terms = {
-            "simulated": paired,
-            "bias": error,
-            "square": error**2,
-            "miss": abs(error),
-            "size": abs(paired),
-        }
-        parts.append(
-            xr.Dataset({name: term.sum(dims) for name, term in terms.items()} | {"count": error.count(dims)})
-        )
+        terms = {"simulated": paired, "bias": error, "square": error**2, "miss": abs(error), "size": abs(paired)}
+        parts.append(xr.Dataset({name: term.sum(dims) for name, term in terms.items()} | {"count": error.count(dims)}))
     sums = computed(xr.concat(parts, xr.DataArray(theories, dims="theory", name="theory")))
     count = sums["count"].where(sums["count"] > 0)
     found = {
@@ -72,10 +62,7 @@ def compare(dataset: xr.Dataset, by: Sequence[str]) -> xr.Dataset:
         "predicted": ((sums["simulated"] + sums["bias"]) / count, "mean predicted abscissa"),
         "bias": (sums["bias"] / count, "mean of predicted − simulated"),
         "rmse": ((sums["square"] / count) ** 0.5, "root mean square error"),
-        "relative_error": (
-            sums["miss"] / sums["size"].where(sums["size"] > 0),
-            "mean |error| over mean |simulated|",
-        ),
+        "relative_error": (sums["miss"] / sums["size"].where(sums["size"] > 0), "mean |error| over mean |simulated|"),
         "count": (sums["count"], "samples to which the theory applies"),
     }
     return xr.Dataset(

@@ -47,6 +47,4 @@ def parse(command: str, arguments: list[str]) -> Arguments:
             given, name = [f"study={file}", *given], "config"
     showing = [f"--{flag}={value}" for flag in ("cfg", "package", "info") if (value := getattr(found, flag))]
     showing += ["--resolve"] * found.resolve + ["--hydra-help"] * found.hydra_help
-    return Arguments(
-        [overrides.normalised(a, folders, tell) for a in given], folders, name, showing, found.help
-    )
+    return Arguments([overrides.normalised(a, folders, tell) for a in given], folders, name, showing, found.help)

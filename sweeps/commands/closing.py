@@ -15,11 +15,7 @@ def closing_words(outcome: Outcome) -> str:
     dataset, found = open_study(study.out), completeness(study.out)
     lines = [overview(dataset).to_string(float_format="{:.4g}".format, na_rep="–"), ""]
     if outcome.failed:
-        lines += [
-            f"{found.failed:,} samples failed; retry_failed=true computes them again:",
-            *failure_lines(found),
-            "",
-        ]
+        lines += [f"{found.failed:,} samples failed; retry_failed=true computes them again:", *failure_lines(found), ""]
     computed = (
         f"{outcome.computed:,} samples computed in {duration(outcome.seconds)}"
         if outcome.computed

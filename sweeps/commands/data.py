@@ -19,9 +19,7 @@ def _files() -> dict[str, tuple[str, tuple[str, ...]]]:
 
 
 def main(given: list[str]) -> int:
-    parser = Parser(
-        prog="foodweb data", description="The data of Barabás, Michalska-Smith & Allesina (2017)."
-    )
+    parser = Parser(prog="foodweb data", description="The data of Barabás, Michalska-Smith & Allesina (2017).")
     parser.add_argument("action", choices=["list", "fetch"], nargs="?", default="list")
     parser.add_argument("names", nargs="*", help="which ones; all by default")
     found, files = parser.parse_args(given), _files()

@@ -35,34 +35,25 @@ def _web_facts(web: Web) -> dict[str, Any]:
         "structural_rank": structure.structural_rank(adjacency | adjacency.T),
         "feedback_links": int((ordered.resource > ordered.consumer).sum()),
         "basal": [web.names[n] for n in kept[levels == 1]],
-        "trophic_levels": {
-            web.names[n]: None if np.isnan(x) else float(x) for n, x in zip(kept, levels, strict=True)
-        },
+        "trophic_levels": {web.names[n]: None if np.isnan(x) else float(x) for n, x in zip(kept, levels, strict=True)},
         "notes": list(web.notes),
     }
 
 
 def _web_lines(facts: dict[str, Any]) -> dict[str, str]:
     removed = ", ".join(f"{what} ({count})" for what, count in facts["removed"].items() if count)
-    lines = {
-        "as read": f"{facts['species']} species, {facts['links']} links",
-        "cleaning removes": removed or "nothing",
-    }
+    lines = {"as read": f"{facts['species']} species, {facts['links']} links", "cleaning removes": removed or "nothing"}
     if "S" not in facts:
         return lines
     levels = sorted(((x, name) for name, x in facts["trophic_levels"].items() if x is not None), reverse=True)
-    listed = ", ".join(
-        f"{name} {x:.2f}" for x, name in levels[: _MOST_LEVELS if len(levels) <= _MOST_LEVELS else 3]
-    )
+    listed = ", ".join(f"{name} {x:.2f}" for x, name in levels[: _MOST_LEVELS if len(levels) <= _MOST_LEVELS else 3])
     return lines | {
         "size": f"S = {facts['S']}, L = {facts['L']}",
         "connectance": f"{facts['connectance']:.4f}",
         "structural rank": str(facts["structural_rank"]),
         "feedback links": f"{facts['feedback_links']} in the best trophic order found",
         "basal species": some(facts["basal"]) or "none",
-        "trophic levels": f"mean {np.mean([x for x, _ in levels]):.2f}; from the top: {listed}"
-        if levels
-        else "none",
+        "trophic levels": f"mean {np.mean([x for x, _ in levels]):.2f}; from the top: {listed}" if levels else "none",
     }
 
 
@@ -117,7 +108,7 @@ def main(given: list[str]) -> int:
     elif name in published.MATRICES:
         path, kind = published.fetch(published.MATRICES[name]), "matrix"
     else:
-        check_is_path("source", name, [*published.WEBS, *published.MATRICES])
+        check_is_path(None, name, [*published.WEBS, *published.MATRICES])
     reading = Reading(name)
     if (M := _as_matrix(path, kind, found.select, reading)) is None:
         facts = _web_facts(read_web_quietly(path, rows=rows, select=found.select))
@@ -138,9 +129,5 @@ def main(given: list[str]) -> int:
     if found.json:
         print(json.dumps(facts, indent=2))
     else:
-        print(
-            "\n".join(
-                [*(f"{key:18}{text}" for key, text in lines.items()), *(f"note: {n}" for n in facts["notes"])]
-            )
-        )
+        print("\n".join([*(f"{key:18}{text}" for key, text in lines.items()), *(f"note: {n}" for n in facts["notes"])]))
     return 0

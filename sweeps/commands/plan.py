@@ -31,9 +31,7 @@ def _plan(config: Mapping[str, Any]) -> str:
     time = f"{duration(found.cpu_seconds)} of one core"
     time += f", about {duration(found.cpu_seconds / workers)} on {workers} workers" if workers > 1 else ""
     basis = (
-        f"from {found.measured:,} timed samples"
-        if found.measured
-        else "a rough guess: one sample is too slow to time"
+        f"from {found.measured:,} timed samples" if found.measured else "a rough guess: one sample is too slow to time"
     )
     rows = {
         "store": study.out + (" (exists)" if store else ""),
@@ -50,13 +48,7 @@ def _plan(config: Mapping[str, Any]) -> str:
 def main(given: list[str]) -> int:
     found = arguments.parse("plan", given)
     if found.wants_help:
-        print(
-            "usage: foodweb plan [the arguments of `foodweb run`]\n\nCells, time, memory and disk. Writes nothing."
-        )
+        print("usage: foodweb plan [the arguments of `foodweb run`]\n\nCells, time, memory and disk. Writes nothing.")
         return 0
-    print(
-        "\n\n".join(
-            _plan(config) for _, config in composed(found.overrides, found.folders, found.config_name)
-        )
-    )
+    print("\n\n".join(_plan(config) for _, config in composed(found.overrides, found.folders, found.config_name)))
     return 0

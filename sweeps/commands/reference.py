@@ -32,16 +32,8 @@ def _default(parameter: Parameter) -> str:
 
 def _meaning(parameter: Parameter) -> str:
     takes = allowed(parameter) if parameter.choices or parameter.kind in (int, float) else ""
-    return ". ".join(
-        filter(
-            None,
-            [
-                parameter.help,
-                takes and f"Takes {takes}",
-                parameter.when and f"Applies {parameter.when.words}",
-            ],
-        )
-    )
+    applies = f"Applies {parameter.when.words}" if parameter.when else ""
+    return ". ".join(filter(None, [parameter.help, takes and f"Takes {takes}", applies]))
 
 
 def run_help(name: Any) -> str:
@@ -69,15 +61,11 @@ def _section(experiment: Experiment, already: dict[Parameter, str]) -> str:
     if shared:
         lines += [f"As in `{already[shared[0]]}`: {', '.join(f'`{p.name}`' for p in shared)}.", ""]
     lines += ["| Parameter | Default | Meaning |", "|---|---|---|"]
-    lines += [
-        f"| `{p.name}` | `{_default(p)}` | {_meaning(p)} |" for p in experiment.parameters if p not in shared
-    ]
+    lines += [f"| `{p.name}` | `{_default(p)}` | {_meaning(p)} |" for p in experiment.parameters if p not in shared]
     lines += ["", "| Measure | Kept | Meaning |", "|---|---|---|"]
     for name, output in experiment.outputs.items():
         along = f", along {', '.join(f'`{dim}`' for dim in output.dims)}" if output.dims else ""
-        lines.append(
-            f"| `{name}` | {'by default' if output.default else 'on request'} | {output.long_name}{along} |"
-        )
+        lines.append(f"| `{name}` | {'by default' if output.default else 'on request'} | {output.long_name}{along} |")
     for name, parts in experiment.bundles.items():
         lines.append(f"| `{name}` | on request | short for {', '.join(f'`{part}`' for part in parts)} |")
     already.update({p: experiment.name for p in experiment.parameters if p not in already})
@@ -86,5 +74,8 @@ def _section(experiment: Experiment, already: dict[Parameter, str]) -> str:
 
 def reference_page() -> str:
     already: dict[Parameter, str] = {}
-    opening = "# Parameters and measures\n\nEvery parameter can be an axis. `make docs` writes this page from the declarations."
-    return "\n\n".join([opening, *(_section(built_in(name), already) for name in BUILT_IN)]) + "\n"
+    opening = "Every parameter can be an axis. `make docs` writes this page from the declarations."
+    return (
+        "\n\n".join(["# Parameters and measures", opening, *(_section(built_in(name), already) for name in BUILT_IN)])
+        + "\n"
+    )

@@ -38,23 +38,17 @@ def _brief(value: Any) -> str:
     if not isinstance(value, list):
         return shown(value)
     labels = list(map(shown, value))
-    return ", ".join(
-        labels if len(labels) <= 16 else [*labels[:6], "…", labels[-1], f"({len(labels):,} values)"]
-    )
+    return ", ".join(labels if len(labels) <= 16 else [*labels[:6], "…", labels[-1], f"({len(labels):,} values)"])
 
 
 def page(store: str) -> str:
     dataset, found = open_study(store), completeness(store)
-    recorded = {
-        key: json.loads(dataset.attrs[key]) for key in ("settings", "inputs", "notes", "figure", "versions")
-    }
+    recorded = {key: json.loads(dataset.attrs[key]) for key in ("settings", "inputs", "notes", "figure", "versions")}
     skipped: list[str] = []
     images = []
     if found.done:
         own = recorded["figure"]
-        others = [
-            recipe for recipe in choosing.suited(dataset) if recipe["kind"] not in (r["kind"] for r in own)
-        ]
+        others = [recipe for recipe in choosing.suited(dataset) if recipe["kind"] not in (r["kind"] for r in own)]
         for recipes, most in ((own, MOST_PANELS), (others, 6)):
             images += [
                 base64.b64encode(saving.png(f, 110)).decode()
@@ -71,14 +65,8 @@ def page(store: str) -> str:
         description=dataset.attrs["description"],
         found=found,
         total=found.done + found.pending + found.failed,
-        axes={
-            name: text
-            for name, text in settings.items()
-            if name in found.axes or name in ("cases", "replicates")
-        },
-        settings={
-            name: text for name, text in settings.items() if name not in (*found.axes, "cases", "replicates")
-        },
+        axes={name: text for name, text in settings.items() if name in found.axes or name in ("cases", "replicates")},
+        settings={name: text for name, text in settings.items() if name not in (*found.axes, "cases", "replicates")},
         errors=_cells(errors),
         means=None if errors is not None and means.equals(errors) else _cells(means),
         images=images,

@@ -73,17 +73,9 @@ def main(given: list[str]) -> int:
     if found.wants_help:
         from sweeps.commands.reference import run_help
 
-        print(
-            run_help(
-                composing.composed(found.overrides, found.folders, found.config_name)[0][1]["experiment"]
-            )
-        )
+        print(run_help(composing.composed(found.overrides, found.folders, found.config_name)[0][1]["experiment"]))
         return 0
-    flags = [
-        f"--config-name={found.config_name}",
-        *(f"--config-dir={f}" for f in found.folders),
-        *found.showing,
-    ]
+    flags = [f"--config-name={found.config_name}", *(f"--config-dir={f}" for f in found.folders), *found.showing]
     before = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
     sys.argv = [
         "foodweb run",

@@ -31,9 +31,7 @@ def in_one_line() -> Iterator[None]:
             if part
         ]
         lines = [line for text in texts for line in text.strip().splitlines()[:2] if "full_key" not in line]
-        raise InputError(
-            f"{' '.join(' '.join(lines).split())[:400]}; correct the overrides or the YAML"
-        ) from None
+        raise InputError(f"{' '.join(' '.join(lines).split())[:400]}; correct the overrides or the YAML") from None
 
 
 def plain(config: DictConfig) -> dict[str, Any]:
@@ -41,10 +39,7 @@ def plain(config: DictConfig) -> dict[str, Any]:
     keys = [str(key) for key in config if key != "hydra"]
     with in_one_line():
         found = {key: config[key] for key in keys}
-        return {
-            k: OmegaConf.to_container(v, resolve=True) if OmegaConf.is_config(v) else v
-            for k, v in found.items()
-        }
+        return {k: OmegaConf.to_container(v, resolve=True) if OmegaConf.is_config(v) else v for k, v in found.items()}
 
 
 def composed(
@@ -70,9 +65,7 @@ def from_keywords(study: Any, keywords: Mapping[str, Any], tell: Callable[[str],
     given = {plain_key(key): value for key, value in keywords.items()}
     cluster = given.pop("cluster", None)
     kind = cluster.get("kind") if isinstance(cluster, Mapping) else cluster
-    chosen = [
-        f"{group}={choice}" for group, choice in (("study", study), ("cluster", kind)) if choice is not None
-    ]
+    chosen = [f"{group}={choice}" for group, choice in (("study", study), ("cluster", kind)) if choice is not None]
     jobs = composed([overrides.normalised(argument, (), tell) for argument in chosen])
     if len(jobs) > 1:
         raise InputError(

@@ -81,22 +81,17 @@ def normalised(argument: str, folders: Sequence[str], tell: Callable[[str], None
         return f"++{name}={_value(value.strip(), name == 'out')}"
     if re.match(r"glob\(|choice\(", value):
         return f"{name}={value}"
-    choices = (
-        [value] if os.path.isfile(value) else [piece.strip("'\"") for piece in _pieces(value.strip("[]"))]
-    )
+    is_file = os.path.isfile  # Path.is_file raises on a name that is too long.
+    choices = [value] if is_file(value) else [piece.strip("'\"") for piece in _pieces(value.strip("[]"))]
     if name == "study":
         return "study=" + ",".join(own_study.register(choice, folders, tell) for choice in choices)
     for choice in choices:
-        if choice not in shipped.options(name) and not any(
-            os.path.isfile(f"{f}/{name}/{choice}.yaml") for f in folders
-        ):
+        if choice not in shipped.options(name) and not any(is_file(f"{f}/{name}/{choice}.yaml") for f in folders):
             raise InputError(f"cluster={choice} is not known; {did_you_mean(choice, shipped.options(name))}")
     return f"{name}={value}"
 
 
-def jobs(
-    arguments: Sequence[str], compose: Callable[[list[str]], DictConfig], loader: Any
-) -> list[list[str]]:
+def jobs(arguments: Sequence[str], compose: Callable[[list[str]], DictConfig], loader: Any) -> list[list[str]]:
     """The overrides of each job. Swept parameters become lists; what cannot be an axis makes separate jobs."""
     parser = OverridesParser.create(config_loader=loader)
 
@@ -118,10 +113,6 @@ def jobs(
         params = OmegaConf.select(compose(list(chosen)), "hydra.sweeper.params") or {}
         declared = [normalised(f"{key}={value}", (), print) for key, value in params.items()]
         # The command line has the last word on each key.
-        last = {
-            argument.partition("=")[0]: argument
-            for argument in (*declared, *arguments)
-            if argument not in groups
-        }
+        last = {argument.partition("=")[0]: argument for argument in (*declared, *arguments) if argument not in groups}
         found += [[*chosen, *rest] for rest in itertools.product(*map(alternatives, last.values()))]
     return found

@@ -14,9 +14,7 @@ from sweeps.config import shipped
 from sweeps.values import plain_key
 
 _MOST_BYTES, _MOST_VALUES = 2**22, 200_000
-_SPACING_IN_LIST = re.compile(
-    r"""(?<=[\[,])\s*((?:range|linspace|logspace|geomspace)\([^()]*\))(?=\s*[\],])"""
-)
+_SPACING_IN_LIST = re.compile(r"""(?<=[\[,])\s*((?:range|linspace|logspace|geomspace)\([^()]*\))(?=\s*[\],])""")
 
 
 class _Loader(yaml.SafeLoader):
@@ -35,7 +33,7 @@ class _Loader(yaml.SafeLoader):
 # YAML 1.1 takes 1e-3 for a word, and 2020-01-01 for a date.
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
-)  # type: ignore[no-untyped-call]
+)
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
 
 
@@ -79,8 +77,7 @@ def _find(name: str, folders: Sequence[str]) -> Path | None:
         and (p.name == "study" or name not in shipped.options("study"))
     ]
     return next(
-        (file for p in places for suffix in ("yaml", "yml") if (file := p / f"{name}.{suffix}").is_file()),
-        None,
+        (file for p in places for suffix in ("yaml", "yml") if (file := p / f"{name}.{suffix}").is_file()), None
     )
 
 

@@ -12,15 +12,9 @@ _OPTIONS = ("nutrients", "hill", "interference", "masses", "strict_herbivores", 
 def _sample(batch: Batch, row: int) -> dict[str, Any]:
     cell = batch.cell(row)
     rng = cell.rng("community", batch.replicates[row])
-    community = model.draw_community(
-        cell["plants"], cell["animals"], rng, **{name: cell[name] for name in _OPTIONS}
-    )
+    community = model.draw_community(cell["plants"], cell["animals"], rng, **{name: cell[name] for name in _OPTIONS})
     outcome = model.simulate(community, duration=cell["duration"], tolerance=cell["tolerance"])
-    drawn = {
-        "hill_used": community.hill,
-        "interference_used": community.interference,
-        "mass": community.masses,
-    }
+    drawn = {"hill_used": community.hill, "interference_used": community.interference, "mass": community.masses}
     return vars(outcome) | drawn
 
 
@@ -34,9 +28,7 @@ EXPERIMENT = Experiment(
         Parameter("masses", str, "uniform", "law of the body masses", choices=model.MASS_SCHEMES),
         Parameter("hill", float, None, "Hill exponent; null draws it for each web", low=1, high=10),
         Parameter("interference", float, None, "predator interference c; null draws it for each web", low=0),
-        Parameter(
-            "strict_herbivores", float, 0.0, "chance that a light animal eats only plants", low=0, high=1
-        ),
+        Parameter("strict_herbivores", float, 0.0, "chance that a light animal eats only plants", low=0, high=1),
         Parameter(
             "extra_content",
             float,
@@ -45,11 +37,9 @@ EXPERIMENT = Experiment(
             low=0,
             when=When("with more than two nutrients", lambda nutrients: nutrients > 2),
         ),
-        Parameter(
-            "duration", float, 170_000.0, "time at which survivors are counted", low=0, above=True, high=1e9
-        ),
+        Parameter("duration", float, 170_000.0, "time at which survivors are counted", low=0, above=True, high=1e9),
         Parameter("tolerance", float, 1e-6, "of the stiff solver", low=1e-12, high=1e-3),
-    ),  # fmt: skip
+    ),
     outputs={
         "persistence": Output("share of species that survive"),
         "plant_persistence": Output("share of plants that survive"),

@@ -44,9 +44,7 @@ def _regulated(batch: Batch, row: int) -> tuple[model.Equilibrium, model.Regulat
 
     def settle() -> tuple[model.Equilibrium, model.Regulation]:
         adjacency = Links(S, *arrays["links"].T).adjacency()
-        state = model.equilibrium(
-            adjacency, arrays["masses"], cell.rng("saturation", replicate), hill=cell["hill"]
-        )
+        state = model.equilibrium(adjacency, arrays["masses"], cell.rng("saturation", replicate), hill=cell["hill"])
         return state, model.uniform_regulation(state)
 
     state, regulation = batch.memo("state", (cell.key("saturation"), replicate, cell["hill"]), settle)
@@ -75,9 +73,7 @@ def _size(web_file: Loaded) -> int:
 
 
 def _cost(batch: Batch) -> np.ndarray:
-    return np.asarray(
-        3e-7 * batch.column(_size) ** 2 * (1 + 60 * batch.first_of_group((*_WEB, "replicate", "hill")))
-    )
+    return np.asarray(3e-7 * batch.column(_size) ** 2 * (1 + 60 * batch.first_of_group((*_WEB, "replicate", "hill"))))
 
 
 _own = When("to a web from your own file", lambda web: web not in published.WEBS_WITH_MASSES)
@@ -86,22 +82,12 @@ EXPERIMENT = Experiment(
     summary="Type II and III feeding at the densities of Damuth's law (Barabás et al. 2017, 8.1).",
     parameters=(
         Parameter(
-            "web",
-            str,
-            "kongsfjorden",
-            "web with body masses",
-            choices=tuple(published.WEBS_WITH_MASSES),
-            path=True,
+            "web", str, "kongsfjorden", "web with body masses", choices=tuple(published.WEBS_WITH_MASSES), path=True
         ),
         how_to_read(None)[0],
         how_to_read(_own)[1],
         Parameter(
-            "masses",
-            str,
-            None,
-            "table of species and masses; null takes a cheddar folder's",
-            path=True,
-            when=_own,
+            "masses", str, None, "table of species and masses; null takes a cheddar folder's", path=True, when=_own
         ),
         Parameter("hill", float, 1.0, "Hill exponent: 1 is type II, 2 is type III", low=1, high=10),
         Parameter("P", float, 1.0, "share of species that self-regulate", low=0, high=1),

@@ -11,9 +11,7 @@ from sweeps.experiment import Experiment, Output, Parameter
 _RICHNESS = ("richness",)
 _RANDOM = {
     "real_counts": Output("random eigenvalues, by real part", dims=(*_RICHNESS, "random_real_part")),
-    "imaginary_counts": Output(
-        "random eigenvalues, by imaginary part", dims=(*_RICHNESS, "random_imaginary_part")
-    ),
+    "imaginary_counts": Output("random eigenvalues, by imaginary part", dims=(*_RICHNESS, "random_imaginary_part")),
     "unstable_by_richness": Output("share of random matrices that are unstable", dims=_RICHNESS),
     "real_by_richness": Output("share of random eigenvalues that are real", dims=_RICHNESS),
     "abscissa_by_richness": Output("mean abscissa of random matrices", dims=_RICHNESS),
@@ -23,11 +21,7 @@ _RANDOM = {
 def _sample(batch: Batch, row: int) -> dict[str, Any]:
     cell, replicate = batch.cell(row), batch.replicates[row]
     found = dict(
-        vars(
-            model.evolve(
-                cell["mode"], cell["beta"], cell["h"], cell["attempts"], cell.rng("history", replicate)
-            )
-        )
+        vars(model.evolve(cell["mode"], cell["beta"], cell["h"], cell["attempts"], cell.rng("history", replicate)))
     )
     if any(name.startswith("random_") for name in batch.out):
         key = cell["matrices"], replicate

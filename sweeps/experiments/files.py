@@ -16,19 +16,16 @@ from sweeps.experiment import Loaded, Parameter, When
 def how_to_read(when: When | None) -> tuple[Parameter, Parameter]:
     """The parameters `rows` and `select`."""
     return (
-        Parameter(
-            "rows", str, None, "what the rows of a file are; null means resources", choices=ROWS, when=when
-        ),
+        Parameter("rows", str, None, "what the rows of a file are; null means resources", choices=ROWS, when=when),
         Parameter("select", str, None, "one web, sheet or R object among several in a file", when=when),
     )
 
 
-def check_is_path(parameter: str, value: str, names: Iterable[str]) -> None:
+def check_is_path(parameter: str | None, value: str, names: Iterable[str]) -> None:
     """A bare word that names no file is more likely a mistyped name."""
     if not os.path.exists(resolve(value)) and not set(value) & set("./\\"):  # noqa: PTH110
-        raise InputError(
-            f"{parameter}={value} is not a known name, and no such file exists; {did_you_mean(value, names)}"
-        )
+        given = f"{parameter}={value}" if parameter else value
+        raise InputError(f"{given} is not a known name, and no such file exists; {did_you_mean(value, names)}")
 
 
 def _checksum(path: Path) -> str:
@@ -42,9 +39,7 @@ def load_table(source: str, path: str | Path, read: Callable[[str | Path, Readin
     """A published file is known to be read rightly, so only a user's own has notes."""
     reading = Reading(source)
     table = read(path, reading)
-    return Loaded(
-        {"table": table}, source, _checksum(resolve(path)), tuple(reading.notes) if source == path else ()
-    )
+    return Loaded({"table": table}, source, _checksum(resolve(path)), tuple(reading.notes) if source == path else ())
 
 
 def load_web(source: str, path: str | Path, rows: str | None, select: str | None) -> tuple[Loaded, Web]:

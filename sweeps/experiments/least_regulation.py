@@ -58,13 +58,7 @@ EXPERIMENT = Experiment(
         *parameters.MATRIX_PARAMETERS,
         *parameters.STRENGTH_PARAMETERS,
         Parameter("budget", int, 20_000, "eigenvalue problems that one search may solve", low=1),
-        Parameter(
-            "method",
-            str,
-            "both",
-            "hill climbing, a genetic algorithm, or both in turn",
-            choices=search.METHODS,
-        ),
+        Parameter("method", str, "both", "hill climbing, a genetic algorithm, or both in turn", choices=search.METHODS),
     ),
     outputs={
         "least_P": Output("share of species in the smallest stable set found"),

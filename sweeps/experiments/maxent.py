@@ -53,12 +53,7 @@ def _design(cell: Cell, replicate: int) -> tuple[np.ndarray, list[Floats], Float
     swaps = np.arange(count) * len(model.swap_counts(*sizes)) // count
     flows = [model.maxent_flows(model.sample_topology(*sizes, int(n), shaping)) for n in swaps]
     measured = [instability(f, cell, noise) for f in flows]
-    return (
-        swaps,
-        flows,
-        np.array([metrics(f > 0) for f in flows]),
-        np.array([(x.mean, x.share) for x in measured]),
-    )
+    return (swaps, flows, np.array([metrics(f > 0) for f in flows]), np.array([(x.mean, x.share) for x in measured]))
 
 
 def _correlations(nestedness: Floats, y: Floats) -> Floats:
@@ -79,9 +74,7 @@ def _sample(batch: Batch, row: int) -> dict[str, Any]:
         "swaps": swaps,
         "instability": measured[:, 0],
         "unstable_share": measured[:, 1],
-        "full_abscissa": [abscissa(full_matrix(f, cell, rng)) for f in flows]
-        if "full_abscissa" in batch.out
-        else None,
+        "full_abscissa": [abscissa(full_matrix(f, cell, rng)) for f in flows] if "full_abscissa" in batch.out else None,
     } | dict(zip(METRICS, nestedness.T, strict=True))
 
 
@@ -101,12 +94,7 @@ EXPERIMENT = Experiment(
         Parameter("S_R", int, 10, "resources", low=2, high=1000),
         Parameter("S_C", int, 6, "consumers", low=2, high=1000),
         Parameter(
-            "topologies",
-            int,
-            None,
-            "topologies in one sample; null is 25 for each number of swaps",
-            low=3,
-            high=1e7,
+            "topologies", int, None, "topologies in one sample; null is 25 for each number of swaps", low=3, high=1e7
         ),
         *NOISE,
         *FULL_MATRIX,

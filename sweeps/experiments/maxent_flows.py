@@ -19,9 +19,7 @@ from sweeps.experiments.files import how_to_read, load_table
 def _file(flows: str, rows: str | None, select: str | None) -> Loaded:
     loaded = load_table(flows, flows, partial(read_flows, rows=rows, select=select))
     if min(loaded.arrays["table"].shape) < 2:
-        raise InputError(
-            f"{flows} has one resource or one consumer, so its totals fix every flow; give at least 2×2"
-        )
+        raise InputError(f"{flows} has one resource or one consumer, so its totals fix every flow; give at least 2×2")
     return loaded
 
 

@@ -35,9 +35,7 @@ def _imported(name: str) -> Any:
         found = importlib.import_module(module)
     except Exception as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())
-        raise InputError(
-            f"experiment={name} cannot be imported ({cause}); check the name and the file"
-        ) from None
+        raise InputError(f"experiment={name} cannot be imported ({cause}); check the name and the file") from None
     finally:
         sys.path.remove(folder)
     if not callable(getattr(found, function, None)):
@@ -71,9 +69,7 @@ def own_experiment(source: str | Callable[..., Any], reserved: Sequence[str]) ->
     function = _imported(source) if isinstance(source, str) else source
     _send_by_value(function)
     signature = inspect.signature(function).parameters
-    named = [
-        a for a in signature.values() if a.name != "rng" and a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)
-    ]
+    named = [a for a in signature.values() if a.name != "rng" and a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)]
     names, seeded = tuple(argument.name for argument in named), "rng" in signature
 
     def sample(batch: Batch, row: int) -> Mapping[str, Any]:
@@ -139,9 +135,7 @@ def with_outputs(grid: Grid, stored: Grid | None) -> Grid:
     taken = {*grid.experiment.by_name, "status", "records", "replicate", "draw", "case"}
     for name in itertools.chain(outputs, inner):
         if name in taken or not str(name).isidentifier():
-            raise InputError(
-                f"{grid.experiment.name} returns {name!r}, which is taken or not a plain name; rename it"
-            )
+            raise InputError(f"{grid.experiment.name} returns {name!r}, which is taken or not a plain name; rename it")
     if not outputs:
         raise InputError(f"{grid.experiment.name} returns nothing; return a dict of numbers")
     experiment = replace(grid.experiment, outputs=outputs, inner=inner)

@@ -47,9 +47,7 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
     axes.sort(key=lambda dim: (not panels.is_numeric(dataset[dim]), -dataset.sizes[dim]))
     numeric = [dim for dim in axes if panels.is_numeric(dataset[dim])]
     names = [name for name in scalar_variables(dataset) if name not in (*theories_in(dataset), "stable")]
-    recipes: list[Recipe] = (
-        [{"kind": "predictions"}] if "abscissa" in dataset and theories_in(dataset) else []
-    )
+    recipes: list[Recipe] = [{"kind": "predictions"}] if "abscissa" in dataset and theories_in(dataset) else []
     if not axes:
         recipes += [{"kind": "histogram", "of": name} for name in names[:4]]
     elif "abscissa" in names[:1]:
@@ -63,9 +61,7 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
         recipes.append({"kind": "map", "x": x, "y": y})
     if not names:
         arrays = [
-            name
-            for name, v in layout_of(dataset).variables.items()
-            if len(v.dims) == 1 and v.dtype != "complex128"
+            name for name, v in layout_of(dataset).variables.items() if len(v.dims) == 1 and v.dtype != "complex128"
         ]
         recipes += [{"kind": "along", "x": str(dataset[name].dims[-1]), "y": name} for name in arrays[:4]]
     if _has_small_matrix(dataset):
@@ -88,9 +84,7 @@ def _has_small_matrix(dataset: xr.Dataset) -> bool:
     )
 
 
-def figures(
-    dataset: xr.Dataset, recipes: Sequence[Recipe], most: int, tell: Callable[[str], None]
-) -> Iterator[Figure]:
+def figures(dataset: xr.Dataset, recipes: Sequence[Recipe], most: int, tell: Callable[[str], None]) -> Iterator[Figure]:
     """A figure that no longer fits, as when an override removed its axis, is skipped with a note."""
     for recipe in recipes:
         try:

@@ -25,9 +25,7 @@ def _thinned(data: xr.Dataset, keep: str | None = None) -> xr.Dataset:
 
 def predictions(dataset: xr.Dataset, hue: str | None = None) -> Figure:
     errors = compare(dataset, ())
-    theories = [name for name in theories_in(dataset) if errors["count"].sel(theory=name)] or theories_in(
-        dataset
-    )
+    theories = [name for name in theories_in(dataset) if errors["count"].sel(theory=name)] or theories_in(dataset)
     data = dataset[["abscissa", *theories]]
     check_dims(data, [hue] if hue else [])
     by_cell = prod(data.sizes[dim] for dim in axes_of(data)) >= _FEWEST_CELLS
@@ -36,31 +34,17 @@ def predictions(dataset: xr.Dataset, hue: str | None = None) -> Figure:
     for axes, theory in zip(grid, theories, strict=True):
         for part, colour, label in hues(data, hue):
             points = part[theory].values.ravel(), part["abscissa"].values.ravel()
-            axes.scatter(
-                *points, s=12, color=colour if hue else PALETTE[0], alpha=0.6, linewidths=0, label=label
-            )
+            axes.scatter(*points, s=12, color=colour if hue else PALETTE[0], alpha=0.6, linewidths=0, label=label)
         error = float(errors["relative_error"].sel(theory=theory))
         axes.set_title(
-            theory
-            + (
-                ""
-                if np.isnan(error)
-                else f": off by {error:.0%}"
-                if error > 0.095
-                else f": off by {error:.1%}"
-            ),
+            theory + ("" if np.isnan(error) else f": off by {error:.0%}" if error > 0.095 else f": off by {error:.1%}"),
             fontsize=11,
         )
-    low, high = (
-        np.min([grid[0].get_xlim(), grid[0].get_ylim()]),
-        np.max([grid[0].get_xlim(), grid[0].get_ylim()]),
-    )
+    low, high = (np.min([grid[0].get_xlim(), grid[0].get_ylim()]), np.max([grid[0].get_xlim(), grid[0].get_ylim()]))
     for axes in grid:
         axes.plot([low, high], [low, high], color="0.6", linewidth=0.8, zorder=0)
         axes.set(xlim=(low, high), ylim=(low, high))
-    return finish(
-        figure, "predicted abscissa" + " (each point is a cell's mean)" * by_cell, "simulated abscissa", data
-    )
+    return finish(figure, "predicted abscissa" + " (each point is a cell's mean)" * by_cell, "simulated abscissa", data)
 
 
 def _pooled(dataset: xr.Dataset) -> list[str]:
@@ -72,17 +56,12 @@ def scatter(dataset: xr.Dataset, x: str, y: str, hue: str | None = None) -> Figu
     data = xr.Dataset({"x": across, "y": up})
     check_dims(data, [hue] if hue else [])
     figure, parts = facets(
-        data,
-        hue,
-        *(dim for dim in _pooled(dataset) if dim in data.dims and data[dim].dtype.kind in "iu"),
-        sharex=True,
+        data, hue, *(dim for dim in _pooled(dataset) if dim in data.dims and data[dim].dtype.kind in "iu"), sharex=True
     )
     for axes, part in parts:
         for cloud, colour, label in hues(computed(_thinned(part, hue)), hue):
             xs, ys = cloud["x"].values.ravel(), cloud["y"].values.ravel()
-            axes.scatter(
-                xs, ys, s=12, color=colour if hue else PALETTE[0], alpha=0.5, linewidths=0, label=label
-            )
+            axes.scatter(xs, ys, s=12, color=colour if hue else PALETTE[0], alpha=0.5, linewidths=0, label=label)
     return finish(figure, name_of(across), name_of(up), data)
 
 
@@ -93,7 +72,5 @@ def histogram(dataset: xr.Dataset, of: str = "abscissa") -> Figure:
         values = computed(_thinned(part))["x"].values
         values = values[np.isfinite(values)]
         flat = values.size and np.ptp(values) <= 1e-9 * np.abs(values).max()
-        axes.hist(
-            values, bins=25, range=(values[0] - 0.5, values[0] + 0.5) if flat else None, color=PALETTE[0]
-        )
+        axes.hist(values, bins=25, range=(values[0] - 0.5, values[0] + 0.5) if flat else None, color=PALETTE[0])
     return finish(figure, name_of(dataset[of]), "samples", data)

@@ -33,23 +33,16 @@ def _draw(axes: Axes, labels: xr.DataArray, y: Any, band: tuple[Any, Any] | None
     """Names have no order, so they get points where numbers get a line."""
     at = lay_axis(axes, "x", labels)
     if panels.is_numeric(labels):
-        axes.plot(at, y, **{"marker": "o" if band and len(at) <= 30 else "", "markersize": 3.5} | style)
+        marks: dict[str, Any] = {"marker": "o" if band and len(at) <= 30 else "", "markersize": 3.5}
+        axes.plot(at, y, **marks | style)
         if band:
             axes.fill_between(at, *band, color=style["color"], alpha=0.15, linewidth=0)
     elif band:
         axes.errorbar(
-            at,
-            y,
-            np.abs([y - band[0], band[1] - y]),
-            fmt="o",
-            markersize=4,
-            color=style["color"],
-            label=style["label"],
+            at, y, np.abs([y - band[0], band[1] - y]), fmt="o", markersize=4, color=style["color"], label=style["label"]
         )
     else:
-        marker = (
-            "sD^vP"[list(THEORY_STYLES).index(style["label"])] if style["label"] in THEORY_STYLES else "_"
-        )
+        marker = "sD^vP"[list(THEORY_STYLES).index(style["label"])] if style["label"] in THEORY_STYLES else "_"
         axes.plot(at, y, marker, markersize=6, fillstyle="none", color=style["color"], label=style["label"])
 
 
@@ -69,10 +62,7 @@ def along(dataset: xr.Dataset, x: str, y: str | Sequence[str] = "abscissa", hue:
                 spread = np.sqrt(np.maximum(curve[f"{name}²"].values - centre**2, 0))
                 style = {"color": colour, "label": label or ("simulated ± 1 sd" if theories else None)}
                 if len(names) > 1:
-                    style = {
-                        "color": colour if hue else PALETTE[n],
-                        "linestyle": ("-", "--", ":", "-.")[n % 4],
-                    }
+                    style = {"color": colour if hue else PALETTE[n], "linestyle": ("-", "--", ":", "-.")[n % 4]}
                     style["label"] = ", ".join(filter(None, [label, panels.text(name)]))
                 _draw(axes, curve[x], centre, (centre - spread, centre + spread), **style)
             for theory in theories:
@@ -112,9 +102,7 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
     return finish(figure, symbol(x), "probability of stability", data)
 
 
-def thresholds(
-    dataset: xr.Dataset, along: str, x: str, hue: str | None = None, theory: str | None = None
-) -> Figure:
+def thresholds(dataset: xr.Dataset, along: str, x: str, hue: str | None = None, theory: str | None = None) -> Figure:
     data = xr.Dataset({"simulated": statistics.threshold(dataset, along, "stable", None)})
     hue = _default_hue(data, x, hue)
     if theory := best_theory(dataset, theory):

@@ -26,16 +26,13 @@ def _edges(at: np.ndarray) -> np.ndarray:
 def threshold_map(dataset: xr.Dataset, along: str, x: str, y: str, theory: str | None) -> Figure:
     sources = {"simulated": "stable"} | ({name: name} if (name := best_theory(dataset, theory)) else {})
     found = xr.concat(
-        [threshold(dataset, along, of, None) for of in sources.values()],
-        xr.DataArray(list(sources), dims="source"),
+        [threshold(dataset, along, of, None) for of in sources.values()], xr.DataArray(list(sources), dims="source")
     )
     found.attrs["long_name"] = f"{symbol(along)} at the threshold (blank: none)"
     return map_(found.to_dataset(name="threshold"), x, y, "threshold")
 
 
-def map_(
-    dataset: xr.Dataset, x: str = "P", y: str = "q", of: str = "stable", theory: str | None = None
-) -> Figure:
+def map_(dataset: xr.Dataset, x: str = "P", y: str = "q", of: str = "stable", theory: str | None = None) -> Figure:
     source = verdicts(dataset) if of == "stable" else variable(dataset, of)
     check_dims(source, [x, y])
     data = xr.Dataset({"z": mean(source, sample_dims(source))})
@@ -52,12 +49,7 @@ def map_(
     for axes, part in parts:
         across, up = lay_axis(axes, "x", part[x]), lay_axis(axes, "y", part[y])
         tiles = axes.pcolormesh(_edges(across), _edges(up), part["z"].values, **scale)
-        if (
-            theory
-            and min(len(across), len(up)) > 1
-            and (part["predicted"] < 0).any()
-            and (part["predicted"] > 0).any()
-        ):
+        if theory and min(len(across), len(up)) > 1 and (part["predicted"] < 0).any() and (part["predicted"] > 0).any():
             outline = [withStroke(linewidth=3.5, foreground="white")]
             axes.contour(across, up, part["predicted"].values, [0], colors="#D55E00", linewidths=1.8).set(
                 path_effects=outline

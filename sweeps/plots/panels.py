@@ -74,11 +74,8 @@ def lay_axis(axes: Axes, which: str, labels: xr.DataArray) -> np.ndarray:
     if not is_numeric(labels):
         names = [text(label) for label in labels.values]
         slanted = which == "x" and sum(map(len, names)) > 28
-        axis.set_ticks(
-            range(len(names)),
-            names,
-            **({"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}),
-        )
+        style: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+        axis.set_ticks(range(len(names)), names, **style)
         return np.arange(len(names))
     if is_logarithmic(labels.values):
         axes.set(**{f"{which}scale": "log"})
@@ -109,9 +106,7 @@ def new_figure(count: int, columns: int | None = None, **shared: Any) -> tuple[F
     return figure, list(grid.flat[:count])
 
 
-def facets(
-    data: xr.Dataset, *used: str | None, **shared: Any
-) -> tuple[Figure, Iterator[tuple[Axes, xr.Dataset]]]:
+def facets(data: xr.Dataset, *used: str | None, **shared: Any) -> tuple[Figure, Iterator[tuple[Axes, xr.Dataset]]]:
     """A panel for each combination of the axes that the plot does not use."""
     dims = remaining(data, *used)
     count = prod(data.sizes[dim] for dim in dims)
@@ -124,13 +119,9 @@ def facets(
     figure, panels = new_figure(count, last if len(dims) > 1 and last <= 6 else None, **shared)
 
     def each() -> Iterator[tuple[Axes, xr.Dataset]]:
-        for axes, at in zip(
-            panels, itertools.product(*(range(data.sizes[dim]) for dim in dims)), strict=True
-        ):
+        for axes, at in zip(panels, itertools.product(*(range(data.sizes[dim]) for dim in dims)), strict=True):
             part = data.isel(dict(zip(dims, at, strict=True)))
-            axes.set_title(
-                textwrap.fill(", ".join(setting(dim, part[dim].values) for dim in dims), 36), fontsize=10
-            )
+            axes.set_title(textwrap.fill(", ".join(setting(dim, part[dim].values) for dim in dims), 36), fontsize=10)
             yield axes, part
 
     return figure, each()
@@ -145,9 +136,7 @@ def hues(data: xr.Dataset, hue: str | None) -> Iterator[tuple[xr.Dataset, Any, s
         yield data.isel({hue: n}), colour, setting(hue, data[hue].values[n])
 
 
-def finish(
-    figure: Figure, x: str, y: str, data: xr.Dataset | None = None, panels: Sequence[Axes] = ()
-) -> Figure:
+def finish(figure: Figure, x: str, y: str, data: xr.Dataset | None = None, panels: Sequence[Axes] = ()) -> Figure:
     """Name the axes once, give one legend for all panels, and say which slice this is."""
     panels = panels or [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
     if len(panels) == 1:
@@ -156,9 +145,7 @@ def finish(
         figure.supxlabel(x, fontsize=11)
         figure.supylabel(y.replace("\n", " "), fontsize=11)
     entries = {
-        label: handle
-        for axes in panels
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
         figure.legend(
@@ -169,11 +156,7 @@ def finish(
             fontsize=9,
             ncols=ceil(len(entries) / 16),
         )
-    fixed = (
-        [setting(name, x.values) for name, x in data.coords.items() if x.ndim == 0]
-        if data is not None
-        else []
-    )
+    fixed = [setting(name, x.values) for name, x in data.coords.items() if x.ndim == 0] if data is not None else []
     if fixed:
         figure.suptitle(textwrap.fill(", ".join(fixed), 90), fontsize=10)
     return figure

@@ -21,6 +21,4 @@ def check_recipes(raw: Any) -> list[dict[str, Any]]:
     try:
         return list(json.loads(json.dumps(recipes)))
     except TypeError:
-        raise InputError(
-            "figure holds only names, numbers and lists; write it as it would stand in YAML"
-        ) from None
+        raise InputError("figure holds only names, numbers and lists; write it as it would stand in YAML") from None

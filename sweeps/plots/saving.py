@@ -45,9 +45,7 @@ def write(path: Path, content: bytes, *, over_anything: bool = False) -> None:
         raise InputError(f"cannot write {path} ({error.strerror}); check the folder") from None
 
 
-def save_figure(
-    dataset: xr.Dataset, recipes: Sequence[dict[str, Any]], out: str, tell: Callable[[str], None]
-) -> str:
+def save_figure(dataset: xr.Dataset, recipes: Sequence[dict[str, Any]], out: str, tell: Callable[[str], None]) -> str:
     """Draw a study's figures beside its store, and name the files."""
     from sweeps.plots import choosing
     from sweeps.plots.panels import MOST_PANELS

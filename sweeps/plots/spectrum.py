@@ -39,17 +39,10 @@ def _shapes(M: Floats, ordered: bool) -> tuple[list[tuple[str, Complexes]], Comp
 def spectrum(M: Floats, title: str = "", *, ordered: bool = True) -> Figure:
     eigenvalues, (curves, outliers) = np.linalg.eigvals(M), _shapes(M, ordered)
     figure, (axes,) = new_figure(1)
-    axes.scatter(
-        eigenvalues.real, eigenvalues.imag, s=7, color="black", linewidths=0, label="eigenvalues", zorder=3
-    )
+    axes.scatter(eigenvalues.real, eigenvalues.imag, s=7, color="black", linewidths=0, label="eigenvalues", zorder=3)
     if len(outliers):
         axes.scatter(
-            outliers.real,
-            outliers.imag,
-            s=45,
-            facecolors="none",
-            edgecolors="#D55E00",
-            label="predicted outliers",
+            outliers.real, outliers.imag, s=45, facecolors="none", edgecolors="#D55E00", label="predicted outliers"
         )
     names = {"elliptic": "elliptic law", "eyeball": "eyeball circle", "resolvent": "resolvent boundary"}
     for name, curve in sorted(curves, key=lambda named: named[0] == "eyeball"):

@@ -3,7 +3,6 @@
 import importlib.util
 import inspect
 import logging
-import os
 import shutil
 import sys
 from collections.abc import Iterator, Mapping
@@ -34,9 +33,7 @@ _DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 def check_cluster(raw: Any) -> dict[str, Any]:
     kinds = [*_KEYS, *_QUEUES]
     if not isinstance(raw, Mapping):
-        raise InputError(
-            f"cluster is a config group; in a study write `defaults: [override /cluster: {raw}]`"
-        )
+        raise InputError(f"cluster is a config group; in a study write `defaults: [override /cluster: {raw}]`")
     cluster, kind = dict(raw), str(raw.get("kind"))
     if kind not in kinds:
         raise InputError(f"cluster={kind} is not known; {did_you_mean(kind, kinds)}")
@@ -50,9 +47,7 @@ def check_cluster(raw: Any) -> dict[str, Any]:
             cluster[key] = setting(Parameter(f"cluster.{key}", int, least, "", low=least), cluster[key])
     if kind == "scheduler":
         if bool(cluster["address"]) == bool(cluster["scheduler_file"]):
-            raise InputError(
-                "cluster=scheduler needs one of cluster.address and cluster.scheduler_file; give one"
-            )
+            raise InputError("cluster=scheduler needs one of cluster.address and cluster.scheduler_file; give one")
         for key in ("scheduler_file", *_TLS):
             if cluster[key] and not Path(cluster[key]).expanduser().is_file():
                 raise InputError(f"cluster.{key}: no such file as {cluster[key]}; check the path")
@@ -109,12 +104,10 @@ def _local(stack: ExitStack, workers: int) -> Any:
     from distributed import LocalCluster
 
     stack.enter_context(_without_main())
-    if (
-        multiprocessing.get_start_method(allow_none=True) == "loky"
-    ):  # Under joblib; unknown to a fresh process.
+    if multiprocessing.get_start_method(allow_none=True) == "loky":  # Under joblib; unknown to a fresh process.
         multiprocessing.set_start_method("spawn", force=True)
         stack.callback(multiprocessing.set_start_method, "loky", force=True)
-    return LocalCluster(  # type: ignore[no-untyped-call]
+    return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
         host=_LOOPBACK,
@@ -129,17 +122,13 @@ def _local(stack: ExitStack, workers: int) -> Any:
 
 def queue_options(cluster: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments for dask-jobqueue: a process for each core, which retires before the job is killed."""
-    options = {
-        k: v for k, v in cluster.items() if v is not None and k not in ("kind", "min_jobs", "max_jobs")
-    }
+    options = {k: v for k, v in cluster.items() if v is not None and k not in ("kind", "min_jobs", "max_jobs")}
     total = seconds(cluster["walltime"])
     margin = min(300, total // 10)
     retire = ["--lifetime", f"{total - 2 * margin}s", "--lifetime-stagger", f"{margin}s"]
     given = list(options.get("worker_extra_args", []))
     # Nothing but the scheduler itself needs to be reachable from the nodes.
-    scheduler = {"dashboard_address": f"{_LOOPBACK}:0", "dashboard": False} | dict(
-        options.get("scheduler_options", {})
-    )
+    scheduler = {"dashboard_address": f"{_LOOPBACK}:0", "dashboard": False} | dict(options.get("scheduler_options", {}))
     return (
         {"processes": cluster["cores"], "silence_logs": "critical"}
         | options
@@ -157,9 +146,7 @@ def _queued(stack: ExitStack, cluster: Mapping[str, Any]) -> Any:
 
     name, submit = _QUEUES[cluster["kind"]]
     if not shutil.which(submit):
-        raise InputError(
-            f"cluster={cluster['kind']} needs the command {submit}; run this where jobs are submitted"
-        )
+        raise InputError(f"cluster={cluster['kind']} needs the command {submit}; run this where jobs are submitted")
     started = stack.enter_context(getattr(dask_jobqueue, name)(**queue_options(cluster)))
     try:
         # Adaptive scaling only logs a refusal by the queue, so the first job is submitted by hand.
@@ -173,10 +160,7 @@ def _queued(stack: ExitStack, cluster: Mapping[str, Any]) -> Any:
         cause = " ".join(str(error).rpartition("stderr:")[2].split())
         raise InputError(f"{submit} refused the job ({cause}); correct the cluster settings") from None
     started.adapt(
-        minimum_jobs=max(cluster["min_jobs"], 1),
-        maximum_jobs=cluster["max_jobs"],
-        target_duration="1s",
-        wait_count=30,
+        minimum_jobs=max(cluster["min_jobs"], 1), maximum_jobs=cluster["max_jobs"], target_duration="1s", wait_count=30
     )
     return started
 
@@ -188,19 +172,17 @@ async def _awaited(job: Any) -> None:
 def _connect(cluster: Mapping[str, Any]) -> Any:
     from distributed import Client, Security
 
-    paths = {
-        key: os.path.expanduser(cluster[key]) if cluster[key] else None for key in ("scheduler_file", *_TLS)
-    }
+    paths = {key: str(Path(cluster[key]).expanduser()) if cluster[key] else None for key in ("scheduler_file", *_TLS)}
     security = None
     if any(paths[key] for key in _TLS):
-        security = Security(  # type: ignore[no-untyped-call]
+        security = Security(
             tls_ca_file=paths["tls_ca_file"],
             tls_client_cert=paths["tls_cert"],
             tls_client_key=paths["tls_key"],
             require_encryption=True,
         )
     try:
-        return Client(  # type: ignore[no-untyped-call]
+        return Client(
             cluster["address"],
             scheduler_file=paths["scheduler_file"],
             security=security,
@@ -235,7 +217,7 @@ def start(cluster: Mapping[str, Any], client: Any, grid: Grid, sample_bytes: flo
                 own = stack.enter_context(_local(stack, local_workers(cluster, sample_bytes)))
             else:
                 own, most = _queued(stack, cluster), cluster["max_jobs"] * cluster["cores"]
-            client = stack.enter_context(Client(own, set_as_default=False))  # type: ignore[no-untyped-call]
+            client = stack.enter_context(Client(own, set_as_default=False))
         executor = OnDask(grid, client, most)
         stack.callback(executor.close)
         yield executor

@@ -113,6 +113,4 @@ def _as_unfinished(location: Location) -> Iterator[None]:
         with location.reaching():
             yield
     except (StoreError, ClusterLost) as error:
-        raise Unfinished(
-            f"{error}; what was stored is safe, and the same command will go on from there"
-        ) from None
+        raise Unfinished(f"{error}; what was stored is safe, and the same command will go on from there") from None

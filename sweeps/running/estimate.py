@@ -35,10 +35,7 @@ def _status_reader(store: Reader | None, fitted: Fit) -> Callable[[Positions], n
             return found
         at, old = dict(zip(fitted.whole.axes, positions, strict=True)), store.layout.axes
         held = np.logical_and.reduce(
-            [
-                at[d] < len(old[d]) if d in old else at[d] == fitted.whole.axes[d].index(fitted.places[d])
-                for d in at
-            ]
+            [at[d] < len(old[d]) if d in old else at[d] == fitted.whole.axes[d].index(fitted.places[d]) for d in at]
         )
         if held.any():
             found[held] = Writer(store, lambda: None).get(STATUS, tuple(at[dim][held] for dim in old))
@@ -58,9 +55,7 @@ def estimate(study: Study, store: Reader | None, fitted: Fit) -> Estimate:
     starts = spent.searchsorted((np.arange(_PROBES) * 0.618034 + 0.5) % 1 * spent[-1])
     starts = [start for start in dict.fromkeys(starts.tolist()) if work.costs[start] < 2 * _MOST_SECONDS]
     for start in starts:
-        if (
-            work.costs[start] < _PROBE_SECONDS
-        ):  # First calls compile and load, which a long run pays only once.
+        if work.costs[start] < _PROBE_SECONDS:  # First calls compile and load, which a long run pays only once.
             perform(grid, Memo(), work.numbers[start : start + 1], 0)
             if not grid.experiment.cost:
                 break

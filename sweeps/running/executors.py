@@ -53,9 +53,7 @@ class Serial:
 
     def finished(self, timeout: float) -> Finished:
         waiting, self._waiting = self._waiting, []
-        return [
-            (task, worker.perform(self._grid, self._memo, task.numbers, limit)) for task, limit in waiting
-        ]
+        return [(task, worker.perform(self._grid, self._memo, task.numbers, limit)) for task, limit in waiting]
 
     def close(self) -> None:
         pass
@@ -121,9 +119,7 @@ class OnDask:
         self._submitted += 1
         key = f"foodweb-{self._token}{self._submitted:08x}"
         try:
-            future = self._client.submit(
-                self._function, self._token, self._grid, task.numbers, deadline, key=key
-            )
+            future = self._client.submit(self._function, self._token, self._grid, task.numbers, deadline, key=key)
         except Exception:
             raise self._lost() from None
         self._flying[future] = task
@@ -146,9 +142,7 @@ class OnDask:
             except (CancelledError, OSError):
                 raise self._lost() from None
             except ImportError as error:
-                raise InputError(
-                    f"a worker cannot load the experiment ({error}); install that there too"
-                ) from None
+                raise InputError(f"a worker cannot load the experiment ({error}); install that there too") from None
             _check(result)
             found.append((self._flying.pop(future), result))
             future.release()

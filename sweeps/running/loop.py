@@ -73,9 +73,7 @@ class Pace:
 
 
 class Run:
-    def __init__(
-        self, planner: Planner, writer: Writer, report: Callable[[Progress], None], to_do: int
-    ) -> None:
+    def __init__(self, planner: Planner, writer: Writer, report: Callable[[Progress], None], to_do: int) -> None:
         self.planner, self.writer, self.report, self.to_do = planner, writer, report, to_do
         self.sample_bytes = sample_bytes(writer.layout.variables, writer.layout.inner)
         tasks, factor = planner.survey()
@@ -98,9 +96,7 @@ class Run:
                     if signals:
                         break
             finally:
-                if (
-                    len(signals) < 2
-                ):  # After a second signal a write may be under way, and another must not race it.
+                if len(signals) < 2:  # After a second signal a write may be under way, and another must not race it.
                     self.writer.flush()
         if signals:
             raise Stopped(signals[0])
@@ -133,9 +129,7 @@ class Run:
 
     def _store(self, task: Task, result: Result) -> None:
         space = self.planner.space
-        self.writer.put(
-            space.positions(space.index(task.numbers[: result.count])), result.values, result.messages
-        )
+        self.writer.put(space.positions(space.index(task.numbers[: result.count])), result.values, result.messages)
         self.pace.record(task.costs[: result.count].sum(), result.seconds)
         self.done += result.count
         self.failed += 0 if result.messages is None else int(np.count_nonzero(result.messages))

@@ -53,9 +53,7 @@ class Space:
                 place = {label: n for n, label in enumerate(labels)}
                 self.places[dim] = np.array([place[label] for label in grid.axes[dim]])
         whens = {name: p.when for name, p in grid.experiment.by_name.items() if name in grid.axes}
-        self.partly_used = {
-            name: when.rule for name, when in whens.items() if when and not grid.use(name).all()
-        }
+        self.partly_used = {name: when.rule for name, when in whens.items() if when and not grid.use(name).all()}
 
     def index(self, numbers: np.ndarray) -> Index:
         return Batch(self.grid, numbers).index

@@ -62,11 +62,7 @@ def display(wanted: bool) -> Iterator[Callable[[Progress], None]]:
     if screen.is_jupyter:
         yield _in_notebook(wording)
     elif screen.is_terminal:
-        columns = (
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-            progress.TextColumn("{task.description}"),
-        )
+        columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TextColumn("{task.description}"))
         with progress.Progress(*columns, console=screen, transient=True, refresh_per_second=4) as bar:
             row = bar.add_task("starting workers", total=1)
             yield lambda event: bar.update(row, completed=event.share, description=wording(event))

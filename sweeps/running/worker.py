@@ -56,7 +56,7 @@ def _computed(batch: Batch) -> Batch:
 def perform(grid: Grid, memo: Memo, numbers: np.ndarray, deadline: float) -> Result:
     """Compute in steps, the first one short, until done or `deadline` seconds have passed."""
     began, left = time.perf_counter(), priced(grid, numbers)
-    budget, batches = left.costs.sum() / 32, []
+    budget, batches = left.costs.sum() / 32, list[Batch]()
     with one_blas_thread():
         while len(left) and (not batches or time.perf_counter() - began < deadline):
             size, start = left.affordable(budget), time.perf_counter()

@@ -46,9 +46,7 @@ def scipy_run(community, duration):
 
     extinction.terminal = True
     while t < duration:
-        run = solve_ivp(
-            of_the_living, (t, duration), state, "LSODA", events=extinction, rtol=1e-10, atol=1e-14
-        )
+        run = solve_ivp(of_the_living, (t, duration), state, "LSODA", events=extinction, rtol=1e-10, atol=1e-14)
         assert run.success
         t, state = run.t[-1], run.y[:, -1] * alive
         if run.status == 1:
@@ -82,9 +80,7 @@ def test_rates_and_jacobian_match_the_plain_equations(options):
     found = np.empty(size)
     rates(model, state[order], found)
     assert found == pytest.approx(per_head(state), rel=1e-10)
-    columns = [
-        (per_head(state + step) - per_head(state - step)) / 2e-5 for step in 1e-5 * np.eye(size)[order]
-    ]
+    columns = [(per_head(state + step) - per_head(state - step)) / 2e-5 for step in 1e-5 * np.eye(size)[order]]
     assert jacobian(model, state[order]) == pytest.approx(np.transpose(columns), rel=1e-6, abs=1e-9)
 
 
@@ -254,7 +250,6 @@ def test_persistence_matches_the_300_stored_webs_of_schneider_et_al(animals, mea
 def test_at_the_size_of_the_weddell_sea_type_iii_keeps_what_type_ii_loses():
     options = {"nutrients": 10, "interference": 0, "masses": "lognormal"}
     type_ii, type_iii = (
-        simulate(draw_community(149, 209, default_rng(1), hill=hill, **options), tolerance=1e-4)
-        for hill in (1, 2)
+        simulate(draw_community(149, 209, default_rng(1), hill=hill, **options), tolerance=1e-4) for hill in (1, 2)
     )
     assert type_ii.persistence < 0.2 < 0.5 < type_iii.persistence

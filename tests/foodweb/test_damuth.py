@@ -39,8 +39,7 @@ def finite_differences(adjacency, state, h, d):
     B = state.biomass
     b = -growth(adjacency, state, h, d, B) / B
     columns = [
-        (growth(adjacency, state, h, d, B + step) - growth(adjacency, state, h, d, B - step))
-        / (2 * step.sum())
+        (growth(adjacency, state, h, d, B + step) - growth(adjacency, state, h, d, B - step)) / (2 * step.sum())
         for step in np.diag(1e-5 * B)
     ]
     return np.transpose(columns) + np.diag(b)
@@ -128,9 +127,7 @@ def test_a_type_iii_pair_with_scarce_prey_needs_no_regulation():
 
 
 def test_an_isolated_species_needs_only_to_clear_the_threshold():
-    assert uniform_regulation(equilibrium([[0]], [16], default_rng(0))).least == pytest.approx(
-        8e-6, rel=1.1e-3
-    )
+    assert uniform_regulation(equilibrium([[0]], [16], default_rng(0))).least == pytest.approx(8e-6, rel=1.1e-3)
 
 
 def test_stronger_regulation_can_destabilise():

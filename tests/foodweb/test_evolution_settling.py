@@ -52,9 +52,7 @@ def test_a_lone_producer_grows_logistically():
 def test_an_omnivorous_trajectory_and_its_mean_match_solve_ivp(h):
     web = web_of([0.1, 0.2, 0.1, 0.3], {(2, 0): 0.9, (2, 1): 0.2, (3, 0): 0.3, (3, 2): 0.8}, h=h)
     start, times = [0.5, 0.2, 1e-6, 0.1], np.linspace(0, 200, 2001)
-    exact = solve_ivp(
-        lambda _, S: S * growth(web, S), (0, 200), start, t_eval=times, rtol=1e-10, atol=1e-30
-    ).y
+    exact = solve_ivp(lambda _, S: S * growth(web, S), (0, 200), start, t_eval=times, rtol=1e-10, atol=1e-30).y
     # The first producer dies out on the way, so compare a little before that and a little after.
     last = np.flatnonzero(exact.min(axis=0) <= EXTINCT_DENSITY)[0] - 1
     reason, density, mean = follow(web, start, times[last])

@@ -8,14 +8,7 @@ from numpy.random import default_rng
 from scipy.stats import kstest
 
 from foodweb.errors import InputError
-from foodweb.maxent import (
-    community_matrix,
-    instability,
-    maxent_flows,
-    nestedness,
-    sample_topology,
-    swap_counts,
-)
+from foodweb.maxent import community_matrix, instability, maxent_flows, nestedness, sample_topology, swap_counts
 
 
 def some_flows(S_R, S_C):

@@ -81,10 +81,7 @@ def test_synthetic_masses_come_within_35_percent_of_the_published_tables(g, publ
     x, y = allometry.allometric_pairs(allometry.synthetic_masses(rng(1)), g, -0.25, rng()).T
     assert x.mean() == pytest.approx(-1)
     assert (x.std(), y.mean(), y.std(), np.corrcoef(x, y)[0, 1]) == pytest.approx(published, rel=0.35)
-    assert (
-        allometry.allometric_pairs(allometry.synthetic_masses(rng(1)), g, 1, rng())[:, 0].std()
-        > 3 * published[0]
-    )
+    assert allometry.allometric_pairs(allometry.synthetic_masses(rng(1)), g, 1, rng())[:, 0].std() > 3 * published[0]
 
 
 def test_indirect_effects_join_species_that_share_a_neighbour():
@@ -93,9 +90,7 @@ def test_indirect_effects_join_species_that_share_a_neighbour():
     direct = community.direct_effects(links, pairs.normal(-2, 0.5, 0, 0, 0), rng())
     generator, expected = rng(), np.zeros((5, 5))
     expected[[1, 2], [2, 1]], expected[[1, 4], [4, 1]] = -1, 0.25
-    mean = np.mean(
-        [community.indirect_effects(links, direct, "both", generator) for _ in range(4000)], axis=0
-    )
+    mean = np.mean([community.indirect_effects(links, direct, "both", generator) for _ in range(4000)], axis=0)
     assert mean == pytest.approx(expected, abs=0.03)
     assert ((mean != 0) == (expected != 0)).all()
     negative, positive, both = (

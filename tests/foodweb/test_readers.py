@@ -32,9 +32,7 @@ def saved(tmp_path):
 def assert_is_pond(web):
     names = [name.lower() for name in web.names]
     assert {(names[i], names[j]) for i, j in zip(*web.adjacency.nonzero(), strict=True)} == pond.PAIRS
-    assert dict(zip(names, structure.trophic_levels(web.adjacency), strict=True)) == pytest.approx(
-        pond.LEVELS
-    )
+    assert dict(zip(names, structure.trophic_levels(web.adjacency), strict=True)) == pytest.approx(pond.LEVELS)
 
 
 @pytest.mark.parametrize("name", [*pond.TEXTS, *pond.BINARIES])
@@ -126,11 +124,7 @@ def test_other_text_as_saved(name, saving, saved):
 def test_an_assumed_direction_is_said_with_the_basal_species(saved, recwarn):
     with pytest.warns(InputWarning, match="rows as resources.*basal: pike;.*rows=consumers"):
         read_web(saved(pond.FRAME.T.to_csv()))
-    assert (
-        read_web(saved(pond.MATRIX_CSV), rows="resources").notes
-        == read_web(saved(pond.EDGES_CSV)).notes
-        == ()
-    )
+    assert read_web(saved(pond.MATRIX_CSV), rows="resources").notes == read_web(saved(pond.EDGES_CSV)).notes == ()
 
 
 @pytest.mark.parametrize(
@@ -184,10 +178,7 @@ LABELS = st.text("abcdeé ,;\"'<=$-", min_size=2, max_size=8).map(lambda text: "
 
 
 @given(
-    st.lists(LABELS, min_size=2, max_size=9, unique=True),
-    st.integers(0, 999),
-    st.sampled_from(",;\t"),
-    st.booleans(),
+    st.lists(LABELS, min_size=2, max_size=9, unique=True), st.integers(0, 999), st.sampled_from(",;\t"), st.booleans()
 )
 def test_random_webs_round_trip(saved, names, seed, separator, as_edges):
     adjacency = np.random.default_rng(seed).random((len(names),) * 2) < 0.4
@@ -226,9 +217,7 @@ def test_damaged_files_give_a_result_or_one_clear_line(saved, name, where, cut, 
         except InputError as error:
             answer = error
         assert (
-            answer.size
-            if isinstance(answer, np.ndarray)
-            else re.fullmatch(rf".*{re.escape(name)}.*;.*", str(answer))
+            answer.size if isinstance(answer, np.ndarray) else re.fullmatch(rf".*{re.escape(name)}.*;.*", str(answer))
         )
 
 
@@ -268,9 +257,7 @@ def test_mass_tables(saved):
     reading = Reading("masses")
     assert quantities.read_mass_pairs(saved(text), reading).tolist() == [[30, 2], [50, 4]]
     assert "dropped 1 of 3" in reading.notes[0]
-    assert quantities.read_species_masses(
-        saved("species,mass\nB,2\na,1\n"), ("a", "b"), reading
-    ).tolist() == [1, 2]
+    assert quantities.read_species_masses(saved("species,mass\nB,2\na,1\n"), ("a", "b"), reading).tolist() == [1, 2]
 
 
 def test_webs_as_people_publish_them(shared_data):
@@ -283,9 +270,7 @@ def test_webs_as_people_publish_them(shared_data):
             continue
         web = read_web(shared_data / "wild" / row["file"])
         if row["species"]:
-            assert (len(web.names), web.adjacency.sum()) == (int(row["species"]), int(row["links"])), row[
-                "file"
-            ]
+            assert (len(web.names), web.adjacency.sum()) == (int(row["species"]), int(row["links"])), row["file"]
         for remark, warning in (
             ("-1 entries", "negative"),
             ("repeated label", "repeat"),

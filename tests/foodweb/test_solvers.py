@@ -44,9 +44,7 @@ def test_agrees_with_lapack(kind):
 @pytest.mark.parametrize("S", [30, 120, 300])
 def test_the_fast_path_is_what_answers(S):
     rng = np.random.default_rng(2)
-    matrices = [
-        zoo.effects(web, "allometric", S, 0.2, rng).dense() for web in ("random", "cascade", "niche") * 2
-    ]
+    matrices = [zoo.effects(web, "allometric", S, 0.2, rng).dense() for web in ("random", "cascade", "niche") * 2]
     assert sum(check(M)[1] for M in matrices) <= 1
 
 
@@ -65,12 +63,7 @@ def test_ecopath_matrices(published_data):
 @pytest.mark.slow
 def test_twenty_thousand_matrices(published_data, capsys):
     rng, lines, total = np.random.default_rng(4), [], 0
-    counts = dict.fromkeys(zoo.KINDS, 600) | {
-        "unregulated": 7000,
-        "regulated": 5000,
-        "q = 7.5": 1000,
-        "zero": 50,
-    }
+    counts = dict.fromkeys(zoo.KINDS, 600) | {"unregulated": 7000, "regulated": 5000, "q = 7.5": 1000, "zero": 50}
     for kind in [*counts, "Ecopath"]:
         sizes = np.exp(rng.uniform(np.log(5), np.log(260), counts.get(kind, 0))).astype(int)
         cases = ecopath_cases(150, rng) if kind == "Ecopath" else (zoo.KINDS[kind](S, rng) for S in sizes)
@@ -92,8 +85,7 @@ def test_small_structured_matrices(M):
 
 
 @pytest.mark.parametrize(
-    ("web", "law"),
-    [("may", "normal"), ("random", "predator_prey"), ("cascade", "allometric"), ("random", "mutualism")],
+    ("web", "law"), [("may", "normal"), ("random", "predator_prey"), ("cascade", "allometric"), ("random", "mutualism")]
 )
 @pytest.mark.parametrize("d", [0, 3])
 def test_the_sparse_path(web, law, d):
@@ -120,9 +112,7 @@ def test_a_large_sparse_matrix_is_never_made_dense(monkeypatch):
     assert foodweb.abscissa(M) == pytest.approx(truth, abs=1e-8)
 
 
-@pytest.mark.parametrize(
-    ("web", "S", "C"), [("cascade", 24, 0.3), ("niche", 90, 0.15), ("cascade", 90, 0.03)]
-)
+@pytest.mark.parametrize(("web", "S", "C"), [("cascade", 24, 0.3), ("niche", 90, 0.15), ("cascade", 90, 0.03)])
 @pytest.mark.parametrize("q", [-0.5, 0.5, 2.5, 7.5])
 def test_verdicts_for_nested_placements(web, S, C, q):
     rng = np.random.default_rng(8)

@@ -99,9 +99,7 @@ def test_the_search_finds_what_a_plain_scan_finds_off_the_real_axis():
     moments, heights = (H, W / 40, T / 40), np.arange(0, 3, 0.5)
     edge = [plain_edge(*moments, y) for y in heights]
     y = heights[np.argmax(edge)]
-    best = minimize_scalar(
-        lambda y: -plain_edge(*moments, y), bounds=(y - 0.5, y + 0.5), options={"xatol": 0.02}
-    )
+    best = minimize_scalar(lambda y: -plain_edge(*moments, y), bounds=(y - 0.5, y + 0.5), options={"xatol": 0.02})
     assert structured(*moments) == pytest.approx(-best.fun, rel=0.005)
     assert edge[0] != pytest.approx(-best.fun, rel=0.05)
 

@@ -48,9 +48,7 @@ def matrices(links, pairs, count, rng):
 def unregulated(webs, pairs):
     """For each web, the abscissas and the eyeball predictions of 200 matrices."""
     return {
-        name: np.transpose(
-            [(abscissa(M), predict(M)["eyeball"]) for M in matrices(links, pairs, 200, default_rng(1))]
-        )
+        name: np.transpose([(abscissa(M), predict(M)["eyeball"]) for M in matrices(links, pairs, 200, default_rng(1))])
         for name, links in webs.items()
     }
 
@@ -78,9 +76,7 @@ def test_with_self_regulation_it_lies_within_the_scatter_between_matrices(webs, 
     for name, links in webs.items():
         d = 2**2.5 * unregulated[name][0].mean()
         diagonal = -d * (np.arange(links.S) < round(P * links.S))
-        simulated = [
-            abscissa(M + np.diag(rng.permutation(diagonal))) for M in matrices(links, pairs, 60, rng)
-        ]
+        simulated = [abscissa(M + np.diag(rng.permutation(diagonal))) for M in matrices(links, pairs, 60, rng)]
         predicted = structured(*moments(links, pairs), ([0, -d], [1 - P, P]))
         report(f"{name}, P = {P}", simulated, predicted)
         mean_diagonal_only = unregulated[name][0].mean() - P * d
@@ -96,8 +92,7 @@ def test_indirect_effects_only_add_to_the_means_and_variances(webs, pairs, name)
     for kind, f in product(["negative", "positive", "both"], [0.2, 1]):
         reach = f * np.array(indirect_reach(links, pairs.ravel(), kind))
         simulated = [
-            abscissa(M + (reach * rng.random(reach.shape)).sum(axis=0))
-            for M in matrices(links, pairs, 40, rng)
+            abscissa(M + (reach * rng.random(reach.shape)).sum(axis=0)) for M in matrices(links, pairs, 40, rng)
         ]
         predicted = structured(H + reach.sum(axis=0) / 2, W + (reach**2).sum(axis=0) / 12, T)
         report(f"{name}, {kind}, f = {f}", simulated, predicted)

@@ -21,12 +21,8 @@ def elliptic_matrix(S, rho, seed):
 def test_the_authors_package_on_two_matrices(name, expected, fixtures):
     M = np.loadtxt(fixtures / f"{name}.csv", delimiter=",")
     found = foodweb.predict(M)
-    assert (foodweb.abscissa(M), found["may"], found["elliptic"], found["eyeball"]) == pytest.approx(
-        expected, abs=1e-8
-    )
-    assert foodweb.predict(M.T - 2 * np.eye(len(M))) == pytest.approx(
-        {k: v - 2 for k, v in found.items()}, nan_ok=True
-    )
+    assert (foodweb.abscissa(M), found["may"], found["elliptic"], found["eyeball"]) == pytest.approx(expected, abs=1e-8)
+    assert foodweb.predict(M.T - 2 * np.eye(len(M))) == pytest.approx({k: v - 2 for k, v in found.items()}, nan_ok=True)
 
 
 def test_the_resolvent_of_supplementary_figures_15_and_18():
@@ -48,18 +44,14 @@ def test_equation_5_12(rho, d1, d2):
     assert theory.resolvent(1, 1, rho, -d1, 1, "uniform", -d2) == pytest.approx(closed, abs=1e-10)
 
 
-@pytest.mark.parametrize(
-    ("diagonal", "P", "d_min"), [("constant", 0.7, 0), ("uniform", 1, 5), ("uniform", 0.7, 0)]
-)
+@pytest.mark.parametrize(("diagonal", "P", "d_min"), [("constant", 0.7, 0), ("uniform", 1, 5), ("uniform", 0.7, 0)])
 def test_the_resolvent_matches_simulation_for_each_diagonal_law(diagonal, P, d_min):
     S, d, rng = 400, 40, np.random.default_rng(0)
     diagonals = (
         community.Placement.draw(S, rng).diagonal(round(P * S), d, d if diagonal == "constant" else d_min)
         for _ in range(12)
     )
-    simulated = np.mean(
-        [foodweb.abscissa(elliptic_matrix(S, -0.5, n) + np.diag(h)) for n, h in enumerate(diagonals)]
-    )
+    simulated = np.mean([foodweb.abscissa(elliptic_matrix(S, -0.5, n) + np.diag(h)) for n, h in enumerate(diagonals)])
     # In units of the bulk's radius, 20, the edge of a finite matrix lies a few hundredths inside its limit.
     assert theory.resolvent(S, 1, -0.5, d, P, diagonal, d_min) == pytest.approx(simulated, abs=0.6)
     assert theory.resolvent(S, 1, -0.3, d, P, diagonal, d_min) != pytest.approx(simulated, abs=0.6)
@@ -95,9 +87,7 @@ def test_the_density_integrates_to_one_and_matches_a_histogram(values, islands):
     assert np.abs(seen - masses(rho)).sum() < 0.09 < np.abs(seen - masses(0)).sum()
     curves = theory.resolvent_boundary(S, 1, rho, values)
     assert len(curves) == islands
-    assert max(c.real.max() for c in curves) == pytest.approx(
-        theory.resolvent_of_law(S, 1, rho, values), abs=1e-6
-    )
+    assert max(c.real.max() for c in curves) == pytest.approx(theory.resolvent_of_law(S, 1, rho, values), abs=1e-6)
 
 
 def test_the_least_share_is_where_the_resolvent_changes_sign():
@@ -139,18 +129,14 @@ def test_each_criterion_is_the_simulated_abscissa(signs, law, k):
     simulated = 0.1 * np.mean([foodweb.abscissa(M) for M in matrices])
     # A finite matrix's edge wanders by a few hundredths of the radius, 1.41, however thin the ellipse is.
     assert theory.criterion(400, 0.5, 0.1, signs, law, k) == pytest.approx(simulated, rel=0.07, abs=0.05)
-    assert theory.criterion(
-        400, 0.5, 0.1, "mixture" if signs == "random" else "random", law, k
-    ) != pytest.approx(simulated, rel=0.07)
+    assert theory.criterion(400, 0.5, 0.1, "mixture" if signs == "random" else "random", law, k) != pytest.approx(
+        simulated, rel=0.07
+    )
 
 
 def test_formulas_broadcast_by_dimension_name():
     S, rho = xr.DataArray([100, 400], coords={"S": [100, 400]}), xr.DataArray([-0.5, -0.2, 0.0], dims="rho")
-    for formula in (
-        theory.elliptic,
-        lambda *a: theory.resolvent(*a, d=30, P=0.9),
-        lambda *a: theory.least_P(*a, 30),
-    ):
+    for formula in (theory.elliptic, lambda *a: theory.resolvent(*a, d=30, P=0.9), lambda *a: theory.least_P(*a, 30)):
         found = formula(S, 1, rho)
         assert found.dims == ("S", "rho")
         assert float(found.sel(S=400)[0]) == pytest.approx(formula(400, 1, -0.5))

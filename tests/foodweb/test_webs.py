@@ -32,9 +32,7 @@ def test_connectance(model):
 
 def test_mays_entries_are_independent_and_random_pairs_are_not():
     def both_present(model):
-        M = community.direct_effects(
-            webs.sample(model, 400, 0.3, rng()), pairs.normal(0, 0, 1, 1, 0), rng()
-        ).dense()
+        M = community.direct_effects(webs.sample(model, 400, 0.3, rng()), pairs.normal(0, 0, 1, 1, 0), rng()).dense()
         return ((M != 0) & (M.T != 0)).sum() / (M != 0).sum()
 
     assert both_present("may") == pytest.approx(0.3, abs=0.01)

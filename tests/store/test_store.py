@@ -19,9 +19,7 @@ from store.writer import Writer
 
 pytestmark = pytest.mark.filterwarnings("error")
 VARIABLES = {"value": Variable("a number"), "roots": Variable("an array", "complex128", ("k",))}
-LAYOUT = Layout(
-    {"name": ("a", "b"), "replicate": range(5)}, VARIABLES, {"k": range(2)}, {"name": 1, "replicate": 2}
-)
+LAYOUT = Layout({"name": ("a", "b"), "replicate": range(5)}, VARIABLES, {"k": range(2)}, {"name": 1, "replicate": 2})
 VALUES = np.arange(10.0).reshape(2, 5)
 
 
@@ -31,11 +29,7 @@ def filled(path):
     store = commit(location, None, LAYOUT, {}, {"blob": {"x": np.arange(3)}}, {})
     writer, values = Writer(store, lambda: None), VALUES.ravel()
     messages = np.array([""] * 9 + ["it broke"], dtype=object)
-    writer.put(
-        np.unravel_index(np.arange(10), (2, 5)),
-        {"value": values, "roots": values[:, None] * [1, 1j]},
-        messages,
-    )
+    writer.put(np.unravel_index(np.arange(10), (2, 5)), {"value": values, "roots": values[:, None] * [1, 1j]}, messages)
     writer.flush()
     return location
 
@@ -89,18 +83,17 @@ def test_a_crash_at_any_write_of_an_extension_loses_nothing(growth, tmp_path, mo
     for allowed in range(0, 200, 2):
         location, left[0] = Location(shutil.copytree(original.path, tmp_path / str(allowed))), allowed
         with monkeypatch.context() as patch:
-            for owner, name in ((Location, "write"), (Location, "delete")):
-                patch.setattr(owner, name, lambda *a, f=getattr(owner, name): doomed(f, *a))
-            patch.setattr(
-                "store.commit.Reader.array", lambda *a, f=type(open_store(location)).array: doomed(f, *a)
-            )
+            for owner, name in ((Location, "write"), (Location, "delete"), (type(open_store(location)), "array")):
+                real = getattr(owner, name)
+                patch.setattr(owner, name, lambda *a, f=real: doomed(f, *a))
             try:
                 commit(location, open_store(location), layout, {}, {}, places)
                 break
             except Crash:
                 pass
         assert_whole(location)
-        assert repair(store := open_store(location)) == 0
+        store = open_store(location)
+        assert repair(store) == 0
         commit(location, store, layout, {}, {}, places)
         assert_whole(location)
     assert 4 < allowed < 198
@@ -122,9 +115,7 @@ def test_a_damaged_chunk_becomes_pending(name, damage, tmp_path):
     location, chunk = filled(tmp_path / "s"), tmp_path / "s" / name
     content = chunk.read_bytes()
     chunk.write_bytes(
-        {"truncate": content[:-7], "flip": content[:17] + bytes([content[17] ^ 1]) + content[18:]}.get(
-            damage, b""
-        )
+        {"truncate": content[:-7], "flip": content[:17] + bytes([content[17] ^ 1]) + content[18:]}.get(damage, b"")
     )
     if damage == "delete":
         chunk.unlink()

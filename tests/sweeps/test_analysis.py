@@ -24,14 +24,7 @@ AWKWARD = ["<script>alert(1)<", "=1+1", r"$\frac$"]
 @pytest.fixture(scope="module")
 def ds(tmp_path_factory):
     """Half done: the largest S has been asked for at one value of q only."""
-    common = {
-        "web": "cascade",
-        "pairs": "half_normal",
-        "C": 0.4,
-        "P": [0.4, 0.7, 0.9, 1],
-        "replicates": 6,
-        "draws": 3,
-    }
+    common = {"web": "cascade", "pairs": "half_normal", "C": 0.4, "P": [0.4, 0.7, 0.9, 1], "replicates": 6, "draws": 3}
     common |= {"out": tmp_path_factory.mktemp("half") / "s.zarr", "cluster": "serial", "progress": False}
     sweeps.run_study(S=[30], q=[-1, 1, 3], measures=["default", "eigenvalues"], **common)
     return sweeps.run_study(S=[20], q=[1], **common)
@@ -46,9 +39,7 @@ def awkward(tmp_path_factory):
             (folder / name).write_text(
                 pond.MATRIX_CSV.replace("algae", "<script>document.title='run'</script>"), "utf-8"
             )
-        return sweeps.run_study(
-            web=AWKWARD, d=[0, 1], replicates=3, cluster="serial", progress=False, out="<b>.zarr"
-        )
+        return sweeps.run_study(web=AWKWARD, d=[0, 1], replicates=3, cluster="serial", progress=False, out="<b>.zarr")
 
 
 @pytest.mark.filterwarnings("error")
@@ -65,8 +56,7 @@ def test_compare_on_a_half_done_study(ds):
             error.count(),
         )
         assert [
-            found[name].sel(S=S, theory="resolvent").item()
-            for name in ("bias", "rmse", "relative_error", "count")
+            found[name].sel(S=S, theory="resolvent").item() for name in ("bias", "rmse", "relative_error", "count")
         ] == pytest.approx(expected)
     assert ds.sel(S=20, q=3).study.compare().bias.isnull().all()
     assert ds.isel(S=1, q=0, P=0, replicate=0, draw=0).study.compare()["count"].sel(theory="may") == 1
@@ -114,18 +104,12 @@ def test_exports(ds, awkward, here, monkeypatch):
         source.study.to_netcdf("a.nc")
         copy = xr.load_dataset("a.nc")
         xr.testing.assert_equal(copy.abscissa, source.abscissa.load())
-    assert np.array_equal(
-        copy.eigenvalues_imag, ds.eigenvalues.imag.where(ds.eigenvalues.notnull()), equal_nan=True
-    )
+    assert np.array_equal(copy.eigenvalues_imag, ds.eigenvalues.imag.where(ds.eigenvalues.notnull()), equal_nan=True)
     assert np.array_equal(copy.study.matrix(S=30, q=1, P=1), ds.study.matrix(S=30, q=1, P=1))
 
 
 def test_matrix_says_what_it_needs(ds):
-    for cell, words in (
-        ({"S": 30}, "which"),
-        ({"S": 31, "q": 1, "P": 1}, "no S=31"),
-        ({"s": 30}, "did you mean S"),
-    ):
+    for cell, words in (({"S": 30}, "which"), ({"S": 31, "q": 1, "P": 1}, "no S=31"), ({"s": 30}, "did you mean S")):
         with pytest.raises(InputError, match=words):
             ds.study.matrix(**cell)
 
@@ -180,12 +164,11 @@ def test_the_report_needs_nothing_and_runs_nothing(awkward, cli, here):
 
 @pytest.mark.slow
 def test_the_report_in_a_browser(awkward, cli, here):
-    browser = shutil.which("chromium") or (pytest.fail if os.environ.get("CI") else pytest.skip)(
-        "needs chromium"
-    )
+    browser = shutil.which("chromium") or (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium")
     cli("report --out page.html", awkward.encoding["source"])
     # No name resolves, so the browser's own background chatter reaches no other host.
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --no-proxy-server --enable-logging=stderr --dump-dom"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --no-proxy-server --enable-logging=stderr --dump-dom"
     command = [
         browser,
         *flags.split(),
@@ -213,7 +196,5 @@ def test_the_report_in_a_browser(awkward, cli, here):
     dom, complained, requests = opened("page.html")
     assert "<title>&lt;b&gt;</title>" in dom
     assert (complained, requests) == (False, [])
-    (here / "bad.html").write_text(
-        f'<img src="http://127.0.0.1:{free_port()}/x.png"><script>nothing()</script>'
-    )
+    (here / "bad.html").write_text(f'<img src="http://127.0.0.1:{free_port()}/x.png"><script>nothing()</script>')
     assert all(opened("bad.html")[1:])

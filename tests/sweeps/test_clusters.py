@@ -32,9 +32,7 @@ RAGGED = {"web": "cascade", "S": [11, 37, 83], "C": 0.4, "P": [0.3, 0.7, 1], "q"
 @pytest.fixture
 def threads():
     with (
-        LocalCluster(
-            n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **LOOPBACK
-        ) as cluster,
+        LocalCluster(n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
         yield client
@@ -75,9 +73,7 @@ def test_few_tasks_are_in_flight_however_large_the_study(threads, here):
 
     threading.Thread(target=interrupt_after_the_first_results).start()
     with pytest.raises(KeyboardInterrupt):
-        sweeps.run_study(
-            S=5, sigma="range(1,1001)", d="range(1000)", replicates=5000, client=threads, progress=False
-        )
+        sweeps.run_study(S=5, sigma="range(1,1001)", d="range(1000)", replicates=5000, client=threads, progress=False)
     assert 0 < max(known) < 20
     assert 0 < done("study.zarr") < 5e9
 
@@ -123,16 +119,10 @@ def test_batch_jobs_retire_before_their_walltime(kind):
         from_keywords(None, {"cluster": {"kind": kind, "queue": "long", "walltime": 7200}}, print)["cluster"]
     )
     options = {
-        k: v
-        for k, v in clusters.queue_options(cluster).items()
-        if k not in ("scheduler_options", "silence_logs")
+        k: v for k, v in clusters.queue_options(cluster).items() if k not in ("scheduler_options", "silence_logs")
     }
-    script = (
-        getattr(dask_jobqueue, f"{kind.upper()}Cluster").job_cls("tcp://127.0.0.1:1", **options).job_script()
-    )
-    assert all(
-        words in script for words in ("long", "02:00:00", "--nthreads 1", "--nworkers 8", "--lifetime 6600s")
-    )
+    script = getattr(dask_jobqueue, f"{kind.upper()}Cluster").job_cls("tcp://127.0.0.1:1", **options).job_script()
+    assert all(words in script for words in ("long", "02:00:00", "--nthreads 1", "--nworkers 8", "--lifetime 6600s"))
 
 
 @pytest.mark.slow

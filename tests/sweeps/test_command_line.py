@@ -53,9 +53,7 @@ def test_every_way_of_asking_gives_one_dataset(cli, run, here):
     assert not {"outputs", "multirun", ".hydra"} & {path.name for path in here.iterdir()}
 
 
-@pytest.mark.parametrize(
-    "name", ["my web.csv", "étang (1), b=2.csv", "it's.csv", "2020", "~/web.csv", "$5 [a].csv"]
-)
+@pytest.mark.parametrize("name", ["my web.csv", "étang (1), b=2.csv", "it's.csv", "2020", "~/web.csv", "$5 [a].csv"])
 def test_awkward_paths_and_the_command_that_repeats_a_study(name, cli, here, monkeypatch):
     monkeypatch.setenv("HOME", str(here))
     (here / name.removeprefix("~/")).write_text(pond.EDGES_CSV, "utf-8")
@@ -141,7 +139,8 @@ def test_cfg_shows_the_whole_job_and_runs_nothing(cli, here):
 
 
 def test_help_lists_the_studies_without_importing_the_stack(cli):
-    code = "import sys, foodweb, sweeps.cli; sweeps.cli.main(['--help']); assert not {'numpy', 'hydra'} & set(sys.modules); import xarray; xarray.Dataset().study"
+    code = "import sys, foodweb, sweeps.cli; sweeps.cli.main(['--help'])"
+    code += "; assert not {'numpy', 'hydra'} & set(sys.modules); import xarray; xarray.Dataset().study"
     output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert all(f"{name} " in output for name in shipped.options("study"))
     assert "beta=0.75" in cli("run --help experiment=evolution")[1]
@@ -157,9 +156,7 @@ def test_every_shipped_study_is_valid(name, here, published_data):
 def test_plan_writes_nothing_and_knows_what_is_done(cli, here):
     status, output, _ = cli("plan -m S=10,20 C=0.1,0.2,0.3 replicates=50")
     assert (status, list(here.iterdir())) == (0, [])
-    assert all(
-        words in output for words in ("cells    6", "300 to compute", "timed samples", "per worker", "disk")
-    )
+    assert all(words in output for words in ("cells    6", "300 to compute", "timed samples", "per worker", "disk"))
     cli("run S=10 C=0.1,0.2 replicates=20 cluster=serial")
     assert "260 to compute" in cli("plan S=10,20 C=0.1,0.2,0.3 replicates=50")[1]
 
@@ -181,13 +178,13 @@ def test_inspect_a_web(cli, here):
     (here / "pond.csv").write_text(pond.EDGES_CSV + "pike,pike\n", "utf-8")
     facts = json.loads(cli("inspect pond.csv --json")[1])
     assert facts["trophic_levels"] == pytest.approx(pond.LEVELS)
-    assert (
-        facts["S"],
-        facts["L"],
-        facts["connectance"],
-        facts["structural_rank"],
-        facts["feedback_links"],
-    ) == (6, 7, 7 / 15, 6, 0)
+    assert (facts["S"], facts["L"], facts["connectance"], facts["structural_rank"], facts["feedback_links"]) == (
+        6,
+        7,
+        7 / 15,
+        6,
+        0,
+    )
     assert "self-links (1)" in cli("inspect pond.csv")[1]
     assert "did you mean sylt?" in cli("inspect silt")[2]
 

@@ -137,20 +137,14 @@ def test_what_the_parameters_mean(run):
     assert matrix(sigma=3) == pytest.approx(3 * M)
     assert np.array_equal(off(matrix(P=0.5, q=2)), off(M))
     assert (matrix(P=0.5).diagonal()[M.diagonal() < 0] < 0).all()
-    assert off(matrix(indirect="both")) - off(M) == pytest.approx(
-        2 * (off(matrix(indirect="both", f=4)) - off(M))
-    )
+    assert off(matrix(indirect="both")) - off(M) == pytest.approx(2 * (off(matrix(indirect="both", f=4)) - off(M)))
     assert not np.array_equal(M != 0, matrix(replicate=1) != 0)
-    assert not np.array_equal(
-        M != 0, run(web="cascade", S=30, seed=1, replicates=1, out="b").study.matrix() != 0
-    )
+    assert not np.array_equal(M != 0, run(web="cascade", S=30, seed=1, replicates=1, out="b").study.matrix() != 0)
 
 
 def test_shared_work_is_done_once(run, monkeypatch):
     solved = []
-    monkeypatch.setattr(
-        building, "estimate", lambda M, estimate=building.estimate: solved.append(1) or estimate(M)
-    )
+    monkeypatch.setattr(building, "estimate", lambda M, estimate=building.estimate: solved.append(1) or estimate(M))
     ds = run(S=15, sigma=[1, 2, 3], d=[0, 1], indirect=["none", "both"], f=[2, 5, 10], replicates=4)
     assert len(solved) == 4 * (1 + 3)
     assert (ds.status == 1).all()
@@ -174,9 +168,7 @@ def test_measures_on_request(run):
     for sample in samples(ds):
         M = sample.study.matrix()
         upper, lower = M[np.triu_indices(len(M), 1)], M.T[np.triu_indices(len(M), 1)]
-        assert np.sort(sample.eigenvalues.dropna("eigenvalue")) == pytest.approx(
-            np.sort(np.linalg.eigvals(M))
-        )
+        assert np.sort(sample.eigenvalues.dropna("eigenvalue")) == pytest.approx(np.sort(np.linalg.eigvals(M)))
         expected = {
             "mu_U": upper.mean(), "sigma_L": lower.std(), "rho_UL": np.corrcoef(upper, lower)[0, 1], "species": len(M),
             "reactivity": np.linalg.eigvalsh(M + M.T).max() / 2, "structural_rank": np.linalg.matrix_rank(M),
@@ -201,15 +193,7 @@ def test_a_users_files_count_by_content_and_outlive_a_move(run, here):
 
 def test_a_mass_table_sets_the_strengths(run, here):
     (here / "masses.csv").write_text("consumer,resource\n1e4,1\n")
-    ds = run(
-        web="cascade",
-        C=1,
-        pairs="allometric",
-        masses="masses.csv",
-        g=-0.5,
-        replicates=1,
-        measures=["moments"],
-    )
+    ds = run(web="cascade", C=1, pairs="allometric", masses="masses.csv", g=-0.5, replicates=1, measures=["moments"])
     # Gain over loss is the efficiency, 0.175 on average, times the mass ratio to the power g + 1.
     assert (ds.mu_U.item(), ds.mu_L.item()) == pytest.approx((-1, 17.5), rel=0.03)
 
@@ -230,24 +214,13 @@ def test_cases_are_cells_like_any_other(run):
 
 
 @pytest.mark.parametrize(
-    "regulation",
-    [{}, {"d": 4}, {"P": 0.7, "q": 1}, {"diagonal": "uniform", "d": 20}, {"indirect": "both", "f": 1}],
+    "regulation", [{}, {"d": 4}, {"P": 0.7, "q": 1}, {"diagonal": "uniform", "d": 20}, {"indirect": "both", "f": 1}]
 )
 def test_the_structured_measure(regulation, run):
     ds = run(
-        web="nested",
-        S=120,
-        C=0.45,
-        sigma=0.5,
-        rho=-0.4,
-        replicates=1,
-        draws=10,
-        measures=["structured"],
-        **regulation,
+        web="nested", S=120, C=0.45, sigma=0.5, rho=-0.4, replicates=1, draws=10, measures=["structured"], **regulation
     )
-    simulated = run(
-        web="nested", S=120, C=0.45, sigma=0.5, rho=-0.4, replicates=30, out="b", **regulation
-    ).abscissa
+    simulated = run(web="nested", S=120, C=0.45, sigma=0.5, rho=-0.4, replicates=30, out="b", **regulation).abscissa
     assert np.ptp(ds.structured.values) == 0
     assert ds.structured.mean().item() == pytest.approx(simulated.mean().item(), abs=0.35)
 
@@ -269,9 +242,7 @@ def test_six_published_webs(run, published_data):
     means = run(web=[f"{web}.npy" for web in expected], pairs="published", replicates=100).mean("replicate")
     for web, (simulated, deviation, eyeball, elliptic) in expected.items():
         found = means.sel(web=f"{web}.npy")
-        assert found.abscissa.item() == pytest.approx(
-            simulated, abs=3 * deviation * (1 / 100 + 1 / 25) ** 0.5
-        )
+        assert found.abscissa.item() == pytest.approx(simulated, abs=3 * deviation * (1 / 100 + 1 / 25) ** 0.5)
         assert (found.eyeball.item(), found.elliptic.item()) == pytest.approx((eyeball, elliptic), rel=0.05)
 
 
@@ -302,9 +273,7 @@ def test_two_published_webs_through_the_command_line(cli, published_data, recwar
 def test_every_wild_web_runs(run, shared_data):
     wild = shared_data / "wild"
     paths = [
-        p
-        for p in itertools.chain.from_iterable(d.iterdir() for d in wild.iterdir() if d.is_dir())
-        if p.stem != "WEB60"
+        p for p in itertools.chain.from_iterable(d.iterdir() for d in wild.iterdir() if d.is_dir()) if p.stem != "WEB60"
     ]
     ds = run(web=paths, pairs="half_normal", replicates=1)
     assert ds.abscissa.count() == 21

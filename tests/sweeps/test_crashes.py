@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -52,10 +53,7 @@ def test_a_signal_loses_nothing_stored(number, to_group, unbroken, here, cli):
         wait_until(lambda: done("study.zarr") >= 1)
         children = psutil.Process(process.pid).children(recursive=True)
         sockets = [
-            c
-            for p in [psutil.Process(process.pid), *children]
-            for c in p.net_connections()
-            if c.status == "LISTEN"
+            c for p in [psutil.Process(process.pid), *children] for c in p.net_connections() if c.status == "LISTEN"
         ]
         assert {c.laddr.ip for c in sockets} == {"127.0.0.1"}
         refusal = cli(f"{STUDY} cluster=serial")
@@ -64,9 +62,7 @@ def test_a_signal_loses_nothing_stored(number, to_group, unbroken, here, cli):
         assert f"process {process.pid}" in cli("status study.zarr")[1]
         (os.killpg if to_group else os.kill)(process.pid, number)
         output = process.communicate(timeout=120)[0]
-        assert not psutil.wait_procs([c for c in children if c.is_running() and c.status() != "zombie"], 30)[
-            1
-        ]
+        assert not psutil.wait_procs([c for c in children if c.is_running() and c.status() != "zombie"], 30)[1]
     assert process.returncode == (-9 if number == signal.SIGKILL else 128 + number)
     assert "Traceback" not in output
     half = xr.open_zarr("study.zarr").load()
@@ -106,7 +102,7 @@ def test_twenty_kills_at_random_moments(cli):
                     lambda: (
                         process.poll() is not None
                         or f"process {process.pid}" in cli("status study.zarr")[1]
-                        or os.path.exists("study.zarr/creating")
+                        or Path("study.zarr/creating").exists()
                     )
                 )
                 time.sleep(rng.uniform(0, 0.25) if kill < 2 else rng.uniform(1, 4))

@@ -45,9 +45,7 @@ def test_only_new_cells_are_computed(counted):
     assert counted(x=[1, 2, 3], replicates=3, name=["a", "a far longer name"])[1] == 9
     less, computed = counted(x=2, replicates=1)
     assert computed == 0
-    assert_same(
-        less, counted(x=[1, 2, 3], replicates=3, name=["a", "a far longer name"], out="fresh.zarr")[0]
-    )
+    assert_same(less, counted(x=[1, 2, 3], replicates=3, name=["a", "a far longer name"], out="fresh.zarr")[0])
     assert xr.open_zarr("study.zarr").x.values.tolist() == [1, 3, 2]
 
 
@@ -69,8 +67,7 @@ def test_any_sequence_of_requests_holds_just_what_was_asked(counted, tmp_path_fa
         ds, computed = counted(out=out, **request)
         calls += computed
         asked.loc[
-            {name: request[name] for name in ("x", "name", "n")}
-            | {"replicate": list(range(request["replicates"]))}
+            {name: request[name] for name in ("x", "name", "n")} | {"replicate": list(range(request["replicates"]))}
         ] = True
     assert calls == asked.sum() == (ds.status == 1).sum()
     expected = truth.y.where(asked).sel(
@@ -116,8 +113,7 @@ def test_the_community_grows_along_every_kind_of_dimension(run):
         "reject": False,
     }
     assert_same(
-        run(**wide, **fixed, replicates=3, draws=2),
-        run(**wide, **fixed, replicates=3, draws=2, out="fresh.zarr"),
+        run(**wide, **fixed, replicates=3, draws=2), run(**wide, **fixed, replicates=3, draws=2, out="fresh.zarr")
     )
 
 

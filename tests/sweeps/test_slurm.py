@@ -19,18 +19,12 @@ def jobs(*options):
 
 
 def test_a_study_outlives_its_first_jobs(here, run):
-    (here / "slow.py").write_text(
-        "import time\ndef f(rng, x=0):\n    time.sleep(0.25)\n    return rng.random()\n"
-    )
-    status, output = finished(
-        f"run experiment=slow.f 'x=range(260)' replicates=1 {CLUSTER} cluster.walltime=00:00:25"
-    )
+    (here / "slow.py").write_text("import time\ndef f(rng, x=0):\n    time.sleep(0.25)\n    return rng.random()\n")
+    status, output = finished(f"run experiment=slow.f 'x=range(260)' replicates=1 {CLUSTER} cluster.walltime=00:00:25")
     assert status == 0, output
     assert len(jobs("--states=all")) > 2
     wait_until(lambda: not jobs())
-    expected = run(
-        experiment=lambda rng, x=0: rng.random(), x=list(range(260)), replicates=1, out="serial.zarr"
-    )
+    expected = run(experiment=lambda rng, x=0: rng.random(), x=list(range(260)), replicates=1, out="serial.zarr")
     assert_same(sweeps.open_study("study.zarr"), expected)
 
 

@@ -74,9 +74,7 @@ def test_a_number_has_one_key_in_any_type(n):
 
 def test_replicates_and_draws_are_independent_streams():
     key = stage_key(0, "web", {})
-    firsts = np.array(
-        [[generator(key, replicate, draw).random() for draw in range(40)] for replicate in range(200)]
-    )
+    firsts = np.array([[generator(key, replicate, draw).random() for draw in range(40)] for replicate in range(200)])
     assert len(np.unique(firsts)) == firsts.size
     assert abs(np.corrcoef(firsts[1:].ravel(), firsts[:-1].ravel())[0, 1]) < 0.04
     assert len({child.random() for child in generator(key, 0).spawn(3)}) == 3

@@ -45,9 +45,7 @@ def ordered_web(cell: Cell, replicate: int) -> tuple[Links, Integers | None]:
     if file is None:
         links, places = webs.sample(name, cell["S"], cell["C"], rng, reject=cell["reject"]), None
     else:
-        links, places = structure.clean(
-            Links(int(file.arrays["size"]), *file.arrays["links"].T).adjacency(), rng
-        )
+        links, places = structure.clean(Links(int(file.arrays["size"]), *file.arrays["links"].T).adjacency(), rng)
     if file is not None or name == "niche":
         order = structure.trophic_order(links)
         links, places = structure.reordered(links, order), None if places is None else places[order]
@@ -84,9 +82,7 @@ class Base:
             self.links = links = web_of(memo, cell, replicate)[0]
             key = cell.key("pairs"), replicate
             self.effects = direct = memo(
-                "pairs",
-                key,
-                lambda: community.direct_effects(links, law_of(memo, cell), cell.rng("pairs", replicate)),
+                "pairs", key, lambda: community.direct_effects(links, law_of(memo, cell), cell.rng("pairs", replicate))
             )
             if (kind := cell["indirect"]) != "none":
                 indirect = memo(
@@ -153,9 +149,7 @@ def placement_of(memo: Memo, cell: Cell, S: int, replicate: int, draw: int) -> P
     return memo("placement", key, lambda: Placement.draw(S, cell.rng("diagonal", replicate, draw)))
 
 
-def regulation(
-    memo: Memo, base: Base, cell: Cell, replicate: int, draw: int, d: float, d_min: float
-) -> Floats:
+def regulation(memo: Memo, base: Base, cell: Cell, replicate: int, draw: int, d: float, d_min: float) -> Floats:
     """What self-regulation adds to the diagonal, given its strengths in any one unit."""
     if cell["diagonal"] == "basal_top":
         return 0.0 - d * structure.basal_or_top(base.links)
@@ -169,7 +163,5 @@ def regulation(
 def full_matrix(memo: Memo, cell: Cell, replicate: int, draw: int) -> Floats:
     base = base_of(memo, cell, replicate)
     M = base.scale(cell) * base.dense()
-    M.flat[:: base.S + 1] += regulation(
-        memo, base, cell, replicate, draw, strength(base, cell), cell["d_min"]
-    )
+    M.flat[:: base.S + 1] += regulation(memo, base, cell, replicate, draw, strength(base, cell), cell["d_min"])
     return M

@@ -35,9 +35,7 @@ _FEWEST_PLACEMENTS = 8
 
 def _is_plain(diagonal: str, P: float, d: float, q: float | None) -> bool:
     """Whether self-regulation is a shift, or nothing, at any size."""
-    return (
-        (d == 0 and q is None) or (diagonal == "constant" and P == 1) or (diagonal != "basal_top" and P == 0)
-    )
+    return (d == 0 and q is None) or (diagonal == "constant" and P == 1) or (diagonal != "basal_top" and P == 0)
 
 
 def _builds_in_sigma(sigma: float, matrix_file: Any) -> bool:
@@ -53,9 +51,7 @@ def cost(batch: Batch) -> np.ndarray:
     solve = 4e-5 + 3e-8 * S**2 + 5e-11 * S**3
     whole = 4 * solve * bool(_OF_WHOLE_MATRIX.keys() & set(measures))
     each = np.where(
-        batch.column("solver") == "lapack",
-        4,
-        ~batch.column(_is_plain) * (1 if "abscissa" in measures else 0.2),
+        batch.column("solver") == "lapack", 4, ~batch.column(_is_plain) * (1 if "abscissa" in measures else 0.2)
     )
     found = solve * (batch.first_of_group(parameters.NESTING) + each) + whole + 2e-6
     if "structured" in measures:
@@ -88,9 +84,7 @@ class _Work:
         self.laws: dict[int, Floats] = {}
         """The diagonals that are not 0 and −d in a known proportion."""
         names = (*parameters.NESTING, *["sigma"] * bool(built_in.any()))
-        _, self.firsts, self.group = np.unique(
-            batch.group_numbers(names), return_index=True, return_inverse=True
-        )
+        _, self.firsts, self.group = np.unique(batch.group_numbers(names), return_index=True, return_inverse=True)
         self.order = np.argsort(self.group, kind="stable")
         self.starts = np.append(0, np.bincount(self.group).cumsum())
         irregular = ~self.plain & (batch.column("diagonal") != "constant") | built_in
@@ -111,9 +105,7 @@ class _Work:
         batch = self.batch
         # For each base: the abscissa, its error, the number of links, then the moments.
         facts = np.full((len(self.firsts), 3 + len(Moments._fields)), np.nan)
-        plan = zip(
-            self.firsts.tolist(), self._any(self.unregulated_wanted), self._any(self.singly), strict=True
-        )
+        plan = zip(self.firsts.tolist(), self._any(self.unregulated_wanted), self._any(self.singly), strict=True)
         for group, (first, solve, singly) in enumerate(plan):
             try:
                 base = building.base_of(self.memo, batch.cell(first), batch.replicates[first])
@@ -136,9 +128,7 @@ class _Work:
     def _without_shortcuts(self, base: Base, rows: np.ndarray) -> None:
         """An ill-conditioned eigenvalue does not shift exactly under rounding, so LAPACK sees each matrix."""
         for row in rows[self.plain[rows] & ~self.by_lapack[rows]].tolist():
-            same = (
-                self.scale[row] == 1 and self.count[row] * building.strength(base, self.batch.cell(row)) == 0
-            )
+            same = self.scale[row] == 1 and self.count[row] * building.strength(base, self.batch.cell(row)) == 0
             self.abscissa[row] = base.solved()[0] if same else lapack_abscissa(self._matrix(row))
 
     def _one_by_one(self, base: Base, rows: list[int]) -> None:
@@ -164,9 +154,7 @@ class _Work:
             self._verdicts(base, scale, d, family)
 
     def _added(self, base: Base, cell: Cell, row: int, d: float, d_min: float) -> Floats:
-        return building.regulation(
-            self.memo, base, cell, self.batch.replicates[row], self.batch.draws[row], d, d_min
-        )
+        return building.regulation(self.memo, base, cell, self.batch.replicates[row], self.batch.draws[row], d, d_min)
 
     def _abscissa(self, base: Base, cell: Cell, row: int, solved: dict[Any, Estimate | None]) -> float:
         """Solved at σ = 1 and rescaled, so that under q every σ shares one solution."""
@@ -211,8 +199,8 @@ class _Work:
         if self.whole:
             M = self._matrix(row)
             for name in self.whole:
-                value = _OF_WHOLE_MATRIX[name](M)  # type: ignore[no-untyped-call]
-                out[name][(row, *map(slice, np.shape(value)))] = value
+                value = _OF_WHOLE_MATRIX[name](M)
+                out[name][row, ...][tuple(map(slice, np.shape(value)))] = value
         if "structured" in out:
             out["structured"][row] = structured_abscissa(self.memo, cell, self.batch.replicates[row])
 
@@ -251,9 +239,7 @@ class _Work:
         for rows, P, depth in ((shift, np.ones_like(share), mean), (~shift, share, d)):
             if rows.any():
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    bulk[rows], pull[rows] = edge(
-                        m.S[rows], V[rows], rho[rows], depth[rows], P[rows], depth[rows]
-                    )
+                    bulk[rows], pull[rows] = edge(m.S[rows], V[rows], rho[rows], depth[rows], P[rows], depth[rows])
         for row, diagonal in self.laws.items():
             mean[row] = -diagonal.mean()
             bulk[row], pull[row] = edge_of_law(m.S[row], V[row], rho[row], diagonal)

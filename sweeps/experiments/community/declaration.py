@@ -24,9 +24,7 @@ EXPERIMENT = Experiment(
         "eyeball": Output("abscissa by the eyeball theory"),
         "resolvent": Output("abscissa by the resolvent"),
         "structured": _on_request("abscissa by the structure-aware theory"),
-        "eigenvalues": Output(
-            "eigenvalues, from right to left", "complex128", ("eigenvalue",), default=False
-        ),
+        "eigenvalues": Output("eigenvalues, from right to left", "complex128", ("eigenvalue",), default=False),
         "mu_U": _on_request("mean above the diagonal"),
         "mu_L": _on_request("mean below the diagonal"),
         "sigma_U": _on_request("deviation above the diagonal"),

@@ -9,8 +9,8 @@ from foodweb import pairs as laws
 from foodweb import published, webs
 from foodweb.errors import InputError
 from foodweb.readers import quantities
-from foodweb.structure import cleaning_report
 from foodweb.solvers import placements
+from foodweb.structure import cleaning_report
 from sweeps.experiment import Input, Loaded, Parameter, When
 from sweeps.experiments.community.building import pair_law
 from sweeps.experiments.files import check_is_path, how_to_read, load_table, load_web
@@ -21,9 +21,7 @@ _WEBS = (*webs.MODELS, *published.WEBS)
 
 _built = When("without matrix", lambda matrix: matrix is None)
 _generated = When("to generated webs", lambda matrix, web: matrix is None and web in webs.MODELS)
-_moments = When(
-    "with pairs=normal or four_corner", lambda matrix, pairs: matrix is None and pairs in _MOMENT_LAWS
-)
+_moments = When("with pairs=normal or four_corner", lambda matrix, pairs: matrix is None and pairs in _MOMENT_LAWS)
 _allometric = When("with pairs=allometric", lambda pairs: pairs == "allometric")
 _rows, _select = how_to_read(When("to a web from your own file", lambda web: web not in _WEBS))
 _own_file = When(
@@ -41,23 +39,29 @@ MATRIX_PARAMETERS = (
     Parameter("C", float, 0.2, "connectance, L / (S(S−1)/2)", low=0, high=1, when=_generated),
     Parameter("reject", bool, True, "redraw a web until it is connected and has L within 2 sd of its aim",
               when=When("to cascade and niche webs", lambda web: web in webs.FILTERED)),
-    Parameter("rewire", str, "none", "replace the web by a cascade with its consumer degrees", choices=("none", "cascade"),
+    Parameter("rewire", str, "none", "replace the web by a cascade with its consumer degrees",
+              choices=("none", "cascade"),
               when=When("to niche, published and your own webs", lambda web: web == "niche" or web not in webs.MODELS)),
-    Parameter("pairs", str, "normal", "law of (effect on resource, effect on consumer)", choices=_LAWS, path=True, when=_built),
+    Parameter("pairs", str, "normal", "law of (effect on resource, effect on consumer)",
+              choices=_LAWS, path=True, when=_built),
     Parameter("mu_x", float, 0.0, "mean effect on the resource", when=_moments),
     Parameter("mu_y", float, 0.0, "mean effect on the consumer", when=_moments),
     Parameter("sigma_x", float, 1.0, "deviation of the effect on the resource", low=0, when=_moments),
     Parameter("sigma_y", float, 1.0, "deviation of the effect on the consumer", low=0, when=_moments),
     Parameter("signs", str, "predator_prey", "type of interaction", choices=tuple(laws.SIGNS),
               when=When("with pairs=half_normal, uniform or gamma", lambda pairs: pairs in laws.MAGNITUDES)),
-    Parameter("k", float, 1.0, "shape of the gamma law", low=0, above=True, when=When("with pairs=gamma", lambda pairs: pairs == "gamma")),
+    Parameter("k", float, 1.0, "shape of the gamma law", low=0, above=True,
+              when=When("with pairs=gamma", lambda pairs: pairs == "gamma")),
     Parameter("g", float, -0.75, "abundance scaling exponent", low=-5, high=5,
               when=When("with pairs=allometric or published", lambda pairs: pairs in ("allometric", "published"))),
-    Parameter("masses", str, None, "table of consumer and resource masses; null is a synthetic one", path=True, when=_allometric),
-    Parameter("attack_exponent", float, -0.25, "scaling of attack rate with consumer mass", low=-5, high=5, when=_allometric),
+    Parameter("masses", str, None, "table of consumer and resource masses; null is a synthetic one",
+              path=True, when=_allometric),
+    Parameter("attack_exponent", float, -0.25, "scaling of attack rate with consumer mass",
+              low=-5, high=5, when=_allometric),
     Parameter("sigma", float, 1.0, "factor on every off-diagonal entry", low=0, high=1e100),
     Parameter("rho", float, None, "correlation within a pair; null keeps the law's own", low=-1, high=1, when=_built),
-    Parameter("indirect", str, "none", "indirect effects", choices=("none", "negative", "positive", "both"), when=_built),
+    Parameter("indirect", str, "none", "indirect effects",
+              choices=("none", "negative", "positive", "both"), when=_built),
     Parameter("f", float, 5.0, "factor by which indirect effects are weaker", low=0, above=True,
               when=When("with indirect=negative, positive or both", lambda indirect: indirect != "none")),
 )
@@ -80,9 +84,7 @@ def _matrix_file(matrix: str | None, select: str | None) -> Loaded | None:
     if matrix is None:
         return None
     if matrix in published.MATRICES:
-        return load_table(
-            matrix, published.fetch(published.MATRICES[matrix]), quantities.read_community_matrix
-        )
+        return load_table(matrix, published.fetch(published.MATRICES[matrix]), quantities.read_community_matrix)
     check_is_path("matrix", matrix, published.MATRICES)
     return load_table(matrix, matrix, partial(quantities.read_community_matrix, select=select))
 
@@ -107,9 +109,7 @@ def _pair_file(pairs: str, g: float) -> Loaded | None:
             raise InputError(
                 f"pairs=published has tables for g=-0.55, -0.75 and -0.95, not {g:g}; use pairs=allometric"
             )
-        return load_table(
-            f"published pairs, g={g}", published.fetch(published.PAIRS[g]), quantities.read_pairs
-        )
+        return load_table(f"published pairs, g={g}", published.fetch(published.PAIRS[g]), quantities.read_pairs)
     if pairs in _LAWS:
         return None
     check_is_path("pairs", pairs, _LAWS)
@@ -176,9 +176,7 @@ def _check_law(
 
 def _check_strength(d: float, q: float | None) -> None:
     if d and q is not None:
-        raise InputError(
-            "d and q both set the strength of self-regulation; give one (q=null or d=0 clears the other)"
-        )
+        raise InputError("d and q both set the strength of self-regulation; give one (q=null or d=0 clears the other)")
 
 
 def check_weakest(d: float, q: float | None, d_min: float) -> None:
