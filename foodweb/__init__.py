@@ -1,7 +1,7 @@
 """The science of food-web stability, as plain functions on arrays.
 
-The public names are those in `__all__` and in `foodweb.theory.__all__`. They load on first use, which keeps
-`import foodweb` quick.
+The public names are those in `__all__`, here and in `foodweb.theory` and `foodweb.maxent`. They load on first use,
+which keeps `import foodweb` quick.
 """
 
 import importlib

@@ -62,15 +62,18 @@ def _delimiter(text: str) -> str:
     lines = [line for line in _QUOTED.sub("q", text[:2_000_000]).split("\n") if line.strip(" \t,;")][:200]
     # The first lines may be a title, so in a short file the later ones decide.
     lines = [line for line in lines if not line.startswith("# ")] or lines
-    lines = lines[min(len(lines) // 2, 10) :]
-    best, best_share = " ", 0.0
+    start = min(len(lines) // 2, 10)
+    opening, lines = lines[:start], lines[start:]
+    best, best_score = " ", (0.0, len(opening))
     for mark in "\t;|,":
         counts = Counter(line.count(mark) for line in lines if mark in line.strip(" \t" + mark))
         if mark == "," and sum(bool(_SPACED_NUMBERS.fullmatch(line.strip())) for line in lines) * 2 > len(lines):
             continue
         share = max(counts.values(), default=0) / max(len(lines), 1) + counts.total() / max(len(lines), 1)
-        if share > best_share and counts.total() * 4 >= len(lines):
-            best, best_share = mark, share
+        # A header that is cut like the rest settles a tie.
+        score = share, sum(line.count(mark) in counts for line in opening)
+        if score > best_score and counts.total() * 4 >= len(lines):
+            best, best_score = mark, score
     return best
 
 

@@ -51,6 +51,8 @@ def find_edges(table: Table, select: str | None, reading: Reading) -> Edges | No
     for n, header in enumerate(table.rows[:TITLE_ROWS]):
         if (columns := _species_columns(header.cells)) and not _heads_matrix(header, table.rows[n + 1 :]):
             return _headed(without_margins(table.rows, n, reading), columns, table.delimiter, select, reading)
+        if len(header.cells) == 2 and any(map(role, header.cells)) and _column(header, _WEIGHTS) is not None:
+            reading.refuse("has weights, but only one column of species; add the other", header.line)
     return _bare(table, select, reading)
 
 

@@ -78,4 +78,9 @@ class Species:
         merged = [f"{label} = {self.names[n]}" for label, n in self._by_label.items() if label != self.names[n]]
         if merged:
             self.reading.note(f"merged labels that differ only in letter case or spelling of accents: {some(merged)}")
+        alike: dict[str, list[str]] = {}
+        for label in self._by_key:
+            alike.setdefault(re.sub(r"[\W_]+", " ", label).strip(), []).append(self.names[self._by_key[label]])
+        if apart := [" ≠ ".join(names[:3]) for bare, names in alike.items() if bare and len(names) > 1]:
+            self.reading.note(f"kept apart labels that differ only in punctuation: {some(apart)}")
         return tuple(self.names)

@@ -1,5 +1,6 @@
 """Reading tables whose numbers matter: community matrices, flows, pairs of strengths and body masses."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ from foodweb.arrays import Floats
 from foodweb.readers.delimited import Row, Table, filled_width
 from foodweb.readers.edges import Edges
 from foodweb.readers.files import Reading, some
-from foodweb.readers.labels import heading_words, key, role
+from foodweb.readers.labels import are_serial, heading_words, key, role
 from foodweb.readers.matrices import Matrix, find_matrix, without_margins
-from foodweb.readers.numbers import Numbers, is_entry, is_number
+from foodweb.readers.numbers import MISSING, Numbers, is_entry, is_number
 from foodweb.readers.sources import open_source
 
 
@@ -61,27 +62,23 @@ def read_flows(source: Any, reading: Reading, select: str | None = None, rows: s
     return fed.T if rows == "consumers" else fed
 
 
-def _columns(table: Table, reading: Reading) -> tuple[list[str], list[Row]]:
-    """The headings, blank if there are none, and the rows of a table of records."""
+def _columns(table: Table, numbers: int, reading: Reading) -> tuple[list[str], list[Row]]:
+    """The headings, blank if there are none, and the rows of a table whose records each hold some `numbers`."""
     width = len(table.rows[-1].cells)
 
-    def is_record(row: Row) -> bool:
-        filled = [cell for cell in row.cells if cell]
-        return (
-            len(row.cells) == width
-            and sum(map(is_number, filled)) >= min(2, len(filled), max(width - 1, 1))
-            and row.cells[0][:1] != "#"
-        )
+    def count(row: Row) -> int:
+        return sum(map(is_number, row.cells)) if len(row.cells) == width and row.cells[0][:2] != "# " else -1
 
-    first = next((n for n, row in enumerate(table.rows) if is_record(row)), None)
+    first = next((n for n, row in enumerate(table.rows) if count(row) >= min(numbers, width)), None)
     if first is None:
-        reading.refuse("holds no rows of numbers; check that it is the right file")
+        reading.refuse(f"holds no row with {numbers} number(s); check that it is the right file")
+    # A record that lacks a number must not pass for the headings, which say what the columns mean.
+    while first and (count(row := table.rows[first - 1]) > 0 or (count(row) == 0 and all(map(is_entry, row.cells)))):
+        first -= 1
     above = table.rows[first - 1].cells if first else []
     if above and all(map(is_entry, above)):
-        reading.refuse(
-            f"has {filled_width(above)} numbers where other rows have {width}; mend that row",
-            table.rows[first - 1].line,
-        )
+        cause = f"has {len(above)} cells where other rows have {width}; mend that row"
+        reading.refuse(cause, table.rows[first - 1].line)
     headed = len(above) in (width - 1, width) and filled_width(above) >= min(width, 2)
     rows = without_margins(table.rows, first - headed, reading)[headed:]
     for row in rows:
@@ -91,9 +88,14 @@ def _columns(table: Table, reading: Reading) -> tuple[list[str], list[Row]]:
 
 
 def _picked(rows: list[Row], columns: list[int], delimiter: str, reading: Reading) -> Floats:
-    picked = [Row(row.line, [row.cells[n] for n in columns]) for row in rows]
+    """NaN where a record gives no value."""
+    missing = np.array([[not row.cells[n] or row.cells[n].lower() in MISSING for n in columns] for row in rows])
+    picked = [
+        Row(row.line, ["" if gap else row.cells[n] for n, gap in zip(columns, gaps, strict=True)])
+        for row, gaps in zip(rows, missing, strict=True)
+    ]
     numbers = Numbers(picked, delimiter, reading, exact=True)
-    return np.array([numbers.of(row.cells) for row in picked])
+    return np.where(missing, np.nan, [numbers.of(row.cells) for row in picked])
 
 
 def _two_columns(source: Any, order: tuple[str, str], reading: Reading) -> Floats:
@@ -103,7 +105,7 @@ def _two_columns(source: Any, order: tuple[str, str], reading: Reading) -> Float
         if found.values.shape[1] != 2:
             reading.refuse(f"has {found.values.shape[1]} columns; give two, {order[0]} then {order[1]}")
         return found.values
-    headings, rows = _columns(found, reading)
+    headings, rows = _columns(found, 2, reading)
     numeric = [n for n in range(len(headings)) if sum(is_entry(row.cells[n]) for row in rows) * 2 > len(rows)]
     if len(numeric) > 2 and not headings[0] and any(headings):
         numeric = [n for n in numeric if n]  # Row numbers, as R and pandas write them.
@@ -145,19 +147,32 @@ def read_mass_pairs(source: Any, reading: Reading) -> Floats:
 
 
 def read_species_masses(source: Any, names: tuple[str, ...], reading: Reading) -> Floats:
-    """One mass for each of `names`: from rows of (species, mass), or from one column in the web's order."""
+    """One mass for each of `names`: from rows with a species and its mass, or from one column in the web's order."""
     found = _numeric(source, None, reading)
     if isinstance(found, Matrix):
         masses = found.values
     else:
-        headings, rows = _columns(found, reading)
+        headings, rows = _columns(found, 1, reading)
         headed = [n for n, text in enumerate(headings) if {"m", "mass", "bodymass"} & set(heading_words(text))]
-        masses = _picked(rows, headed[:1] or [len(headings) - 1], found.delimiter, reading)
-        if len(headings) > 1:
-            row_of = {key(row.cells[0]): n for n, row in enumerate(rows)}
-            if absent := [name for name in names if key(name) not in row_of]:
-                reading.refuse(f"has no mass for {some(absent)}; add them, with species in the first column")
-            masses = masses[[row_of[key(name)] for name in names]]
+        column = headed[0] if headed else max(n for row in rows for n, cell in enumerate(row.cells) if is_number(cell))
+        masses = _picked(rows, [column], found.delimiter, reading)
+        if any(cell for row in rows for n, cell in enumerate(row.cells) if n != column):
+            return np.asarray(masses[_rows_of(names, rows, column, reading), 0])
     if masses.size != len(names):
         reading.refuse(f"has {masses.size} masses for {len(names)} species; give one each")
+    if not are_serial(names):
+        reading.note(f"names no species, so its masses were taken in the web's order: {some(names)}")
     return masses.ravel()
+
+
+def _rows_of(names: tuple[str, ...], rows: list[Row], skip: int, reading: Reading) -> list[int]:
+    """The row of each species, in whichever column names the most of them."""
+    wanted = list(map(key, names))
+    columns = [[key(row.cells[n]) for row in rows] for n in range(len(rows[0].cells)) if n != skip]
+    labels = max(columns, key=lambda labels: len(set(labels).intersection(wanted)))
+    row_of, counts = {label: n for n, label in enumerate(labels)}, Counter(labels)
+    if absent := [name for name in names if key(name) not in row_of]:
+        reading.refuse(f"has no mass for {some(absent)}; add them")
+    if twice := [name for name in names if counts[key(name)] > 1]:
+        reading.refuse(f"has several masses for {some(twice)}; keep one each", rows[row_of[key(twice[0])]].line)
+    return [row_of[label] for label in wanted]

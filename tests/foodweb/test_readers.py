@@ -260,6 +260,40 @@ def test_mass_tables(saved):
     assert quantities.read_species_masses(saved("species,mass\nB,2\na,1\n"), ("a", "b"), reading).tolist() == [1, 2]
 
 
+@pytest.mark.parametrize("gap", ["NA,7", ",7", "7,", "n/a,n/a"])
+@pytest.mark.parametrize("at", [0, 1])
+def test_a_record_with_a_gap_is_dropped_and_never_taken_for_the_headings(gap, at, saved):
+    rows, reading = ["0.5,-1", "0.25,-2"], Reading("pairs")
+    rows.insert(at, gap)
+    found = quantities.read_pairs(saved("\n".join(["consumer,resource", *rows])), reading)
+    assert found.tolist() == [[-1, 0.5], [-2, 0.25]]
+    assert reading.notes == ["pairs: dropped 1 of 3 rows, each of which lacks a number"]
+
+
+@pytest.mark.parametrize(
+    "text", ["mass,species\n2,b\n1,a", "species,mass,remark\nb,2,ok\na,1,ok", "b,2\nc,NA\na,1", "mass\n1\n2"]
+)
+def test_masses_of_species(text, saved):
+    reading = Reading("masses")
+    assert quantities.read_species_masses(saved(text), ("a", "b"), reading).tolist() == [1, 2]
+    assert any("web's order" in note for note in reading.notes) == ("," not in text)
+
+
+def test_doubtful_tables_are_refused(saved):
+    with pytest.raises(InputError, match="line 2: '#DIV/0!' is not a number"):
+        quantities.read_pairs(saved("consumer,resource\n#DIV/0!,-1\n1,-2\n2,-3"), Reading("pairs"))
+    with pytest.raises(InputError, match="line 4: has several masses for a"):
+        quantities.read_species_masses(saved("species,mass\na,1\nb,2\nA,3"), ("a", "b"), Reading("masses"))
+    with pytest.raises(InputError, match="only one column of species"):
+        read_web(saved("consumer,weight\nsnail,1.5\npike,2"))
+
+
+def test_labels_that_nearly_match_are_pointed_out(saved):
+    web = read_web(saved("resource,consumer\nalgae,snail.\nsnail,perch"))
+    assert len(web.names) == 4
+    assert "snail. ≠ snail" in web.notes[0]
+
+
 def test_webs_as_people_publish_them(shared_data):
     rows = list(csv.DictReader((shared_data / "wild" / "expected.csv").read_text().splitlines()))
     assert len(rows) == 22
