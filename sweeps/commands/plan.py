@@ -37,7 +37,7 @@ def _plan(config: Mapping[str, Any]) -> str:
         "store": study.out + (" (exists)" if store else ""),
         "axes": " × ".join(f"{dim} ({len(labels):,})" for dim, labels in grid.axes.items()),
         "cells": f"{grid.cells:,}",
-        "samples": f"{grid.samples:,}, of which {found.pending:,} to compute",
+        "samples": f"{grid.samples:,}, of which {'' if found.exact else 'about '}{found.pending:,} to compute",
         "time": f"{time} ({basis})" if found.pending else "none: all is done",
         "memory": f"up to {_size(clusters.WORKER_BYTES + sample)} per worker",
         "disk": f"up to {_size(disk_bytes(fitted.whole))}",

@@ -43,7 +43,8 @@ def draw(dataset: xr.Dataset, recipe: Recipe, most: int) -> Figure:
 def suited(dataset: xr.Dataset) -> list[Recipe]:
     """Figures for any experiment, chosen by the measures and axes that it has."""
     axes = [dim for dim in axes_of(dataset["status"]) if dataset.sizes[dim] > 1]
-    # Long numeric axes make the best curves.
+    # Long numeric axes make the best curves. Among equals, the later stages of a model come first.
+    axes.reverse()
     axes.sort(key=lambda dim: (not panels.is_numeric(dataset[dim]), -dataset.sizes[dim]))
     numeric = [dim for dim in axes if panels.is_numeric(dataset[dim])]
     names = [name for name in scalar_variables(dataset) if name not in (*theories_in(dataset), "stable")]

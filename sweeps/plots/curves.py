@@ -38,6 +38,7 @@ def _draw(axes: Axes, labels: xr.DataArray, y: Any, band: tuple[Any, Any] | None
         if band:
             axes.fill_between(at, *band, color=style["color"], alpha=0.15, linewidth=0)
     elif band:
+        at = at + 0.055 * len(axes.containers)  # Each set of bars stands beside the last, and not over it.
         axes.errorbar(
             at, y, np.abs([y - band[0], band[1] - y]), fmt="o", markersize=4, color=style["color"], label=style["label"]
         )
@@ -110,7 +111,8 @@ def thresholds(dataset: xr.Dataset, along: str, x: str, hue: str | None = None, 
     figure, parts = facets(data, x, hue, sharex=True, sharey=True)
     for axes, part in parts:
         at, numeric = lay_axis(axes, "x", part[x]), panels.is_numeric(part[x])
-        lay_axis(axes, "y", dataset[along])
+        if data["simulated"].max() > 10 * data["simulated"].min():
+            lay_axis(axes, "y", dataset[along])
         for curve, colour, label in hues(part, hue):
             axes.plot(at, curve["simulated"], "o", color=colour, markersize=4.5, label=label or "simulated")
             if theory:

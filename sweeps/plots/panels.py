@@ -33,7 +33,7 @@ def text(value: Any) -> str:
     """A label as Matplotlib should print it: a $ would begin a formula."""
     value = value.item() if isinstance(value, np.generic | np.ndarray) else value
     if isinstance(value, float):
-        return "none" if np.isnan(value) else f"{value:g}".replace("-", "−")
+        return "null" if np.isnan(value) else f"{value:g}".replace("-", "−")
     return str(value).replace("$", r"\$")
 
 
@@ -76,6 +76,7 @@ def lay_axis(axes: Axes, which: str, labels: xr.DataArray) -> np.ndarray:
         slanted = which == "x" and sum(map(len, names)) > 28
         style: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         axis.set_ticks(range(len(names)), names, **style)
+        axes.set(**{f"{which}lim": (-0.5, len(names) - 0.5)})
         return np.arange(len(names))
     if is_logarithmic(labels.values):
         axes.set(**{f"{which}scale": "log"})

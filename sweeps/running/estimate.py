@@ -21,6 +21,8 @@ _PROBES, _PROBE_SECONDS, _MOST_SECONDS = 16, 0.2, 8.0
 @dataclass(frozen=True)
 class Estimate:
     pending: int
+    exact: bool
+    """Whether the pending samples were counted, and not judged from a part of the grid."""
     cpu_seconds: float
     measured: int
     """The number of samples that were timed. With none, the time is the experiment's own rough guess."""
@@ -48,7 +50,7 @@ def estimate(study: Study, store: Reader | None, fitted: Fit) -> Estimate:
     space, grid = Space(fitted), fitted.request
     windows, factor = Planner(space, _status_reader(store, fitted), study.retry_failed).survey()
     if not windows:
-        return Estimate(0, 0.0, 0)
+        return Estimate(0, True, 0.0, 0)
     work = Task(*(np.concatenate([getattr(w, part) for w in windows]) for part in ("numbers", "costs")))
     spent = work.costs.cumsum()
     # Probes fall where the cost lies, in an order that covers the whole study early.
@@ -61,11 +63,16 @@ def estimate(study: Study, store: Reader | None, fitted: Fit) -> Estimate:
                 break
     began, rates, measured = time.perf_counter(), [], 0
     for start in starts:
-        rest = work.part(start)
-        probe = rest.part(0, rest.affordable(_PROBE_SECONDS))
-        result = perform(grid, Memo(), probe.numbers, 2 * _PROBE_SECONDS)
+        rest, memo = work.part(start), Memo()
+        # A probe begins with shared work that a run spreads over many more samples, so the stretch after it counts.
+        for _ in range(2):
+            probe = rest.part(0, rest.affordable(_PROBE_SECONDS))
+            result = perform(grid, memo, probe.numbers, _PROBE_SECONDS)
+            rest = rest.part(result.count)
+            if not len(rest) or (result.count == 1 and result.seconds > 5 * _PROBE_SECONDS):
+                break
         rates.append(result.seconds / probe.costs[: result.count].sum())
         measured += result.count
         if time.perf_counter() - began > _MOST_SECONDS:
             break
-    return Estimate(round(factor * len(work)), factor * spent[-1] * float(np.mean(rates or 1.0)), measured)
+    return Estimate(round(factor * len(work)), factor == 1, factor * spent[-1] * float(np.mean(rates or 1.0)), measured)
