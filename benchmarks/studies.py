@@ -17,7 +17,8 @@ from multiprocessing import get_context
 import numpy as np
 from marks import Marks
 
-from foodweb import abscissa
+from foodweb import abscissa, published
+from foodweb.structure import structural_rank
 from sweeps.batch import Batch, Memo
 from sweeps.config.composing import composed
 from sweeps.config.overrides import normalised
@@ -72,6 +73,28 @@ def stability_map(web: str, indirect: str, lowest: float) -> float:
     return theirs / ours
 
 
+def published_study() -> tuple[float, float, float]:
+    """Samples, and CPU seconds for `eigvals` and for us, of the maps in Barabás et al. (2017, 7.2 and 7.3).
+
+    Those are 12 webs, 3 g, 10 kinds of indirect effect, 8 q, every count from the structural rank to S, and 1,000
+    draws. Eight of each web's 240 matrices and strengths are timed.
+    """
+    rng, totals = np.random.default_rng(0), np.zeros(3)
+    kinds = ["none", *(f"{kind} f={f}" for kind in ("negative", "positive", "both") for f in (2, 5, 10))]
+    for web in published.WEBS:
+        M = next(matrices(f"web={web} pairs=published", [0]))
+        shares = [f"{count / len(M):.6f}" for count in range(structural_rank(M), len(M) + 1)]
+        for q in np.arange(0.5, 8):
+            line = f"web={web} pairs=published g={rng.choice(list(published.PAIRS))} indirect={rng.choice(kinds)}"
+            line += f" q={q} P={','.join(shares)} measures=stable replicates=1 draws=8"
+            (first, rest), memo = np.split(np.arange(grid_of(line).samples), 2), Memo()
+            opening, steady = (perform(grid_of(line), memo, part, np.inf).seconds for part in (first, rest))
+            with one_blas_thread():
+                each = seconds_of(np.linalg.eigvals, next(matrices(line, [rng.choice(rest)])))
+            totals += 30 * np.array([1000 * len(shares), 1000 * len(shares) * each, opening + 249 * steady])
+    return tuple(totals)
+
+
 def whole_command(line: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "sweeps", "run", *line.split(), "cluster.workers=2"]
@@ -115,6 +138,9 @@ def main() -> None:
         ((0, 12), (0.8, 6)), ("flensburg", "sylt"), ("none", "both")
     ):
         marks.at_least(f"map of {web}, P ≥ {lowest}, indirect={indirect}", stability_map(web, indirect, lowest), mark)
+    samples, theirs, ours = published_study()
+    detail = f"{samples:.2g} samples: {ours / 3600:.0f} CPU hours against {theirs / 86400:.0f} days"
+    marks.show("the whole published study, estimated", theirs / ours, detail)
     whole_command("study=tour replicates=1")  # Compiles, as any first run does.
     eight, small = whole_command(EIGHT_AXES), whole_command(SMALL)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
