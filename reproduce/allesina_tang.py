@@ -26,7 +26,7 @@ TABLE_1 = {
 
 def largest_stable(*datasets: xr.Dataset) -> np.ndarray:
     """The S at which the probability of stability passes ½, in the shape of the table."""
-    found = xr.concat([ds.study.threshold("S") for ds in datasets], "case").sel(case=list(TABLE_1))
+    found: xr.DataArray = xr.concat([ds.study.threshold("S") for ds in datasets], "case").sel(case=list(TABLE_1))
     return np.array([found.sel(C=C, sigma=sigma, d=d).values for C, sigma, d in COLUMNS]).T
 
 
