@@ -122,6 +122,8 @@ class Experiment:
     replicates: int = 100
     matrix: Callable[["Batch"], np.ndarray] | None = None
     """The community matrix behind a batch of one sample."""
+    typed_as: str | None = None
+    """How the user named it, where `name` would not find it again."""
 
     @cached_property
     def by_name(self) -> dict[str, Parameter]:

@@ -53,6 +53,7 @@ def command(grid: Grid, out: str) -> str:
     defaults |= {"experiment": "community", "draws": 1, "seed": 0}
     defaults["measures"] = [name for name, output in experiment.outputs.items() if output.default]  # type: ignore[assignment]
     changed = {key: value for key, value in settings_of(grid).items() if value != defaults.get(key, ...)}
+    changed |= {"experiment": experiment.typed_as} if experiment.typed_as else {}
     return shlex.join(["foodweb", "run", *(f"{key}={_typed(v)}" for key, v in (changed | {"out": out}).items())])
 
 
