@@ -27,11 +27,11 @@ TABLE_1 = {
 def largest_stable(*datasets: xr.Dataset) -> np.ndarray:
     """The S at which the probability of stability passes ½, in the shape of the table."""
     found: xr.DataArray = xr.concat([ds.study.threshold("S") for ds in datasets], "case").sel(case=list(TABLE_1))
-    return np.array([found.sel(C=C, sigma=sigma, d=d).values for C, sigma, d in COLUMNS]).T
+    return np.transpose([found.sel(C=C, sigma=sigma, d=d).values for C, sigma, d in COLUMNS])
 
 
 def is_near(ours: np.ndarray, printed: np.ndarray) -> np.ndarray:
-    return np.abs(ours - printed) <= np.maximum(0.05 * printed, 2)
+    return np.asarray(np.abs(ours - printed) <= np.maximum(0.05 * printed, 2))
 
 
 def table(*datasets: xr.Dataset) -> str:

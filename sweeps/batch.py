@@ -20,7 +20,7 @@ class Cell(dict[str, Any]):
     """The values of the parameters and inputs in one cell."""
 
     def __init__(self, grid: Grid, index: Index) -> None:
-        super().__init__(grid.resolve((*grid.experiment.by_name, *grid.experiment.inputs), index))
+        super().__init__(grid.resolve(grid.everything, index))
         self.grid = grid
         self._keys: dict[str, bytes] = {}
 

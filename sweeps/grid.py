@@ -65,14 +65,19 @@ class Grid:
 
     def needs(self, names: Iterable[str]) -> tuple[str, ...]:
         """These parameters and inputs, and all that decide them, in an order in which they can be resolved."""
-        experiment, found, waiting = self.experiment, set(), list(names)
-        while waiting:
-            found.add(name := waiting.pop())
+        experiment, found = self.experiment, list[str]()
+        for name in names:
             if name in experiment.inputs:
-                waiting += arguments(experiment.inputs[name].load)
+                found += (*self.needs(arguments(experiment.inputs[name].load)), name)
             elif name in experiment.by_name and (when := experiment.by_name[name].when):
-                waiting += arguments(when.rule)
-        return tuple(name for name in (*experiment.by_name, *experiment.inputs, REPLICATE, DRAW) if name in found)
+                found += (*self.needs(arguments(when.rule)), name)
+            elif name in (*experiment.by_name, REPLICATE, DRAW):
+                found.append(name)
+        return tuple(dict.fromkeys(found))
+
+    @cached_property
+    def everything(self) -> tuple[str, ...]:
+        return self.needs((*self.experiment.by_name, *self.experiment.inputs))
 
     def dims(self, names: Iterable[str]) -> tuple[str, ...]:
         """The dimensions along which any of these can change."""

@@ -87,7 +87,7 @@ def _measures(experiment: Experiment, raw: Any) -> tuple[str, ...]:
     if not names:
         raise InputError("measures is empty; name at least one, or leave it out")
     if not experiment.outputs:  # A user's function, whose outputs are not yet known.
-        return () if raw is None else tuple(dict.fromkeys(names))
+        return () if "default" in names else tuple(dict.fromkeys(names))
     for name in names:
         if name not in experiment.outputs and name not in bundles:
             raise InputError(f"no measure is called {name}; {did_you_mean(name, [*experiment.outputs, *bundles])}")
@@ -168,7 +168,7 @@ def memory_bytes(grid: Grid) -> float:
 
 
 def _load(grid: Grid, stored: Grid | None, notes: list[str]) -> dict[str, Loaded]:
-    inputs: dict[str, Loaded] = {}
+    inputs = dict(grid.inputs)
     for name, file in grid.experiment.inputs.items():
         for found in grid.combinations(arguments(file.load)):
             if (key := grid.input_key(name, found)) in inputs:
@@ -198,6 +198,23 @@ def _check_use(grid: Grid, notes: list[str]) -> None:
             notes.append(f"{name}={shown(grid.settings[name])} has no effect: it applies {parameter.when.words}")
 
 
+def _check_combinations(grid: Grid, notes: list[str]) -> None:
+    for check in grid.experiment.checks:
+        # On a vast grid a stray combination that this misses is recorded as a failed cell instead.
+        for found in itertools.islice(grid.combinations(arguments(check)), _MOST_CHECKS):
+            if (note := apply(check, found)) and len(notes) < 1000:
+                notes.append(note)
+
+
+def check_widened(whole: Grid, out: str) -> None:
+    """Two requests that each make sense may span cells that do not, and such a store could never be finished."""
+    try:
+        _check_combinations(replace(whole, inputs=_load(whole, None, [])), [])
+    except InputError as error:
+        cause = str(error).partition(";")[0]
+        raise InputError(f"{out} cannot be widened so: in some of its cells, {cause}; choose another out") from None
+
+
 def complete(study: Study, stored: Grid | None) -> Study:
     """Read the input files, and check the combinations of values and the limits."""
     notes: list[str] = []
@@ -207,11 +224,7 @@ def complete(study: Study, stored: Grid | None) -> Study:
             f"one sample may need {gigabytes:,.1f} GB, above the limit of {study.limits['memory_gb']:g} GB a worker; "
             "use fewer species, or raise limits.memory_gb"
         )
-    for check in grid.experiment.checks:
-        # On a vast grid a stray combination that this misses is recorded as a failed cell instead.
-        for found in itertools.islice(grid.combinations(arguments(check)), _MOST_CHECKS):
-            if (note := apply(check, found)) and len(notes) < 1000:
-                notes.append(note)
+    _check_combinations(grid, notes)
     _check_use(grid, notes)
     if not grid.experiment.outputs:
         grid = with_outputs(grid, stored)

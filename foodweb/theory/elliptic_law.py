@@ -51,6 +51,8 @@ def criterion(
     for value, known in ((signs, SIGNS), (pairs, MAGNITUDES)):
         if value not in known:
             raise InputError(f"no criterion for {value!r}; {did_you_mean(value, known)}")
+    if np.any((C < 0) | (C > 1)):
+        raise InputError("C is a share of the possible links; give 0 ≤ C ≤ 1")
     m = np.vectorize(mean_magnitude)(pairs, k)
     if signs == "mutualism":
         return sigma * (S - 1) * C * m

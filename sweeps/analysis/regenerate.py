@@ -1,16 +1,21 @@
 """The very matrix behind a cell, made again from the seed and the store's copies of the inputs."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from foodweb.arrays import Floats
-from foodweb.errors import InputError, did_you_mean
+from foodweb.errors import InputError, InputWarning, did_you_mean
+from foodweb.solvers.dispatch import abscissa
 from store.errors import StoreError
+from store.layout import coordinate
 from sweeps import record, values
 from sweeps.analysis.dataset import layout_of, store_of
+from sweeps.analysis.statistics import computed
 from sweeps.batch import Batch
 from sweeps.experiment import DRAW, REPLICATE, Parameter
 from sweeps.experiments import BUILT_IN, built_in
@@ -37,7 +42,9 @@ def matrix(dataset: xr.Dataset, chosen: Mapping[str, Any]) -> Floats:
     if name not in BUILT_IN or (make := built_in(name).matrix) is None:
         raise InputError(f"experiment={name} has no single matrix behind a cell; read its measures instead")
     grid = record.stored_grid(dataset.attrs, built_in(name), lambda: store_of(dataset))
-    chosen = {values.plain_key(key): value for key, value in chosen.items()}
+    # A dataset joined from several stores keeps the attributes of the first, but its labels may give that away.
+    joined = {str(key): x.item() for key, x in dataset.coords.items() if key in grid.settings and x.ndim == 0}
+    chosen = joined | {values.plain_key(key): value for key, value in chosen.items()}
     for key in chosen.keys() - grid.axes.keys():
         if key in grid.settings and values.setting(grid.experiment.by_name[key], chosen[key]) != grid.settings[key]:
             raise InputError(f"this study has only {key}={shown(grid.settings[key])}; leave {key} out")
@@ -47,6 +54,26 @@ def matrix(dataset: xr.Dataset, chosen: Mapping[str, Any]) -> Floats:
     number = np.ravel_multi_index(tuple(at.values()), tuple(grid.nesting.values()))
     try:
         with one_blas_thread():  # As on the workers, so that a d set by q has the same last bit.
-            return make(Batch(grid, np.array([number])))
+            M = make(Batch(grid, np.array([number])))
     except StoreError as error:
         raise InputError(str(error)) from None
+    if "abscissa" in dataset:
+        _check_origin(M, dataset["abscissa"], {dim: coordinate(grid.axes[dim])[n] for dim, n in at.items()})
+    return M
+
+
+def _check_origin(M: Floats, stored: xr.DataArray, labels: Mapping[str, Any]) -> None:
+    for dim in labels.keys() & stored.indexes.keys():
+        stored = stored.isel({dim: stored.indexes[dim].isin([labels[dim]])})
+    # A slice that was averaged, or that lies elsewhere, says nothing of this sample.
+    if not all(
+        dim in stored.coords and label in pd.Index(stored[dim].values.ravel().tolist()) for dim, label in labels.items()
+    ):
+        return
+    if (abs(computed(stored) - abscissa(M)) > 1e-6 * np.linalg.norm(M)).any():
+        warnings.warn(
+            "this matrix does not have the abscissa that the dataset holds for it; if the dataset was joined "
+            "from several stores, take the matrix from the one that holds the cell",
+            InputWarning,
+            stacklevel=4,
+        )

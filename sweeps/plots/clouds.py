@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sweeps.analysis.dataset import axes_of, layout_of, sample_dims, theories_in
 from sweeps.analysis.statistics import check_dims, compare, computed, mean, variable
-from sweeps.plots.panels import PALETTE, facets, finish, hues, name_of, new_figure
+from sweeps.plots.panels import PALETTE, check_roles, facets, finish, hues, name_of, new_figure
 
 _MOST_POINTS, _FEWEST_CELLS = 20_000, 10
 
@@ -27,7 +27,7 @@ def predictions(dataset: xr.Dataset, hue: str | None = None) -> Figure:
     errors = compare(dataset, ())
     theories = [name for name in theories_in(dataset) if errors["count"].sel(theory=name)] or theories_in(dataset)
     data = dataset[["abscissa", *theories]]
-    check_dims(data, [hue] if hue else [])
+    check_roles(data, hue)
     by_cell = prod(data.sizes[dim] for dim in axes_of(data)) >= _FEWEST_CELLS
     data = computed(_thinned(data.map(mean, dims=sample_dims(data)) if by_cell else data, hue))
     figure, grid = new_figure(len(theories), len(theories), sharex=True, sharey=True)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from sweeps.analysis import statistics
 from sweeps.analysis.dataset import sample_dims, theories_in
-from sweeps.analysis.statistics import check_dims, computed, mean, variable
+from sweeps.analysis.statistics import computed, mean, variable
 from sweeps.plots import panels
 from sweeps.plots.panels import PALETTE, THEORY_STYLES, facets, finish, hues, lay_axis, name_of, symbol
 
@@ -25,7 +25,7 @@ def best_theory(dataset: xr.Dataset, asked: str | None) -> str | None:
 
 
 def _default_hue(data: xr.Dataset | xr.DataArray, x: str, hue: str | None) -> str | None:
-    check_dims(data, [x] if hue is None else [x, hue])
+    panels.check_roles(data, x, hue)
     return hue or next((dim for dim in panels.remaining(data, x) if data.sizes[dim] <= len(PALETTE)), None)
 
 
@@ -50,7 +50,7 @@ def _draw(axes: Axes, labels: xr.DataArray, y: Any, band: tuple[Any, Any] | None
 def along(dataset: xr.Dataset, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None) -> Figure:
     names = [y] if isinstance(y, str) else list(y)
     first, theories = variable(dataset, names[0]), theories_in(dataset) if names == ["abscissa"] else []
-    check_dims(first, [x] if hue is None else [x, hue])
+    panels.check_roles(first, x, hue)
     hue = hue if theories or len(names) > 1 else _default_hue(first, x, hue)
     dims = sample_dims(first)
     data = xr.Dataset({name: mean(variable(dataset, name), dims) for name in names + theories})

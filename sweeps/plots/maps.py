@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from sweeps.analysis.dataset import sample_dims
-from sweeps.analysis.statistics import check_dims, computed, mean, threshold, variable, verdicts
+from sweeps.analysis.statistics import computed, mean, threshold, variable, verdicts
 from sweeps.plots import panels
 from sweeps.plots.curves import best_theory
 from sweeps.plots.panels import facets, finish, lay_axis, name_of, symbol
@@ -34,7 +34,7 @@ def threshold_map(dataset: xr.Dataset, along: str, x: str, y: str, theory: str |
 
 def map_(dataset: xr.Dataset, x: str = "P", y: str = "q", of: str = "stable", theory: str | None = None) -> Figure:
     source = verdicts(dataset) if of == "stable" else variable(dataset, of)
-    check_dims(source, [x, y])
+    panels.check_roles(source, x, y)
     data = xr.Dataset({"z": mean(source, sample_dims(source))})
     theory = best_theory(dataset, theory) if of in ("stable", "abscissa") else None
     if theory:

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from foodweb.errors import InputError
+from foodweb.errors import InputError, did_you_mean
 from sweeps.analysis.dataset import axes_of
 
 MOST_PANELS = 36
@@ -87,6 +87,17 @@ def lay_axis(axes: Axes, which: str, labels: xr.DataArray) -> np.ndarray:
     elif labels.dtype.kind in "iu":
         axis.set_major_locator(MaxNLocator("auto", integer=True))
     return np.asarray(labels.values)
+
+
+def check_roles(data: xr.Dataset | xr.DataArray, *dims: str | None) -> None:
+    """The axes that a plot is to use: each one of the slice's own, and none twice."""
+    named, axes = [dim for dim in dims if dim is not None], axes_of(data)
+    for dim in named:
+        if dim not in axes:
+            hint = did_you_mean(dim, axes) if axes else "it has none, so draw a histogram or a spectrum"
+            raise InputError(f"{dim} is not an axis of this slice to plot along; {hint}")
+        if named.count(dim) > 1:
+            raise InputError(f"{dim} is named twice for one plot; choose another axis for one of the two")
 
 
 def remaining(data: xr.Dataset | xr.DataArray, *used: str | None) -> list[str]:

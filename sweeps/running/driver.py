@@ -24,7 +24,7 @@ from sweeps.running.executors import ClusterLost
 from sweeps.running.loop import Run
 from sweeps.running.planner import Planner, Space
 from sweeps.running.progress import display
-from sweeps.study import Study, check_size, complete, memory_bytes, parse
+from sweeps.study import Study, check_size, check_widened, complete, memory_bytes, parse
 
 
 class Unfinished(RuntimeError):
@@ -65,6 +65,8 @@ def _stored_grid(store: Reader | None, study: Study) -> Grid | None:
 def _fitted(store: Reader | None, study: Study) -> Fit:
     fitted = fit(_stored_grid(store, study), study.grid, study.out)
     check_size(fitted.whole, study.limits)
+    if fitted.whole.cells > fitted.request.cells:
+        check_widened(fitted.whole, study.out)
     return fitted
 
 

@@ -114,6 +114,25 @@ def test_matrix_says_what_it_needs(ds):
             ds.study.matrix(**cell)
 
 
+def test_a_matrix_from_joined_stores_is_not_passed_off_as_another(run, recwarn):
+    first, second = (run(S=12, rho=[None, 0.5], seed=n, replicates=2, out=f"{n}.zarr") for n in (1, 2))
+    joined = xr.concat([first, second], "seed")
+    for ds in (joined.isel(seed=0), first.mean("replicate", keep_attrs=True), first.sel(replicate=0)):
+        ds.study.matrix(rho=None, replicate=1)
+    assert not [warning for warning in recwarn if "abscissa" in str(warning.message)]
+    with pytest.warns(UserWarning, match="joined from several stores"):
+        joined.isel(seed=1).study.matrix(rho=None)
+    with pytest.raises(InputError, match="only S=12"):
+        first.assign_coords(S=20).study.matrix(rho=0.5)
+
+
+def test_a_plot_refuses_axes_that_it_cannot_use(ds):
+    plot = ds.study.plot
+    for draw in (lambda: plot.along("P", hue="P"), lambda: plot.along("replicate"), lambda: plot.map("P", "P")):
+        with pytest.raises(InputError, match=r"named twice|not an axis"):
+            draw()
+
+
 def test_plots_show_the_numbers_of_their_slice(ds):
     part = ds.sel(S=30).load()
     means, plot = part.mean(["replicate", "draw"]), part.study.plot

@@ -82,6 +82,7 @@ def test_awkward_paths_and_the_command_that_repeats_a_study(name, cli, here, mon
         ("measures=[abcissa]", "did you mean abscissa?"),
         ("d=1 q=1", "d and q"),
         ("-m f=2,5", "no cell uses the axis f"),
+        ("-m P=0.5,1", "no cell uses the axis P, which applies with d or q"),
         ("-m g=-0.5,-0.6", "no cell uses the axis g"),
         ("-m S=10,10.0", "twice"),
         ("web=missing.csv", "no such file"),

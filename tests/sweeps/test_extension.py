@@ -1,6 +1,5 @@
 import json
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -29,9 +28,11 @@ def counted(run):
     """A run of the function above, and how many samples it computed."""
 
     def call(**parameters):
-        trial = not Path(parameters.get("out", "study.zarr")).exists()
+        is_new = not Path(parameters.get("out", "study.zarr")).exists()
         CALLS.clear()
-        return run(experiment=model, **{"replicates": 2} | parameters), len(CALLS) - trial
+        ds = run(experiment=model, **{"replicates": 2} | parameters)
+        # A new store's trial calls are on its first cell and, if there is another, its last.
+        return ds, len(CALLS) - is_new * min(ds.status.size // ds.sizes["replicate"], 2)
 
     BROKEN.clear()
     return call
@@ -151,11 +152,17 @@ def test_a_parameter_added_later_leaves_old_cells_alone(run):
     assert_same(run(experiment=later, x=[1, 2], replicates=2, out="fresh.zarr"), old)
 
 
+def test_a_widening_that_could_never_be_finished_is_refused(run):
+    before = run(S=8, d=[1, 2], replicates=2)
+    with pytest.raises(InputError, match="cannot be widened so: in some of its cells, d and q both"):
+        run(S=8, q=[1, 2], replicates=2)
+    assert_same(sweeps.open_study("study.zarr"), before)
+
+
 def test_opening_a_store_imports_nothing_that_it_names(cli, here):
     (here / "witness.py").write_text("open('imported', 'w').close()\ndef f(x=1): return x\n")
     assert cli("run experiment=witness.f x=1,2 cluster=serial")[0] == 0
     (here / "imported").unlink()
-    del sys.modules["witness"]
     ds = sweeps.open_study("study.zarr")
     assert (cli("report study.zarr")[0], ds.value.values.tolist()) == (0, [[1], [2]])
     with pytest.raises(InputError, match="no single matrix"):

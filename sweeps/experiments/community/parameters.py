@@ -72,7 +72,8 @@ STRENGTH_PARAMETERS = (
 DIAGONAL_PARAMETERS = (
     Parameter("diagonal", str, "constant", "law of the diagonal", choices=("constant", "uniform", "basal_top")),
     Parameter("P", float, 1.0, "share of species that self-regulate", low=0, high=1,
-              when=When("unless diagonal=basal_top", lambda diagonal: diagonal != "basal_top")),
+              when=When("with d or q, unless diagonal=basal_top",
+                        lambda diagonal, d, q: diagonal != "basal_top" and (d > 0 or q is not None))),
     *STRENGTH_PARAMETERS,
     Parameter("d_min", float, 0.0, "weakest self-regulation under the uniform law", low=0,
               when=When("with diagonal=uniform", lambda diagonal: diagonal == "uniform")),
