@@ -69,7 +69,7 @@ class Crash(BaseException):
     pass
 
 
-@pytest.mark.parametrize("growth", GROWTHS)
+@pytest.mark.parametrize("growth", [pytest.param(x, marks=[pytest.mark.slow] * (x != "appended")) for x in GROWTHS])
 def test_a_crash_at_any_write_of_an_extension_loses_nothing(growth, tmp_path, monkeypatch):
     layout, places = GROWTHS[growth]
     original, left = filled(tmp_path / "original"), [0]

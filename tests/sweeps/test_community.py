@@ -231,6 +231,7 @@ def test_the_cascade_with_published_pairs(run, published_data):
     assert (means.eyeball.item(), means.elliptic.item()) == pytest.approx((2.47, 3.94), abs=0.04)
 
 
+@pytest.mark.slow
 def test_six_published_webs(run, published_data):
     expected = {
         "serengeti": (0.43, 0.14, 0.93, 1.54), "flensburg": (0.95, 0.17, 1.48, 2.42), "otago": (1.05, 0.16, 1.57, 2.52),
@@ -246,6 +247,7 @@ def test_six_published_webs(run, published_data):
         assert (found.eyeball.item(), found.elliptic.item()) == pytest.approx((eyeball, elliptic), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_map_of_ecopath_62(run, published_data):
     ds = run(
         matrix="ecopath_62",

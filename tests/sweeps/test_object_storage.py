@@ -30,15 +30,28 @@ def bucket(monkeypatch):
     server.stop()
 
 
-def test_a_study_in_s3_is_killed_resumed_and_widened(bucket, cli, run):
-    out, study = "s3://bucket/a.zarr", "run S=12 cluster=serial measures=abscissa"
-    with foodweb(f"{study} replicates=60000 out={out}") as process:
+GATED = """
+import os, time
+
+def f(rng, x: int = 0, d: float = 0.0):
+    while x == 2 and not os.path.exists("open"):
+        time.sleep(0.05)
+    return rng.random() - d
+"""
+
+
+@pytest.mark.slow
+def test_a_study_in_s3_is_killed_resumed_and_widened(bucket, cli, run, here):
+    (here / "gated.py").write_text(GATED)
+    out, study = "s3://bucket/a.zarr", "run experiment=gated.f x=0,1,2 replicates=3 cluster=serial"
+    with foodweb(f"{study} out={out}") as process:
         wait_until(lambda: done(out))
-        assert f"being written by process {process.pid}" in cli(f"{study} replicates=60000 out={out}")[2]
-    assert done(out) < 60_000
-    status, output, errors = cli(f"{study} replicates=60000 d=0,1 out={out}")
+        assert f"being written by process {process.pid}" in cli(f"{study} out={out}")[2]
+    assert 0 < done(out) < 9
+    (here / "open").touch()
+    status, output, errors = cli(f"{study} d=0,1 out={out}")
     assert status == 0, errors
-    assert_same(sweeps.open_study(out), run(S=12, measures="abscissa", replicates=60_000, d=[0, 1]))
+    assert_same(sweeps.open_study(out), run(experiment="gated.f", x=[0, 1, 2], d=[0, 1], replicates=3))
     stored = b"".join(bucket.cat("bucket/a.zarr", recursive=True, on_error="omit").values())
     assert b"format_version" in stored
     assert SECRET not in output + errors + stored.decode("latin-1")
