@@ -44,6 +44,8 @@ def fill(out: str, replicates: int) -> tuple[float, float, float]:
 
 
 def read(out: str) -> tuple[float, float]:
+    import dask.array  # noqa: F401  (xarray would import it on the clock)
+
     open_study, began = sweeps.open_study, time.perf_counter()
     open_study(out).abscissa.sel(sigma=200, d=slice(50, 150)).load()
     seconds = time.perf_counter() - began

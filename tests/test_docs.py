@@ -41,14 +41,8 @@ def command(line, only_checked, cli):
         assert status == 0, errors
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem != "tutorial"))
-        for page in PAGES
-        if BLOCK.search(read(page))
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(read(page))], ids=lambda page: page.stem)
 def test_the_examples_run(page, cli, here, request):
     if page.stem in NEED_DATA:
         request.getfixturevalue("published_data")

@@ -38,6 +38,7 @@ def threads():
         yield client
 
 
+@pytest.mark.slow
 def test_two_workers_from_a_script_with_no_main_guard(run, here):
     (here / "script.py").write_text(
         f"import sweeps\nsweeps.run_study(out='two.zarr', cluster={{'workers': 2}}, **{RAGGED})\n"

@@ -71,6 +71,7 @@ def test_a_signal_loses_nothing_stored(number, to_group, unbroken, here, cli):
     assert_same(sweeps.open_study("study.zarr"), unbroken)
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_in_one_line(cli, run):
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
