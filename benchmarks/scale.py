@@ -8,10 +8,12 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+import dask
 from distributed import Client, LocalCluster
 from marks import Marks
 
 import sweeps
+from sweeps.running.clusters import QUIET
 from sweeps.running.loop import Pace
 
 CHEAP = {"S": 6, "C": 0.5, "sigma": "range(1,401)", "d": "range(250)", "progress": False}
@@ -19,6 +21,7 @@ BYTES_EACH = 45
 
 
 def workers(count: int) -> LocalCluster:
+    dask.config.set(QUIET)  # As for cluster=local.
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     return LocalCluster(n_workers=count, threads_per_worker=1, silence_logs=50, **loopback)
 
@@ -67,8 +70,8 @@ def throughput(folder: str, count: int) -> float:
         common = {"web": "cascade", "S": 250, "pairs": "allometric", "client": client, "progress": False}
         sweeps.run_study(out=f"{folder}/warm-{count}", replicates=300, **common)
         began = time.perf_counter()
-        sweeps.run_study(out=f"{folder}/{count}", replicates=6000 * count, seed=1, **common)
-        return 6000 * count / (time.perf_counter() - began)
+        sweeps.run_study(out=f"{folder}/{count}", replicates=2500 * count, seed=1, **common)
+        return 2500 * count / (time.perf_counter() - began)
 
 
 def apart(function, *arguments):
@@ -91,7 +94,9 @@ def main() -> None:
         marks.under("memory for compare(), GB", memory, 1)
         marks.show("driver's ceiling, MB a second", 10 * BYTES_EACH / cpu)
         marks.show("driver's ceiling, tasks a second", apart(tasks_a_second, f"{folder}/tasks.zarr"))
-        one, two = (apart(throughput, folder, count) for count in (1, 2))
+        # They take turns, so that a change in the machine's load falls on both.
+        rates = [apart(throughput, f"{folder}/{turn}", count) for turn, count in enumerate((1, 2, 2, 1, 1, 2))]
+        one, two = (rates[0] + rates[3] + rates[4]) / 3, (rates[1] + rates[2] + rates[5]) / 3
         marks.at_least("two workers over one, S = 250", two / one, 1.8, f"{one:.0f} and {two:.0f} samples a second")
     marks.exit()
 

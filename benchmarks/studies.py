@@ -142,14 +142,16 @@ def main() -> None:
     detail = f"{samples:.2g} samples: {ours / 3600:.0f} CPU hours against {theirs / 86400:.0f} days"
     marks.show("the whole published study, estimated", theirs / ours, detail)
     whole_command("study=tour replicates=1")  # Compiles, as any first run does.
-    eight, small = whole_command(EIGHT_AXES), whole_command(SMALL)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        gain = in_pool(pool, EIGHT_AXES, 6) / eight
+        # Half of the baseline runs before ours and half after, against a drift in the machine's load.
+        before, eight = in_pool(pool, EIGHT_AXES, 8), whole_command(EIGHT_AXES)
+        gain = (before + in_pool(pool, EIGHT_AXES, 8)) / 2 / eight
         marks.at_least(
             "eight axes, against a pool", gain, 8, f"{grid_of(EIGHT_AXES).samples:,} samples in {eight:.0f} s"
         )
         marks.at_least("eight axes, against xyzpy", under_xyzpy(pool, 4) / eight, 8)
+        small = whole_command(SMALL)
         marks.at_least(
             "20 species, against a pool",
             in_pool(pool, SMALL, 50_000) / small,

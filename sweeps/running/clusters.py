@@ -22,6 +22,14 @@ from sweeps.values import setting
 WORKER_BYTES = 350e6
 """What a worker takes before it computes anything."""
 
+QUIET: dict[str, Any] = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.scheduler.work-stealing-interval": "1s",
+}
+"""Dask's self-monitoring costs a few per cent of a core in each process, and nobody looks at it."""
+
 _QUEUES = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub"), "sge": ("SGECluster", "qsub")}
 _TLS = ("tls_ca_file", "tls_cert", "tls_key")
 _KEYS = {"serial": (), "local": ("workers",), "scheduler": ("address", "scheduler_file", "timeout", *_TLS)}
@@ -211,8 +219,7 @@ def start(cluster: Mapping[str, Any], client: Any, grid: Grid, sample_bytes: flo
             import dask
             from distributed import Client
 
-            # Sampling every stack a hundred times a second costs a few per cent, and nobody looks at it.
-            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+            stack.enter_context(dask.config.set(QUIET))
             if kind == "local":
                 own = stack.enter_context(_local(stack, local_workers(cluster, sample_bytes)))
             else:

@@ -15,6 +15,7 @@ import foodweb
 import sweeps
 from sweeps.batch import Batch, Memo
 from sweeps.grid import Grid
+from sweeps.running.allocator import keep_freed_memory
 from sweeps.running.planner import priced
 from sweeps.running.threads import one_blas_thread
 
@@ -74,6 +75,7 @@ def perform(grid: Grid, memo: Memo, numbers: np.ndarray, deadline: float) -> Res
 
 
 def perform_shipped(token: str, pickled_grid: bytes, numbers: np.ndarray, deadline: float) -> Result:
+    keep_freed_memory()
     if getattr(_thread, "token", None) != token:
         _thread.grid, _thread.memo, _thread.token = pickle.loads(pickled_grid), Memo(), token
     return perform(_thread.grid, _thread.memo, numbers, deadline)
