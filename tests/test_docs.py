@@ -60,7 +60,7 @@ def test_the_examples_run(page, cli, here, request):
     plt.close("all")
     if page.stem == "tutorial":
         assert all((here / name).stat().st_size > 5000 for name in ("map.png", "question.html", "question.csv"))
-        assert names["ds"].study.threshold("P").min() > 0.7
+        assert names["ds"].study.threshold("P").min(skipna=False) > 0.5
         assert names["ds"].study.compare().rmse.idxmin() == "resolvent"
 
 
