@@ -14,6 +14,12 @@ CHECKSUMS = {
 
 WEBS = {Path(path).stem: path for path in CHECKSUMS if Path(path).parent.name == "EmpiricalWebs"}
 MATRICES = {Path(path).stem.removesuffix("_sorted").lower(): path for path in CHECKSUMS if "Ecopath" in path}
+REVERSED = {
+    "serengeti": "the published file has its plants as top predators, and is read as the papers read it. That leaves "
+    "the abscissa's law alone with direct effects, but not trophic levels or indirect effects; rows=consumers turns "
+    "it round"
+}
+"""Published webs whose rows are consumers."""
 PAIRS = {g: f"Distributions/distr-g{round(100 * g)}.RData" for g in (-0.55, -0.75, -0.95)}
 WEBS_WITH_MASSES = {
     Path(path).parent.name: (path, path.replace("data.txt", "bodymass.txt"))

@@ -1,9 +1,12 @@
 """Edge lists: one row for each link."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
+from foodweb.measured.budgets import Flows
 from foodweb.readers.delimited import Row, Table, filled_width
 from foodweb.readers.files import Reading, some
+from foodweb.readers.headings import bare_words
 from foodweb.readers.labels import heading_words, key, role
 from foodweb.readers.matrices import TITLE_ROWS, without_margins
 from foodweb.readers.numbers import Numbers, is_entry, is_number
@@ -12,6 +15,8 @@ from foodweb.readers.numbers import Numbers, is_entry, is_number
 _NAMING = ("", "taxonomy", "name", "names", "species", "taxon", "sp", "node", "label", "id", "code")
 _ENDS = (("from", "to"), ("source", "target"), ("tail", "head"))
 _WEIGHTS = {"weight", "value", "flow", "flux", "link", "strength", "freq", "interaction", "diet fraction"}
+_PREFERENCES = {"preference", "preferences", "pref", "weights"}
+_SHARES = {"diet", "proportion", "share", "fraction", "percent", "percentage", "flow", "flux"}
 _WEBS = {"foodweb name", "food web name", "foodweb", "food web", "web", "web name", "web id", "network", "network name"}
 
 
@@ -25,6 +30,13 @@ class Edges:
     """Whether the file itself says that the first is the resource."""
     species: tuple[str, ...] = ()
     masses: tuple[float, ...] | None = None
+    weights: tuple[float, ...] | None = None
+    are_shares: bool = False
+    """Whether the heading of the weights says that they are what is eaten, and not preferences."""
+    nodes: Table | None = None
+    """The table of species, where the source has one."""
+    budget: Callable[[], Flows] | None = None
+    """Reads the biomasses and all the flows, where the source has them."""
 
 
 def _species_columns(cells: list[str]) -> tuple[int, int, bool] | None:
@@ -46,14 +58,33 @@ def _column(header: Row, names: set[str]) -> int | None:
     return next((n for n, cell in enumerate(header.cells) if " ".join(heading_words(cell)) in names), None)
 
 
-def find_edges(table: Table, select: str | None, reading: Reading) -> Edges | None:
-    """The edge list in a table, or None if the table looks like something else."""
+def _weight_column(header: Row, body: list[Row], taken: tuple[int | None, ...], reading: Reading) -> int | None:
+    """The column of numbers that weighs the links, where the weights matter."""
+    numeric = [
+        n
+        for n, heading in enumerate(header.cells)
+        if heading and n not in taken and any(is_number(cell) for row in body for cell in row.cells[n : n + 1])
+    ]
+    words = {n: bare_words(header.cells[n]) for n in numeric}
+    found = [n for n in numeric if " ".join(words[n]) in _WEIGHTS or (_PREFERENCES | _SHARES) & set(words[n])]
+    if len(found) > 1:
+        reading.refuse(
+            f"has several columns of weights ({some(header.cells[n] for n in found)}); keep one", header.line
+        )
+    if numeric and not found:
+        unused = some(header.cells[n] for n in numeric)
+        reading.note(f"all links weigh the same; if a column ({unused}) holds preferences, head it preference")
+    return found[0] if found else None
+
+
+def headed_edges(table: Table, select: str | None, reading: Reading) -> Edges | None:
+    """The edge list in a table whose headings name the two species, or None if it has no such headings."""
     for n, header in enumerate(table.rows[:TITLE_ROWS]):
         if (columns := _species_columns(header.cells)) and not _heads_matrix(header, table.rows[n + 1 :]):
             return _headed(without_margins(table.rows, n, reading), columns, table.delimiter, select, reading)
         if len(header.cells) == 2 and any(map(role, header.cells)) and _column(header, _WEIGHTS) is not None:
             reading.refuse("has weights, but only one column of species; add the other", header.line)
-    return _bare(table, select, reading)
+    return None
 
 
 def _heads_matrix(header: Row, body: list[Row]) -> bool:
@@ -72,6 +103,8 @@ def _headed(
     if body and all(len(row.cells) > width and is_number(row.cells[0]) and row.cells[width] for row in body):
         body = [Row(row.line, row.cells[1:]) for row in body]  # R's row names have no heading.
     web, weight = _column(header, _WEBS), _column(header, _WEIGHTS)
+    if reading.weighted:
+        weight = _weight_column(header, body, (first, second, web), reading)
     needed = max(first, second, web or 0, weight or 0) + 1
     for row in body:
         if len(row.cells) < needed or filled_width(row.cells) > max(width, len(header.cells) * (delimiter == "")):
@@ -85,7 +118,8 @@ def _headed(
     for row in body:
         if not (row.cells[first] and row.cells[second]) or "NA" in (row.cells[first], row.cells[second]):
             reading.refuse("a link lacks one of its two species; complete or delete that row", row.line)
-    return _weighted(body, first, second, weight, directed, delimiter, reading)
+    edges = _weighted(body, first, second, weight, directed, delimiter, reading)
+    return replace(edges, are_shares=weight is not None and not _SHARES.isdisjoint(bare_words(header.cells[weight])))
 
 
 def _weighted(
@@ -93,16 +127,20 @@ def _weighted(
 ) -> Edges:
     """A matrix in long form lists absent links too, with weight 0."""
     species: tuple[str, ...] = ()
-    if weight is not None and all(is_entry(row.cells[weight]) for row in body):
-        numbers = Numbers([Row(row.line, [row.cells[weight]]) for row in body], delimiter, reading, exact=False)
+    weights = None
+    if weight is not None and (reading.weighted or all(is_entry(row.cells[weight]) for row in body)):
+        cells = [Row(row.line, [row.cells[weight]]) for row in body]
+        numbers = Numbers(cells, delimiter, reading, exact=reading.weighted)
         if absent := [str(row.line) for row in body if numbers[row.cells[weight]] == 0]:
             reading.note(f"rows with weight 0 are not links: line {some(absent)}")
             species = tuple(row.cells[column] for row in body for column in (first, second))
             body = [row for row in body if numbers[row.cells[weight]] != 0]
-    return Edges([row.cells[first] for row in body], [row.cells[second] for row in body], directed, species)
+        weights = tuple(numbers[row.cells[weight]] for row in body)
+    ends = [row.cells[first] for row in body], [row.cells[second] for row in body]
+    return Edges(*ends, directed, species, weights=weights)
 
 
-def _bare(table: Table, select: str | None, reading: Reading) -> Edges | None:
+def bare_edges(table: Table, select: str | None, reading: Reading) -> Edges | None:
     """Two columns of species, perhaps with weights, and no heading that is known."""
     width = len(table.rows[-1].cells)
     start = next(n for n, row in enumerate(table.rows) if filled_width(row.cells) > 1 or row is table.rows[-1])

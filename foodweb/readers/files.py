@@ -29,6 +29,8 @@ class Reading:
 
     name: str
     notes: list[str] = field(default_factory=list)
+    weighted: bool = False
+    """Whether the weights of links are wanted, and so must be exact, or only which of them are zero."""
 
     def note(self, text: str) -> None:
         if (note := f"{self.name}: {text}") not in self.notes:

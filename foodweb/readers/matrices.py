@@ -12,7 +12,7 @@ from foodweb.readers.labels import are_serial, key, respelled
 from foodweb.readers.numbers import MISSING, Numbers, is_entry, is_number
 
 TITLE_ROWS = 50
-_TOTALS = ("total", "totals", "sum", "grand total")
+TOTALS = ("total", "totals", "sum", "grand total")
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def _values(entries: list[Row], delimiter: str, reading: Reading, *, exact: bool
         if not labelled and "" in row.cells:
             reading.refuse("a cell is empty, and without labels that is unsafe; write 0 for no link", row.line)
     unknown = next((cell for cell in numbers if cell.lower() in MISSING), None)
-    if exact and unknown:
+    if exact and unknown and not reading.weighted:  # R writes NA for what is not in a diet.
         numbers.refuse(unknown, "is not a number; write 0 for no interaction")
     return values
 
@@ -146,7 +146,7 @@ def _labelled(
                 where = f"column {n + 1 + (side is not None)}" if what == "column" else "the row"
                 line = lines[n if what == "row" else np.flatnonzero(values[:, n])[0]]
                 reading.refuse(f"{where} has entries but no label; name it or delete it", line)
-            keep[n] = bool(label) and key(label) not in _TOTALS
+            keep[n] = bool(label) and key(label) not in TOTALS
             if label and not keep[n]:
                 reading.note(f"dropped the {what} {label!r}, which is a total and not a species")
         kept.append(keep)

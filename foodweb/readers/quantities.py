@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from foodweb.arrays import Floats
+from foodweb.readers.bookkeeping import is_bookkeeping
 from foodweb.readers.delimited import Row, Table, filled_width
 from foodweb.readers.edges import Edges
 from foodweb.readers.files import Reading, some
@@ -53,7 +54,10 @@ def read_community_matrix(source: Any, reading: Reading, select: str | None = No
 
 def read_flows(source: Any, reading: Reading, select: str | None = None, rows: str | None = None) -> Floats:
     """Flows from resources, the rows, to consumers, the columns. Species without any flow are dropped."""
-    flows = _matrix(source, select, reading).values
+    matrix = _matrix(source, select, reading)
+    flows = matrix.values
+    if accounts := dict.fromkeys(filter(is_bookkeeping, [*(matrix.rows or []), *(matrix.columns or [])])):
+        reading.note(f"{some(accounts)} count as species here; if they are bookkeeping, delete them from the file")
     if (flows < 0).any() or not flows.any():
         reading.refuse("flows are positive, or 0 where there is no link; correct the entries")
     fed = flows[np.ix_(flows.any(axis=1), flows.any(axis=0))]

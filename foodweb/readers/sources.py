@@ -13,13 +13,17 @@ from typing import IO, Any
 
 import numpy as np
 
-from foodweb.readers import networks
+from foodweb.readers import foreign, networks
+from foodweb.readers.cheddar import PARTS, cheddar, cheddar_folder
 from foodweb.readers.delimited import Table, split
 from foodweb.readers.edges import Edges
 from foodweb.readers.files import MOST_BYTES, Reading, decode, read_bytes, resolve
+from foodweb.readers.gml import gml, is_gml
 from foodweb.readers.matrices import Matrix
+from foodweb.readers.scor import is_scor, scor
 
 Opened = Table | Matrix | Edges
+Fits = Callable[[Opened], bool]
 
 _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -33,34 +37,37 @@ def start_reading(source: Any) -> Reading:
     return Reading(os.fspath(source) if is_path else f"the {type(source).__name__}")
 
 
-def open_source(source: Any, select: str | None, reading: Reading) -> tuple[Opened, str | None]:
-    """What the source holds, and `select` again unless it was spent on a sheet, graph or R object."""
+def open_source(
+    source: Any, select: str | None, reading: Reading, fits: Fits | None = None
+) -> tuple[Opened, str | None]:
+    """What the source holds, and `select` again unless it was spent on a sheet, graph or R object.
+
+    Without `select`, the one sheet or R object that `fits` is taken.
+    """
     if not isinstance(source, str | os.PathLike):
         return _from_object(source, reading), select
     path = resolve(source)
     if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises on a name that is too long)
-        return networks.cheddar(path, reading), select
+        return cheddar_folder(path, reading), select
     content = _unpacked(read_bytes(path, reading), reading)
     if content.startswith(b"\x93NUMPY"):
         with reading.parsing("NumPy"):
             return _from_object(np.load(io.BytesIO(content), allow_pickle=False), reading), select
+    foreign.check_bytes(content, reading)
     if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(content, select, reading)
+        return _from_workbook(content, select, reading, fits)
     if re.match(rb"RD[XAB][23]\r?\n|[XB]\n\0\0\0[\2\3]|A\r?\n[23]\r?\n\d{6}", content):
-        return _from_r(content, select, reading)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        reading.refuse("is an old or encrypted Excel workbook; save it as .xlsx or CSV")
-    if re.match(rb"\x80[\2-\5]", content):
-        reading.refuse("is a pickle, which could run code and is never read; save it as CSV or .npy")
+        return _from_r(content, select, reading, fits)
     text = decode(content, reading)
     if re.search(r"<graphml[\s>]", text[:5000]) or path.suffix.lower() == ".graphml":
         return networks.graphml(re.sub(r"^\s*<\?xml[^>]*>", "", text), select, reading), None
-    if re.search(r"(?im)^ *\*vertices\b", text[:100_000]):
-        return networks.pajek(text, reading), select
-    if path.suffix.lower() == ".scor" or (
-        len(re.findall(r"(?m)^ *-1(?: +-?[01]\.?0*)* *$", text)) == 5 and path.suffix.lower() == ".dat"
-    ):
-        return networks.scor(text, reading), select
+    if re.search(r"(?im)^[ \t]*\*vertices\b", text[:100_000]):
+        return networks.pajek(text, select, reading), None
+    if is_scor(text, path.suffix.lower()):
+        return scor(text, reading), select
+    foreign.check_text(text, reading)
+    if is_gml(text):
+        return gml(text, select, reading), None
     return split(text, reading), select
 
 
@@ -118,7 +125,9 @@ def _from_frame(frame: Any, reading: Reading) -> Table | Matrix:
     return Table.of(enumerate(rows, 1), reading)
 
 
-def _from_workbook(content: bytes, select: str | None, reading: Reading) -> tuple[Table, str | None]:
+def _from_workbook(
+    content: bytes, select: str | None, reading: Reading, fits: Fits | None
+) -> tuple[Opened, str | None]:
     import openpyxl
 
     with reading.parsing("Excel"), warnings.catch_warnings():
@@ -130,35 +139,70 @@ def _from_workbook(content: bytes, select: str | None, reading: Reading) -> tupl
             sheet.reset_dimensions()  # The recorded size is often wrong, or all of a million rows.
             if any(any(cell is not None for cell in row) for row in sheet.iter_rows(values_only=True)):
                 sheets[sheet.title] = sheet
-        name, select = _part(list(sheets), select, "sheets", reading)
-        rows, cells = [], 0
-        for line, row in enumerate(sheets[name].iter_rows(values_only=True), 1):
-            reading.check_bytes(2 * (cells := cells + len(row)))
-            rows += [(line, list(map(_text, row)))] if row else []
+        return _part(list(sheets), lambda name: _sheet(sheets[name], reading), select, "sheets", reading, fits)
+
+
+def _sheet(sheet: Any, reading: Reading) -> Table:
+    rows, cells = [], 0
+    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        reading.check_bytes(2 * (cells := cells + len(row)))
+        rows += [(line, list(map(_text, row)))] if row else []
     width = max(len(row) for _, row in rows)
     reading.check_bytes(2 * width * len(rows))
-    return Table.of(((line, row + [""] * (width - len(row))) for line, row in rows), reading), select
+    return Table.of(((line, row + [""] * (width - len(row))) for line, row in rows), reading)
 
 
-def _part(names: list[str], select: str | None, what: str, reading: Reading) -> tuple[str, str | None]:
+def _part(
+    names: list[str],
+    opened: Callable[[str], Opened],
+    select: str | None,
+    what: str,
+    reading: Reading,
+    fits: Fits | None,
+) -> tuple[Opened, str | None]:
     """With only one part, `select` is left over to pick a web within it."""
     if not names:
         reading.refuse("holds no table; give a matrix or a list of links")
     if len(names) == 1 and select != names[0]:
-        return names[0], select
-    return reading.choose(names, select, what), None
+        return opened(names[0]), select
+    if select is None and fits and len(fitting := [name for name in names if fits(opened(name))]) == 1:
+        reading.note(f"of its {what}, took {fitting[0]}")
+        select = fitting[0]
+    return opened(reading.choose(names, select, what)), None
 
 
-def _from_r(content: bytes, select: str | None, reading: Reading) -> tuple[Opened, str | None]:
+def _is_community(value: Any) -> bool:
+    return isinstance(value, dict) and all(hasattr(value.get(part), "itertuples") for part in PARTS)
+
+
+def _r_objects(value: Any, path: str, depth: int) -> dict[str, Any]:
+    """The tables and cheddar communities in an R object, by the path that R would write."""
+    if not isinstance(value, dict):
+        return {path: value} if getattr(value, "ndim", 0) == 2 and depth <= 2 else {}
+    found = {path: value} if _is_community(value) else {}
+    for name, member in value.items() if depth <= 2 else ():
+        found |= _r_objects(member, f"{path}${name}" if path else str(name), depth + 1)
+    return found
+
+
+def _from_r(content: bytes, select: str | None, reading: Reading, fits: Fits | None) -> tuple[Opened, str | None]:
     import rdata
 
     with reading.parsing("R"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About classes that it has no constructor for.
         parsed = rdata.parser.parse_data(content, extension=".rda" if content[:2] == b"RD" else ".rds")
-        found = rdata.conversion.convert(parsed, default_encoding="utf-8")
-    tables: dict[str, Any] = {}
-    for name, value in found.items() if isinstance(found, dict) else [("", found)]:
-        members = {f"{name}${k}": v for k, v in value.items()} if isinstance(value, dict) else {str(name): value}
-        tables |= {path: member for path, member in members.items() if getattr(member, "ndim", 0) == 2}
-    name, select = _part(list(tables), select, "tables", reading)
-    return _from_object(tables[name], reading), select
+        objects = _r_objects(rdata.conversion.convert(parsed, default_encoding="utf-8"), "", 0)
+
+    def opened(name: str) -> Opened:
+        if not isinstance(objects[name], dict):
+            return _from_object(objects[name], reading)
+        nodes, links = (_from_frame(objects[name][part], reading) for part in PARTS)
+        if isinstance(nodes, Matrix) or isinstance(links, Matrix):
+            reading.refuse("its nodes or links have no headings; save the community again from cheddar")
+        return cheddar(nodes, links, reading, reading)
+
+    # A community stands for its own tables, unless one of those is asked for.
+    inside = tuple(f"{name}$" if name else "" for name, value in objects.items() if isinstance(value, dict))
+    asked = (select or "").casefold()
+    names = [n for n, x in objects.items() if isinstance(x, dict) or not n.startswith(inside) or n.casefold() == asked]
+    return _part(names, opened, select, "objects" if inside else "tables", reading, fits)

@@ -2,7 +2,8 @@
 
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,27 +11,53 @@ import numpy as np
 
 from foodweb.arrays import Booleans, Floats, Integers
 from foodweb.errors import InputError, InputWarning, did_you_mean
+from foodweb.readers.bookkeeping import check_not_parameters, without_bookkeeping
 from foodweb.readers.delimited import Table
-from foodweb.readers.edges import Edges, find_edges
+from foodweb.readers.edges import Edges, bare_edges, headed_edges
 from foodweb.readers.files import Reading, some
+from foodweb.readers.globi import find_globi
 from foodweb.readers.labels import Species, heading_words, key, role
+from foodweb.readers.layouts import with_codes_as_numbers, with_one_label_column
 from foodweb.readers.matrices import Matrix, find_matrix
-from foodweb.readers.sources import open_source, start_reading
+from foodweb.readers.similar import listed_pairs, similar_pairs
+from foodweb.readers.sources import Fits, open_source, start_reading
 
 ROWS = ("resources", "consumers")
 
 
 @dataclass(frozen=True, eq=False)
 class Web:
-    """A food web as it was read: self-links, two-way links and isolated species are all still there."""
+    """A food web as it was read: self-links, two-way links and isolated species are all still there.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The species, in the order of the file.
+    links : ndarray of int, shape (L, 2)
+        One row for each link: the index of the resource, then of the consumer.
+    masses : ndarray or None
+        Body masses, where the source has them.
+    notes : tuple of str
+        All that was merged, dropped or guessed.
+    adjacency : ndarray of bool, shape (S, S)
+        Entry [i, j] says whether j eats i.
+
+    Examples
+    --------
+    >>> import foodweb
+    >>> web = foodweb.read_web([["resource", "consumer"], ["algae", "snail"], ["snail", "perch"]])
+    >>> web.names
+    ('algae', 'snail', 'perch')
+    >>> web.links.tolist()
+    [[0, 1], [1, 2]]
+    >>> web.adjacency.sum(axis=0).tolist()  # the number of resources of each species
+    [0, 1, 1]
+    """
 
     names: tuple[str, ...]
     links: Integers
-    """One row for each link: the index of the resource, then of the consumer."""
     masses: Floats | None = None
-    """Body masses, where the source has them."""
     notes: tuple[str, ...] = ()
-    """All that was merged, dropped or guessed."""
 
     @cached_property
     def adjacency(self) -> Booleans:
@@ -43,38 +70,143 @@ class Web:
         return f"Web({len(self.names)} species, {len(self.links)} links)"
 
 
-def read_web(source: Any, *, rows: str | None = None, select: str | None = None) -> Web:
-    """Read a web from a file, a cheddar folder, an array, a DataFrame or a NetworkX graph.
+def read_web(
+    source: Any,
+    *,
+    rows: str | None = None,
+    select: str | None = None,
+    keep_bookkeeping: bool = False,
+    merge_similar: bool = False,
+) -> Web:
+    """Read a food web from a file or a Python object.
 
-    `rows` says whether a matrix's rows, or the first species of each link, are "resources" or "consumers";
-    without it they are resources unless a heading says otherwise. `select` names one web, sheet or R object
-    among several. Each of the result's `notes` is also an InputWarning.
+    Parameters
+    ----------
+    source : path, array, DataFrame or NetworkX graph
+        A matrix or a list of links, as text, .xlsx, .npy, .RData or .rds; a cheddar community; or a SCOR, Pajek,
+        GraphML, GML or GloBI file.
+    rows : {"resources", "consumers"}, optional
+        What a matrix's rows, or the first species of each link, are. By default they are resources, unless a
+        heading says otherwise.
+    select : str, optional
+        The name of one web, sheet or R object among several.
+    keep_bookkeeping : bool, default False
+        Whether rows, columns and nodes such as Import, Respiration and Biomass count as species.
+    merge_similar : bool, default False
+        Whether a row and a column whose labels differ only by a suffix or a misspelling are one species. Such
+        pairs are named in a note either way. Size classes are never merged.
+
+    Returns
+    -------
+    Web
+        The species and their links.
+
+    Raises
+    ------
+    InputError
+        If the source is damaged, ambiguous or not a web. The message names the line and the fix.
+
+    Warns
+    -----
+    InputWarning
+        For each of the result's `notes`.
+
+    Examples
+    --------
+    >>> import foodweb
+    >>> import pandas as pd
+    >>> links = pd.DataFrame({"predator": ["snail", "perch", "perch"], "prey": ["algae", "snail", "perch"]})
+    >>> foodweb.read_web(links)
+    Web(3 species, 3 links)
     """
-    web = read_web_quietly(source, rows=rows, select=select)
+    web = read_web_quietly(
+        source, rows=rows, select=select, keep_bookkeeping=keep_bookkeeping, merge_similar=merge_similar
+    )
     for note in web.notes:
         warnings.warn(note, InputWarning, stacklevel=2)
     return web
 
 
-def read_web_quietly(source: Any, *, rows: str | None = None, select: str | None = None) -> Web:
-    if rows is not None and rows not in ROWS:
-        raise InputError(f"rows={rows} is not known; {did_you_mean(str(rows), ROWS)}")
+def read_web_quietly(
+    source: Any,
+    *,
+    rows: str | None = None,
+    select: str | None = None,
+    keep_bookkeeping: bool = False,
+    merge_similar: bool = False,
+) -> Web:
     reading = start_reading(source)
-    found, select = open_source(source, select, reading)
-    if isinstance(found, Table) and (edges := find_edges(found, select, reading)):
-        found = edges
-    else:
-        reading.check_single(select)
-    if isinstance(found, Table):
-        found = find_matrix(found, reading, exact=False)
-    names, links, masses = _from_edges(found, reading) if isinstance(found, Edges) else _from_matrix(found, reading)
-    links = _directed(links, names, found, rows, reading)
+    found = find_web(source, select, keep_bookkeeping, reading)
+    found = found if keep_bookkeeping else without_bookkeeping(found, reading)
+    names, links, _, masses = links_of(found, rows, merge_similar, reading)
     distinct = np.unique(links[:, 0] * len(names) + links[:, 1])
-    if not len(distinct):
-        reading.refuse("holds no links; check that it is the right file, and whole")
     if isinstance(found, Edges) and len(distinct) < len(links):
         reading.note(f"merged {len(links) - len(distinct)} links that were listed more than once")
     return Web(names, np.column_stack(np.divmod(distinct, len(names))), masses, tuple(reading.notes))
+
+
+def find_web(
+    source: Any, select: str | None, keep_bookkeeping: bool, reading: Reading, fits: Fits | None = None
+) -> Edges | Matrix:
+    """The links or the matrix that a source holds, with its labels as they stand."""
+    found, select = open_source(source, select, reading, fits)
+    if isinstance(found, Table):
+        if edges := headed_edges(found, select, reading):
+            return edges
+        if edges := find_globi(found, reading):
+            reading.check_single(select)
+            return edges
+        if not keep_bookkeeping:
+            check_not_parameters(found, reading)
+        found = found if reading.weighted else with_codes_as_numbers(found, reading)
+        if edges := bare_edges(found, select, reading):
+            return edges
+    reading.check_single(select)
+    if isinstance(found, Table):
+        return find_matrix(with_one_label_column(found, reading), reading, exact=reading.weighted)
+    return found
+
+
+def links_of(
+    found: Edges | Matrix, rows: str | None, merge_similar: bool, reading: Reading
+) -> tuple[tuple[str, ...], Integers, Floats, Floats | None]:
+    """The species, every link from resource to consumer as often as it is listed, its weight, and any body masses."""
+    if rows is not None and rows not in ROWS:
+        raise InputError(f"rows={rows} is not known; {did_you_mean(str(rows), ROWS)}")
+    similar = _similar_labels(found)
+    if similar and merge_similar:
+        reading.note(f"merged near-identical names: {listed_pairs(similar, '=')}")
+        found = _merged(found, similar)
+    if isinstance(found, Edges):
+        names, links, masses = _from_edges(found, reading)
+        weights = np.ones(len(links)) if found.weights is None else np.array(found.weights, dtype=float)
+    else:
+        (names, links), masses = _from_matrix(found, reading), None
+        weights = found.values[np.abs(found.values) > 0]
+    if similar and not merge_similar:
+        listed = listed_pairs(similar, "≈")
+        reading.note(f"kept apart near-identical names: {listed}; if each pair is one species, set merge_similar=true")
+    if not len(links):
+        reading.refuse("holds no links; check that it is the right file, and whole")
+    return names, _directed(links, names, found, rows, reading), weights, masses
+
+
+def _similar_labels(found: Edges | Matrix) -> list[tuple[str, str]]:
+    """The species that seem to be eaten under one label and to eat under another."""
+    sides = (found.first, found.second) if isinstance(found, Edges) else (found.rows or [], found.columns or [])
+    first, second = ({key(label): label for label in dict.fromkeys(side)} for side in sides)
+    return similar_pairs(*([x for k, x in a.items() if k not in b] for a, b in ((first, second), (second, first))))
+
+
+def _merged(found: Edges | Matrix, pairs: list[tuple[str, str]]) -> Edges | Matrix:
+    spelling = {key(b): a for a, b in pairs}
+
+    def respelled(labels: Iterable[str]) -> list[str]:
+        return [spelling.get(key(label), label) for label in labels]
+
+    if isinstance(found, Matrix):
+        return replace(found, columns=respelled(found.columns or []))
+    return replace(found, second=respelled(found.second), species=tuple(respelled(found.species)))
 
 
 def _from_edges(edges: Edges, reading: Reading) -> tuple[tuple[str, ...], Integers, Floats | None]:
@@ -91,7 +223,7 @@ def _from_edges(edges: Edges, reading: Reading) -> tuple[tuple[str, ...], Intege
     return species.finished(), np.array(ends, dtype=np.int64).reshape(-1, 2), masses
 
 
-def _from_matrix(matrix: Matrix, reading: Reading) -> tuple[tuple[str, ...], Integers, None]:
+def _from_matrix(matrix: Matrix, reading: Reading) -> tuple[tuple[str, ...], Integers]:
     values, (height, width) = matrix.values, matrix.values.shape
     if np.isnan(values).any():
         reading.note(f"{np.isnan(values).sum()} missing entries count as no link")
@@ -102,9 +234,9 @@ def _from_matrix(matrix: Matrix, reading: Reading) -> tuple[tuple[str, ...], Int
         if height != width:
             reading.refuse(f"is {height}×{width} and lacks labels to match rows with columns; label both")
         reading.check_species(height)
-        return tuple(str(n + 1) for n in range(height)), np.column_stack([row, column]), None
+        return tuple(str(n + 1) for n in range(height)), np.column_stack([row, column])
     species = Species(reading)
-    rows, columns = np.array(species.numbers(matrix.rows)), np.array(species.numbers(matrix.columns))
+    rows, columns = (np.array(species.numbers(labels), dtype=np.int64) for labels in (matrix.rows, matrix.columns))
     for labels in (matrix.rows, matrix.columns):
         counts = Counter(map(key, labels))
         if repeated := dict.fromkeys(label for label in labels if counts[key(label)] > 1):
@@ -113,7 +245,7 @@ def _from_matrix(matrix: Matrix, reading: Reading) -> tuple[tuple[str, ...], Int
         reading.note("no label is in both the rows and the columns, so this is a web of two layers")
     elif lone := [species.names[n] for n in np.setxor1d(rows, columns)]:
         reading.note(f"matched by label; these have only a row or only a column: {some(lone)}")
-    return species.finished(), np.column_stack([rows[row], columns[column]]), None
+    return species.finished(), np.column_stack([rows[row], columns[column]])
 
 
 def _directed(

@@ -302,7 +302,10 @@ def test_webs_as_people_publish_them(shared_data):
             with pytest.raises(InputError, match="line 3: column 10"):
                 read_web(shared_data / "wild" / row["file"])
             continue
-        web = read_web(shared_data / "wild" / row["file"])
+        web = read_web(shared_data / "wild" / row["file"], keep_bookkeeping=True)
+        plain = read_web(shared_data / "wild" / row["file"])
+        assert repr(plain) == ("Web(13 species, 34 links)" if "FW_002" in row["file"] else repr(web))
+        assert any("near-identical" in note for note in plain.notes) == ("WEB214" in row["file"])
         if row["species"]:
             assert (len(web.names), web.adjacency.sum()) == (int(row["species"]), int(row["links"])), row["file"]
         for remark, warning in (

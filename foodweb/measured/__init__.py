@@ -1,0 +1,1 @@
+"""Community matrices from field data: biomasses and diets give fluxes, and fluxes give the Jacobian."""

@@ -1,0 +1,192 @@
+"""What to compare a web with: webs like it, and its matrix with the entries in other places.
+
+Webs are square arrays in which [i, j] is not zero if j eats i. Species keep their places.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from foodweb import structure
+from foodweb.arrays import Booleans, Floats, Integers, compiled
+from foodweb.errors import SamplingError
+from foodweb.webs import TRIES, Links
+
+REWIRINGS = ("none", "curveball", "cascade", "niche", "random")
+TRADES = 40
+"""For each species. The overlap with the first web has levelled off after about 10."""
+
+
+@compiled
+def trade(web: np.ndarray, trades: int, simple: bool, rng: Generator) -> bool:
+    """Two resources pool the consumers that they do not share, and each gets back as many as it gave.
+
+    Works in place, and says whether any link moved.
+    """
+    eaten = np.array([i for i in range(len(web)) if web[i].any()])
+    pool, moved = np.empty(len(web), np.int64), False
+    for _ in range(trades):
+        a, b = eaten[int(rng.random() * len(eaten))], eaten[int(rng.random() * len(eaten))]
+        size = share = 0
+        for k in range(len(web)):
+            if (web[a, k] != 0) != (web[b, k] != 0) and not (simple and (k in (a, b) or web[k, a] or web[k, b])):
+                pool[size] = k
+                size += 1
+                share += web[a, k] != 0
+        for n in range(size):
+            k, to_a = pool[n], rng.random() * (size - n) < share
+            share -= to_a
+            if to_a != (web[a, k] != 0):
+                web[a, k], web[b, k] = web[b, k], web[a, k]
+                moved = True
+        # Without self-links no trade can turn a loop of three around, so that is a move of its own.
+        c = eaten[int(rng.random() * len(eaten))]
+        if simple and web[a, b] and web[b, c] and web[c, a] and rng.random() < 0.5:
+            web[c, b], web[a, c], web[b, a] = web[a, b], web[b, c], web[c, a]
+            web[a, b] = web[b, c] = web[c, a] = 0
+            moved = True
+    return moved
+
+
+def curveball(web: np.ndarray, rng: Generator, *, simple: bool = False, trades: int | None = None) -> np.ndarray:
+    """A web in which every species has as many resources and consumers as before (Strona et al. 2014).
+
+    A weight stays with its consumer. A `simple` web gains no self-link and no two-way link. Every move is as likely
+    as its reverse, so all the webs within reach are equally likely.
+    """
+    traded = np.array(web, order="C")
+    if traded.any():
+        trade(traded, TRADES * max(len(web), 10) if trades is None else trades, simple, rng)
+    return traded
+
+
+def _trophic_order(adjacency: Booleans) -> Integers:
+    """Basal species come first."""
+    resource, consumer = adjacency.nonzero()
+    order = structure.trophic_order(Links(len(adjacency), resource, consumer))
+    return order[np.argsort(np.isin(order, consumer), kind="stable")]
+
+
+def cascade(adjacency: Booleans, rng: Generator) -> Booleans:
+    """Each species eats as many as before, drawn from those below it in the trophic order.
+
+    One with more resources than predecessors moves up to the first place that has enough.
+    """
+    degrees, waiting = adjacency.sum(axis=0), list(_trophic_order(adjacency))
+    drawn = np.zeros_like(adjacency)
+    placed: list[int] = []
+    while waiting:
+        species = waiting.pop(next((n for n, j in enumerate(waiting) if degrees[j] <= len(placed)), 0))
+        # Only a web with loops can leave a species too few predecessors; it then takes the rest from just above.
+        choice = placed + waiting[: max(degrees[species] - len(placed), 0)]
+        drawn[rng.choice(np.array(choice, dtype=np.int64), degrees[species], replace=False), species] = True
+        placed.append(species)
+    return drawn
+
+
+def _nearest(
+    adjacency: Booleans, distances: Callable[[Integers], Floats], simple: bool, rng: Generator, model: str
+) -> Booleans:
+    """As many links as `adjacency` has, where a random distance from consumer to resource is least.
+
+    A species that is left without a link gets new distances. A `simple` web has no two-way link. In any other, the
+    same species are basal as before.
+    """
+    S, L = len(adjacency), int(adjacency.sum())
+    eats = np.ones(S, dtype=bool) if simple else adjacency.any(axis=0)
+    distance, again = np.full((S, S), np.inf), np.flatnonzero(eats)
+    for _ in range(TRIES if L else 0):
+        distance[:, again] = distances(again)
+        np.fill_diagonal(distance, np.inf)
+        counted = np.where(distance < distance.T, distance, np.inf) if simple else distance
+        drawn: Booleans = distance <= np.partition(counted, L - 1, axis=None)[L - 1]
+        needs = np.where(eats & (not simple), ~drawn.any(axis=0), ~(drawn.any(axis=0) | drawn.any(axis=1)))
+        if not (needs := needs & (adjacency.any(axis=0) | adjacency.any(axis=1))).any():
+            if simple:
+                coin = np.triu(rng.random((S, S)) < 0.5, 1)
+                drawn &= ~drawn.T | coin | np.tril(~coin.T, -1)
+            return drawn
+        again = np.flatnonzero(needs & eats)
+        if not len(again) or rng.random() < 0.5:  # What it lacks may be a consumer, or links that others hold.
+            again = np.append(again, rng.choice(np.flatnonzero(eats)))
+    if L:
+        raise SamplingError(f"no {model} web with {L} links joins all {S} species in {TRIES} tries; use curveball")
+    return adjacency
+
+
+def random(adjacency: Booleans, rng: Generator, *, simple: bool = True) -> Booleans:
+    """As many links, between species drawn at random."""
+    return _nearest(adjacency, lambda which: rng.random((len(adjacency), len(which))), simple, rng, "random")
+
+
+def niche(adjacency: Booleans, rng: Generator, *, simple: bool = True) -> Booleans:
+    """A niche web (Williams & Martinez 2000) whose ranges are all stretched alike until it has as many links.
+
+    Species take the niche values in their trophic order.
+    """
+    S = len(adjacency)
+    C = float(np.clip(adjacency.sum() / (S * (S - 1) / 2), 1e-9, 0.99))
+    value = np.empty(S)
+    value[_trophic_order(adjacency)] = np.sort(rng.random(S))
+
+    def distances(which: Integers) -> Floats:
+        half = value[which] * rng.beta(1, 1 / C - 1, len(which)) / 2
+        centre = rng.uniform(half, np.minimum(value[which], 1 - half))
+        return np.asarray(np.abs(value[:, None] - centre) / np.maximum(half, 1e-300))
+
+    return _nearest(adjacency, distances, simple, rng, "niche")
+
+
+def reweighted(web: Floats, model: str, rng: Generator) -> Floats:
+    """A cascade, niche or random web with the self-links, the basal species and the weights of this one.
+
+    In a cascade each consumer keeps its own weights.
+    """
+    adjacency = (web != 0) & ~np.eye(len(web), dtype=bool)
+    if model == "cascade":
+        drawn = cascade(adjacency, rng)
+    else:
+        drawn = {"niche": niche, "random": random}[model](adjacency, rng, simple=False)
+    consumer, resource = adjacency.T.nonzero()
+    order = np.lexsort((rng.random(len(consumer)), consumer * (model == "cascade")))
+    weighted = np.diag(web.diagonal())
+    weighted.T[drawn.T] = web[resource, consumer][order]
+    return weighted
+
+
+def _shuffled_pairs(M: Floats, rng: Generator) -> Floats:
+    """Pairs of effects change places with others of the same signs, so every entry keeps its sign."""
+    i, j = np.triu((M != 0) | (M.T != 0), 1).nonzero()
+    i, j = np.where(M[i, j] <= M[j, i], (i, j), (j, i))
+    kind = 3 * np.sign(M[i, j]) + np.sign(M[j, i])
+    to, of = np.argsort(kind, kind="stable"), np.lexsort((rng.random(len(kind)), kind))
+    shuffled = M.copy()
+    shuffled[i[to], j[to]], shuffled[j[to], i[to]] = M[i[of], j[of]], M[j[of], i[of]]
+    return shuffled
+
+
+def _shuffled_topology(M: Floats, rng: Generator) -> Floats:
+    """The pairs (M[i, j], M[j, i]), zeros included, change places among all i < j."""
+    i, j = np.triu_indices(len(M), 1)
+    of = rng.permutation(len(i))
+    shuffled = M.copy()
+    shuffled[i, j], shuffled[j, i] = M[i[of], j[of]], M[j[of], i[of]]
+    return shuffled
+
+
+def _shuffled_correlation(M: Floats, rng: Generator) -> Floats:
+    """Positive entries change places among themselves, and so do negative ones, which parts every pair."""
+    shuffled, off_diagonal = M.copy(), ~np.eye(len(M), dtype=bool)
+    for places in (off_diagonal & (M > 0), off_diagonal & (M < 0)):
+        shuffled[places] = rng.permutation(M[places])
+    return shuffled
+
+
+_SHUFFLES = {"pairs": _shuffled_pairs, "topology": _shuffled_topology, "correlation": _shuffled_correlation}
+SHUFFLES = ("none", *_SHUFFLES)
+
+
+def shuffled(M: Floats, kind: str, rng: Generator) -> Floats:
+    """The matrix with its diagonal as it is and its other entries permuted (Jacquet et al. 2016)."""
+    return M if kind == "none" else _SHUFFLES[kind](M, rng)
