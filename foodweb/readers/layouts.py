@@ -33,6 +33,11 @@ def with_codes_as_numbers(table: Table, reading: Reading) -> Table:
     return Table(table.rows[: top + 1] + decoded, table.delimiter)
 
 
+def _id(cell: str) -> str:
+    """A column of whole numbers with a gap in it is saved as 1.0, 2.0 and so on."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", key(cell))
+
+
 def _is_record(row: Row, width: int) -> bool:
     """Two labels, not both of them numbers, and then entries."""
     labels, entries = row.cells[:2], row.cells[2:50]
@@ -66,15 +71,15 @@ def with_one_label_column(table: Table, reading: Reading) -> Table:
         name = 0
     else:
         return table
-    names = {key(row.cells[1 - name]): row.cells[name] for row in records if row.cells[1 - name]}
+    names = {_id(row.cells[1 - name]): row.cells[name] for row in records if row.cells[1 - name]}
     known = set(map(key, names.values()))
     if len(names) < sum(bool(row.cells[1 - name]) for row in records) and known.isdisjoint(map(key, columns)):
         reading.refuse("two rows have the same id, so the columns cannot be matched; give each its own", header.line)
-    if unknown := [cell for cell in columns if is_number(cell) and cell not in names and cell not in known]:
+    if unknown := [cell for cell in columns if is_number(cell) and _id(cell) not in names and cell not in known]:
         reading.refuse(f"no row has the id of the column {some(unknown)}; add that row", header.line)
     reading.note(f"took column {name + 1} as the species' names, and column {2 - name} as their ids")
     corner = header.cells[name] if len(header.cells) == width else ""
-    rows = [Row(header.line, [corner, *(x if key(x) in known else names.get(key(x), x) for x in columns)])]
+    rows = [Row(header.line, [corner, *(x if key(x) in known else names.get(_id(x), x) for x in columns)])]
     for row in body:
         label = row.cells[name] or row.cells[1 - name] if len(row.cells) > 1 else row.cells[0]
         rows.append(Row(row.line, [label, *row.cells[2:]]))

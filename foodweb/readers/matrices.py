@@ -60,7 +60,7 @@ def _from_top(table: Table, reading: Reading) -> tuple[list[Row], int]:
     # Where blanks stand for zeros, a species that nothing eats has a label and no more.
     above = [n for n in range(first) if filled_width(rows[n].cells) > 1 and not _is_comment(rows[n])]
     if above and width - 1 <= len(rows[above[-1]].cells):
-        first = above[-1]
+        first = _naming_row(rows, above, width)
     if first > TITLE_ROWS or (above and _is_data(rows[above[-1]]) and is_entry(rows[above[-1]].cells[0])):
         reading.refuse("the matrix has rows of unequal length; give each the same cells", rows[first - 1].line)
     kept = without_margins(rows, first, reading)
@@ -68,6 +68,16 @@ def _from_top(table: Table, reading: Reading) -> tuple[list[Row], int]:
     while len(kept) > 2 and _is_footer(kept[-1], width, blanks_are_zeros):
         reading.note(f"skipped as a footnote: line {kept.pop().line}")
     return kept, width
+
+
+def _naming_row(rows: list[Row], above: list[int], width: int) -> int:
+    """The last row above the numbers, unless that names no species and an earlier one does.
+
+    Then it is a row of the matrix with a bad cell in it, and must not pass for the header.
+    """
+    side = {key(row.cells[0]) for row in rows[above[-1] :]} - {""}
+    naming = [n for n in above if len(rows[n].cells) >= width - 1 and not side.isdisjoint(map(key, rows[n].cells[1:]))]
+    return naming[-1] if naming and any(map(is_entry, rows[above[-1]].cells[1:width])) else above[-1]
 
 
 def _is_footer(row: Row, width: int, blanks_are_zeros: bool) -> bool:

@@ -171,6 +171,7 @@ LAYOUTS = {
     "headed": f"A pond\nNo.,Species,{_BY_ID}\n" + _rows("{id},{name}"),
     "names above": f"id,name,{_BY_NAME}\n" + _rows("{id},{name}"),
     "both above": f",,{_BY_ID}\n,,{_BY_NAME}\n" + _rows("{id},{name}"),
+    "ids with decimals": f",,{_BY_ID}\n" + _rows("{id}.0,{name}"),
     "name first": f"name,id,{_BY_ID}\n" + _rows("{name},{id}"),
     "codes": "code,name," + ",".join(f"s{n}" for n in IDS) + "\n" + _rows("s{id},{name}"),
     "guilds": f"name,guild,{_BY_NAME}\n" + _rows("{name},wet"),
@@ -192,6 +193,11 @@ def test_layouts_of_a_matrix(layout, separator, saved):
 def test_a_column_whose_id_no_row_has_is_refused(saved):
     with pytest.raises(InputError, match="line 1: no row has the id of the column 13"):
         read_web(saved(LAYOUTS["ids above"].replace("12", "13", 1)))
+
+
+def test_a_first_row_with_a_bad_cell_is_not_taken_for_the_header(saved):
+    with pytest.raises(InputError, match="line 2: '#DIV/0!' is not a number"):
+        read_web(saved("prey,mudnib,snapfin\nglowweed,#DIV/0!,0\nmudnib,0,1\nsnapfin,0,0\n"))
 
 
 def test_species_that_look_like_codes_stay_species(saved):
