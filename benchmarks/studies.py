@@ -19,13 +19,13 @@ from marks import Marks
 
 from foodweb import abscissa, published
 from foodweb.structure import structural_rank
-from sweeps.batch import Batch, Memo
 from sweeps.config.composing import composed
 from sweeps.config.overrides import normalised
+from sweeps.engine.batch import Batch, Memo
 from sweeps.experiments.community.building import full_matrix
-from sweeps.running.driver import prepare
 from sweeps.running.threads import one_blas_thread
 from sweeps.running.worker import perform
+from sweeps.studies.driver import prepare
 
 EIGHT_AXES, SMALL = "study=tour replicates=500", "S=20 C=0.2,0.4 replicates=400000"
 _MEMO = Memo()

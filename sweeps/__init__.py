@@ -6,7 +6,7 @@ The public names are those in `__all__`. They load on first use, which keeps the
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sweeps.late_import import after_import
+from sweeps.accessor import register
 
 if TYPE_CHECKING:
     from sweeps.analysis.dataset import open_study
@@ -27,9 +27,4 @@ def __dir__() -> list[str]:
     return __all__
 
 
-def _accessor(dataset: Any) -> Any:
-    return importlib.import_module("sweeps.analysis.accessor").StudyAccessor(dataset)
-
-
-# A property, because xarray's own registration would cache the accessor, and with it every dataset, in a cycle.
-after_import("xarray", lambda xarray: setattr(xarray.Dataset, "study", property(_accessor)))
+register()

@@ -10,7 +10,7 @@ from foodweb.errors import InputWarning
 from sweeps.analysis.dataset import open_study
 from sweeps.config.composing import from_keywords
 from sweeps.plots.saving import save_figure
-from sweeps.running.driver import run
+from sweeps.studies.driver import run
 
 
 def run_study(

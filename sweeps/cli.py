@@ -6,7 +6,7 @@ import signal
 import sys
 
 from foodweb.errors import InputError
-from sweeps.config.shipped import studies
+from sweeps.config.shipped import study_list
 
 COMMANDS = {
     "run": ("[-m] [study=NAME] [key=value ...]", "run a study, or finish or widen one"),
@@ -18,18 +18,10 @@ COMMANDS = {
 }
 
 
-def study_list() -> str:
-    return "studies:\n" + "\n".join(f"  {name:22}{description}" for name, description in studies().items())
-
-
 def _help() -> str:
     commands = "\n".join(f"  foodweb {f'{name} {usage}':40}{what}" for name, (usage, what) in COMMANDS.items())
     closing = "Try `foodweb run study=tour`. `foodweb run --help` lists the parameters."
     return f"When are large ecosystems stable?\n\nusage:\n{commands}\n\n{study_list()}\n\n{closing}"
-
-
-def tell(note: str) -> None:
-    print(f"note: {note}", file=sys.stderr, flush=True)
 
 
 def _dispatch(arguments: list[str]) -> int:

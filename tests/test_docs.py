@@ -11,7 +11,7 @@ import pytest
 from sweeps.commands.reference import reference_page
 from sweeps.config.composing import composed
 from sweeps.config.overrides import normalised
-from sweeps.running.driver import prepare
+from sweeps.studies.driver import prepare
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

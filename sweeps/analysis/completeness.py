@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from store.layout import DONE, FAILED
-from store.lock import holder
+from foodweb_store.layout import DONE, FAILED
+from foodweb_store.lock import holder
 from sweeps.analysis.dataset import existing_store
-from sweeps.values import shown
+from sweeps.engine.values import shown
 
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(e[-+]?\d+)?")
 

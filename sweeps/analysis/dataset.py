@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from foodweb.errors import InputError
-from store.errors import StoreError
-from store.layout import Layout
-from store.location import Location
-from store.reader import Reader, open_store
-from sweeps.experiment import DRAW, REPLICATE
+from foodweb_store.errors import StoreError
+from foodweb_store.layout import Layout
+from foodweb_store.location import Location
+from foodweb_store.reader import Reader, open_store
+from sweeps.engine.experiment import DRAW, REPLICATE
 
 THEORIES = ("may", "elliptic", "eyeball", "resolvent", "structured")
 

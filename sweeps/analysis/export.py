@@ -11,7 +11,7 @@ import xarray as xr
 
 from foodweb.errors import InputError
 from foodweb.readers.files import resolve
-from store.layout import DONE
+from foodweb_store.layout import DONE
 from sweeps.analysis.dataset import scalar_variables, store_of
 from sweeps.analysis.statistics import computed
 

@@ -11,17 +11,18 @@ import xarray as xr
 from foodweb.arrays import Floats
 from foodweb.errors import InputError, InputWarning, did_you_mean
 from foodweb.solvers.dispatch import abscissa
-from store.errors import StoreError
-from store.layout import coordinate
-from sweeps import record, values
+from foodweb_store.errors import StoreError
+from foodweb_store.layout import coordinate
 from sweeps.analysis.dataset import layout_of, store_of
 from sweeps.analysis.statistics import computed
-from sweeps.batch import Batch
-from sweeps.experiment import DRAW, REPLICATE, Parameter
+from sweeps.engine import values
+from sweeps.engine.batch import Batch
+from sweeps.engine.experiment import DRAW, REPLICATE, Parameter
+from sweeps.engine.grid import Grid
+from sweeps.engine.values import shown
 from sweeps.experiments import BUILT_IN, built_in
-from sweeps.grid import Grid
 from sweeps.running.threads import one_blas_thread
-from sweeps.values import shown
+from sweeps.studies import record
 
 
 def _position(grid: Grid, dataset: xr.Dataset, dim: str, chosen: Mapping[str, Any]) -> int:

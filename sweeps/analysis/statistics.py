@@ -9,7 +9,7 @@ import xarray as xr
 
 from foodweb.errors import InputError, did_you_mean
 from sweeps.analysis.dataset import sample_dims, theories_in
-from sweeps.experiment import DRAW, REPLICATE
+from sweeps.engine.experiment import DRAW, REPLICATE
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 

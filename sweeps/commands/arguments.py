@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from foodweb.errors import InputError
-from sweeps.cli import tell
-from sweeps.commands import Parser
+from sweeps.commands import Parser, tell
 from sweeps.config import overrides, own_study
 
 

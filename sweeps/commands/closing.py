@@ -1,13 +1,13 @@
 """What a run prints as it ends."""
 
-from sweeps import cli
 from sweeps.analysis.completeness import completeness
 from sweeps.analysis.dataset import open_study
 from sweeps.analysis.overview import overview
+from sweeps.commands import tell
 from sweeps.commands.status import failure_lines
 from sweeps.plots.saving import save_figure
-from sweeps.running.driver import Outcome
 from sweeps.running.progress import duration
+from sweeps.studies.driver import Outcome
 
 
 def closing_words(outcome: Outcome) -> str:
@@ -26,6 +26,6 @@ def closing_words(outcome: Outcome) -> str:
         lines.append(
             f"{found.pending:,} samples of its grid were not asked for; `foodweb status` shows how to fill them"
         )
-    if study.figure and (path := save_figure(dataset, study.figure, study.out, cli.tell)):
+    if study.figure and (path := save_figure(dataset, study.figure, study.out, tell)):
         lines.append(f"figure: {path}")
     return "\n".join(lines)

@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sweeps import cli
-from sweeps.commands import arguments
+from sweeps.commands import arguments, tell
 from sweeps.config.composing import composed
 from sweeps.running import clusters
-from sweeps.running.driver import prepare
-from sweeps.running.estimate import estimate
 from sweeps.running.progress import duration
-from sweeps.study import disk_bytes, memory_bytes
+from sweeps.studies.driver import prepare
+from sweeps.studies.estimate import estimate
+from sweeps.studies.study import disk_bytes, memory_bytes
 
 
 def _size(count: float) -> str:
@@ -23,7 +22,7 @@ def _size(count: float) -> str:
 def _plan(config: Mapping[str, Any]) -> str:
     study, store, fitted = prepare(config)
     for note in study.notes:
-        cli.tell(note)
+        tell(note)
     grid, found, cluster = study.grid, estimate(study, store, fitted), study.cluster
     sample = memory_bytes(grid)
     workers = cluster.get("max_jobs", 1) * cluster.get("cores", 1)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from sweeps import cli
-from sweeps.experiment import Experiment, Parameter
+from sweeps.config.shipped import study_list
+from sweeps.engine.experiment import Experiment, Parameter
+from sweeps.engine.values import allowed, shown
 from sweeps.experiments import BUILT_IN, built_in
-from sweeps.study import find_experiment
-from sweeps.values import allowed, shown
+from sweeps.studies.study import find_experiment
 
 _USAGE = """\
 usage: foodweb run [-m] [study=NAME_OR_YAML] [key=value ...] [--cfg job]
@@ -46,7 +46,7 @@ def run_help(name: Any) -> str:
         _USAGE.format(experiments=", ".join(BUILT_IN)),
         f"parameters of experiment={experiment.name}:\n{parameters}",
         f"measures:\n{measures}",
-        cli.study_list(),
+        study_list(),
     ])  # fmt: skip
 
 

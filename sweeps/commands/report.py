@@ -13,9 +13,9 @@ from sweeps.analysis.completeness import completeness
 from sweeps.analysis.dataset import open_study
 from sweeps.analysis.overview import error_table, overview
 from sweeps.commands import Parser
+from sweeps.engine.values import shown
 from sweeps.plots import choosing, saving
 from sweeps.plots.panels import MOST_PANELS
-from sweeps.values import shown
 
 
 def _cells(table: pd.DataFrame | None) -> dict[str, Any] | None:

@@ -9,18 +9,17 @@ import hydra
 from omegaconf import DictConfig
 
 from foodweb.errors import InputError
-from sweeps import cli
-from sweeps.commands import arguments
+from sweeps.commands import arguments, tell
 from sweeps.config import composing, overrides
 from sweeps.config.shipped import CONF
 
 
 def job(config: DictConfig) -> tuple[int, str]:
     """The exit status and the closing words, which are returned because a launcher may run this elsewhere."""
-    from sweeps.running.driver import Unfinished, run
+    from sweeps.studies.driver import Unfinished, run
 
     try:
-        outcome = run(composing.plain(config), None, cli.tell, progress=True)
+        outcome = run(composing.plain(config), None, tell, progress=True)
     except (InputError, Unfinished) as error:
         return 1 + isinstance(error, InputError), "error: " + " ".join(str(error).splitlines())
     from sweeps.commands.closing import closing_words
@@ -38,7 +37,7 @@ def launch(sweeper: Any, given: list[str]) -> None:
     jobs = overrides.jobs(given, compose, loader)
     # Bad input is found here and now, and not after other studies have run, or in the log of a queued job.
     if len(jobs) > 1 or "BasicLauncher" not in sweeper.config.hydra.launcher._target_:
-        from sweeps.running.driver import prepare
+        from sweeps.studies.driver import prepare
 
         outs = Counter(prepare(composing.plain(compose(chosen)))[0].out for chosen in jobs)
         if len(outs) < len(jobs):
@@ -57,8 +56,8 @@ def launch(sweeper: Any, given: list[str]) -> None:
 
 def _with_defaults(found: arguments.Arguments) -> list[str]:
     """For `--cfg`: the first job's overrides, and the default of every parameter that they leave out."""
-    from sweeps.study import find_experiment
-    from sweeps.values import shown
+    from sweeps.engine.values import shown
+    from sweeps.studies.study import find_experiment
 
     chosen, config = composing.composed(found.overrides, found.folders, found.config_name)[0]
     experiment = find_experiment(config["experiment"])

@@ -16,7 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 from foodweb.errors import InputError
 from sweeps.config import overrides
 from sweeps.config.shipped import CONF
-from sweeps.values import plain_key
+from sweeps.engine.values import plain_key
 
 
 @contextmanager

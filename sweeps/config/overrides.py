@@ -13,7 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from foodweb.errors import InputError, did_you_mean
 from sweeps.config import own_study, shipped
-from sweeps.values import SPACING, plain_key
+from sweeps.engine.values import SPACING, plain_key
 
 _GROUPS = ("study", "cluster")
 _ONE_JOB_EACH = ("experiment", "seed", "replicates", "draws")

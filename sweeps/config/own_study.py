@@ -11,7 +11,7 @@ from hydra.core.config_store import ConfigStore
 from foodweb.errors import InputError, did_you_mean
 from foodweb.readers.files import Reading, decode, read_bytes, resolve
 from sweeps.config import shipped
-from sweeps.values import plain_key
+from sweeps.engine.values import plain_key
 
 _MOST_BYTES, _MOST_VALUES = 2**22, 200_000
 _SPACING_IN_LIST = re.compile(r"""(?<=[\[,])\s*((?:range|linspace|logspace|geomspace)\([^()]*\))(?=\s*[\],])""")

@@ -16,3 +16,7 @@ def studies() -> dict[str, str]:
     """Each study's one-line description."""
     texts = {name: (CONF / "study" / f"{name}.yaml").read_text("utf-8") for name in options("study")}
     return {name: re.findall(r'(?m)^description: "?(.*?)"?$', text)[0] for name, text in texts.items()}
+
+
+def study_list() -> str:
+    return "studies:\n" + "\n".join(f"  {name:22}{description}" for name, description in studies().items())

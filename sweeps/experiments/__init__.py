@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sweeps.experiment import Experiment
+    from sweeps.engine.experiment import Experiment
 
 BUILT_IN = {
     "community": "community.declaration",

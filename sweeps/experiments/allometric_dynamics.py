@@ -3,8 +3,8 @@
 from typing import Any
 
 from foodweb import allometric_dynamics as model
-from sweeps.batch import Batch, by_rule, one_by_one
-from sweeps.experiment import Experiment, Output, Parameter, When
+from sweeps.engine.batch import Batch, by_rule, one_by_one
+from sweeps.engine.experiment import Experiment, Output, Parameter, When
 
 _OPTIONS = ("nutrients", "hill", "interference", "masses", "strict_herbivores", "extra_content")
 

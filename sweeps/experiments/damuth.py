@@ -13,8 +13,8 @@ from foodweb.errors import InputError
 from foodweb.readers.files import Reading, some
 from foodweb.readers.quantities import read_species_masses
 from foodweb.webs import Links
-from sweeps.batch import Batch, one_by_one
-from sweeps.experiment import Experiment, Input, Loaded, Output, Parameter, When
+from sweeps.engine.batch import Batch, one_by_one
+from sweeps.engine.experiment import Experiment, Input, Loaded, Output, Parameter, When
 from sweeps.experiments.files import check_is_path, how_to_read, load_web
 
 _WEB = ("web", "rows", "select", "masses")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from foodweb import evolution as model
-from sweeps.batch import Batch, by_rule, one_by_one
-from sweeps.experiment import Experiment, Output, Parameter
+from sweeps.engine.batch import Batch, by_rule, one_by_one
+from sweeps.engine.experiment import Experiment, Output, Parameter
 
 _RICHNESS = ("richness",)
 _RANDOM = {

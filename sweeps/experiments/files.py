@@ -10,7 +10,7 @@ import numpy as np
 from foodweb.errors import InputError, did_you_mean
 from foodweb.readers.files import Reading, resolve
 from foodweb.readers.webs import ROWS, Web, read_web_quietly
-from sweeps.experiment import Loaded, Parameter, When
+from sweeps.engine.experiment import Loaded, Parameter, When
 
 
 def how_to_read(when: When | None) -> tuple[Parameter, Parameter]:

@@ -7,8 +7,8 @@ import numpy as np
 from foodweb import search, structure
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
-from sweeps.batch import Batch, by_rule, one_by_one
-from sweeps.experiment import Experiment, Loaded, Output, Parameter
+from sweeps.engine.batch import Batch, by_rule, one_by_one
+from sweeps.engine.experiment import Experiment, Loaded, Output, Parameter
 from sweeps.experiments.community import building, parameters
 
 

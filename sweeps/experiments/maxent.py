@@ -7,8 +7,8 @@ import numpy as np
 from foodweb import maxent as model
 from foodweb.arrays import Floats
 from foodweb.solvers.dispatch import abscissa
-from sweeps.batch import Batch, Cell, by_rule, one_by_one
-from sweeps.experiment import Experiment, Output, Parameter
+from sweeps.engine.batch import Batch, Cell, by_rule, one_by_one
+from sweeps.engine.experiment import Experiment, Output, Parameter
 
 METRICS = ("dipole", "nodf", "temperature", "discrepancy")
 NOISE = (

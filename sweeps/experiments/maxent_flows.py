@@ -10,8 +10,8 @@ from foodweb.arrays import Floats
 from foodweb.errors import InputError
 from foodweb.readers.quantities import read_flows
 from foodweb.solvers.dispatch import abscissa
-from sweeps.batch import Batch, one_by_one
-from sweeps.experiment import Experiment, Input, Loaded, Output, Parameter
+from sweeps.engine.batch import Batch, one_by_one
+from sweeps.engine.experiment import Experiment, Input, Loaded, Output, Parameter
 from sweeps.experiments import maxent
 from sweeps.experiments.files import how_to_read, load_table
 

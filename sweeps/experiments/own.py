@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from foodweb.errors import InputError
-from sweeps.batch import Batch, one_by_one
-from sweeps.experiment import Experiment, Output, Parameter, Value
+from sweeps.engine.batch import Batch, one_by_one
+from sweeps.engine.experiment import Experiment, Output, Parameter, Value
+from sweeps.engine.grid import Grid
 from sweeps.experiments.own_code import find_function, send_by_value
-from sweeps.grid import Grid
 
 _KINDS: dict[Any, type] = {kind: kind for kind in (int, float, str, bool)}
 _KINDS |= {kind.__name__: kind for kind in _KINDS}

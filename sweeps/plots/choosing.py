@@ -12,7 +12,7 @@ from sweeps.analysis.dataset import axes_of, layout_of, scalar_variables, theori
 from sweeps.experiments import BUILT_IN, built_in
 from sweeps.plots import panels
 from sweeps.plots.accessor import Plots
-from sweeps.plots.recipes import check_recipes
+from sweeps.studies.recipes import check_recipes
 
 Recipe = Mapping[str, Any]
 _MOST_SPECTRUM_BYTES = 8.5e8
@@ -71,9 +71,9 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
 
 
 def _has_small_matrix(dataset: xr.Dataset) -> bool:
-    from sweeps import record
     from sweeps.analysis.dataset import store_of
-    from sweeps.study import memory_bytes
+    from sweeps.studies import record
+    from sweeps.studies.study import memory_bytes
 
     name = dataset.attrs["experiment"]
     # A search would have to run again to give its matrix, and a theory's shapes need a random-matrix model.

@@ -14,10 +14,10 @@ from typing import Any
 import psutil
 
 from foodweb.errors import InputError, did_you_mean
-from sweeps.experiment import Parameter
-from sweeps.grid import Grid
+from sweeps.engine.experiment import Parameter
+from sweeps.engine.grid import Grid
+from sweeps.engine.values import setting
 from sweeps.running.executors import Executor, OnDask, Serial
-from sweeps.values import setting
 
 WORKER_BYTES = 350e6
 """What a worker takes before it computes anything."""

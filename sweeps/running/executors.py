@@ -9,8 +9,8 @@ from concurrent.futures import CancelledError
 from typing import Any, Protocol
 
 from foodweb.errors import InputError
-from sweeps.batch import Memo
-from sweeps.grid import Grid
+from sweeps.engine.batch import Memo
+from sweeps.engine.grid import Grid
 from sweeps.running import worker
 from sweeps.running.planner import Task
 from sweeps.running.worker import Result

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from store.layout import sample_bytes
-from store.writer import Writer
+from foodweb_store.layout import sample_bytes
+from foodweb_store.writer import Writer
 from sweeps.running.executors import Executor
 from sweeps.running.planner import Planner, Task
 from sweeps.running.progress import Progress

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from store.layout import DONE, FAILED, MESSAGE, PENDING, STATUS
-from store.reader import Reader
-from store.writer import Positions, Writer
-from sweeps.batch import Batch
-from sweeps.extension import Fit
-from sweeps.grid import Grid, Index
+from foodweb_store.layout import DONE, FAILED, MESSAGE, PENDING, STATUS
+from foodweb_store.reader import Reader
+from foodweb_store.writer import Positions, Writer
+from sweeps.engine.batch import Batch
+from sweeps.engine.grid import Grid, Index
+from sweeps.studies.extension import Fit
 
 SLAB = 2**17
 _MOST_RESULT_BYTES = 2**23

@@ -13,8 +13,8 @@ import numpy as np
 
 import foodweb
 import sweeps
-from sweeps.batch import Batch, Memo
-from sweeps.grid import Grid
+from sweeps.engine.batch import Batch, Memo
+from sweeps.engine.grid import Grid
 from sweeps.running.allocator import keep_freed_memory
 from sweeps.running.planner import priced
 from sweeps.running.threads import one_blas_thread

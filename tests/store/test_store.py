@@ -9,13 +9,13 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from store import lock
-from store.commit import commit, repair
-from store.errors import StoreError
-from store.layout import Layout, Variable, choose_block
-from store.location import Location
-from store.reader import open_store
-from store.writer import Writer
+from foodweb_store import lock
+from foodweb_store.commit import commit, repair
+from foodweb_store.errors import StoreError
+from foodweb_store.layout import Layout, Variable, choose_block
+from foodweb_store.location import Location
+from foodweb_store.reader import open_store
+from foodweb_store.writer import Writer
 
 pytestmark = pytest.mark.filterwarnings("error")
 VARIABLES = {"value": Variable("a number"), "roots": Variable("an array", "complex128", ("k",))}

@@ -12,7 +12,7 @@ from processes import assert_same
 import sweeps
 from sweeps.config import shipped
 from sweeps.config.composing import from_keywords
-from sweeps.running.driver import prepare
+from sweeps.studies.driver import prepare
 
 QUICK = "cluster=serial replicates=2"
 

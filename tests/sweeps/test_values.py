@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from foodweb import InputError
-from sweeps.experiment import Parameter
-from sweeps.seeds import generator, stage_key
-from sweeps.values import axis
+from sweeps.engine.experiment import Parameter
+from sweeps.engine.seeds import generator, stage_key
+from sweeps.engine.values import axis
 
 X, N = Parameter("x", float, 0.0, ""), Parameter("n", int, 0, "")
 

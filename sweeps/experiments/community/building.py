@@ -14,7 +14,7 @@ from foodweb.solvers.dispatch import estimate, prefers_sparse
 from foodweb.solvers.lapack import Estimate, lapack_abscissa
 from foodweb.theory.matrices import Moments, moments_of_effects
 from foodweb.webs import Links
-from sweeps.batch import Cell, Memo
+from sweeps.engine.batch import Cell, Memo
 
 UNORDERED = ("may", "random")
 """Webs that have no trophic order."""

@@ -17,7 +17,7 @@ from foodweb.solvers.placements import MOST_SPECIES, Placements
 from foodweb.theory.eyeball_law import effective
 from foodweb.theory.matrices import Moments, bulk_only, shifted_predictions
 from foodweb.theory.resolvent_law import edge, edge_of_law
-from sweeps.batch import Batch, Cell
+from sweeps.engine.batch import Batch, Cell
 from sweeps.experiments.community import building, parameters
 from sweeps.experiments.community.building import Base, has_own_diagonal
 from sweeps.experiments.community.structured import structured_abscissa

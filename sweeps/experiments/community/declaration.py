@@ -1,6 +1,6 @@
 """The declaration of `experiment=community`."""
 
-from sweeps.experiment import Experiment, Output, Parameter
+from sweeps.engine.experiment import Experiment, Output, Parameter
 from sweeps.experiments.community import computing, parameters
 
 _SOLVER = Parameter(

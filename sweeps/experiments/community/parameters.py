@@ -11,7 +11,7 @@ from foodweb.errors import InputError
 from foodweb.readers import quantities
 from foodweb.solvers import placements
 from foodweb.structure import cleaning_report
-from sweeps.experiment import Input, Loaded, Parameter, When
+from sweeps.engine.experiment import Input, Loaded, Parameter, When
 from sweeps.experiments.community.building import pair_law
 from sweeps.experiments.files import check_is_path, how_to_read, load_table, load_web
 

@@ -8,7 +8,7 @@ from foodweb.community import Effects, indirect_reach
 from foodweb.pairs import Law
 from foodweb.theory.structured import structured
 from foodweb.webs import Links
-from sweeps.batch import Cell, Memo
+from sweeps.engine.batch import Cell, Memo
 from sweeps.experiments.community import building
 
 _LAW_DRAWS = 1_000_000

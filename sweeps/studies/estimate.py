@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from store.layout import PENDING, STATUS
-from store.reader import Reader
-from store.writer import Positions, Writer
-from sweeps.batch import Memo
-from sweeps.extension import Fit
+from foodweb_store.layout import PENDING, STATUS
+from foodweb_store.reader import Reader
+from foodweb_store.writer import Positions, Writer
+from sweeps.engine.batch import Memo
 from sweeps.running.planner import Planner, Space, Task
 from sweeps.running.worker import perform
-from sweeps.study import Study
+from sweeps.studies.extension import Fit
+from sweeps.studies.study import Study
 
 _PROBES, _PROBE_SECONDS, _MOST_SECONDS = 16, 0.2, 8.0
 

@@ -6,13 +6,13 @@ from math import ceil, prod
 from typing import Any
 
 from foodweb.errors import InputError
-from store.errors import StoreError
-from store.layout import Layout, Variable, choose_block, sample_bytes
-from store.reader import Reader
-from sweeps.experiment import CASE, DRAW, REPLICATE, Loaded, Value
-from sweeps.grid import Grid
-from sweeps.record import StoredInputs
-from sweeps.values import ordered, shown
+from foodweb_store.errors import StoreError
+from foodweb_store.layout import Layout, Variable, choose_block, sample_bytes
+from foodweb_store.reader import Reader
+from sweeps.engine.experiment import CASE, DRAW, REPLICATE, Loaded, Value
+from sweeps.engine.grid import Grid
+from sweeps.engine.values import ordered, shown
+from sweeps.studies.record import StoredInputs
 
 _MOST_SCATTER = 16
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from foodweb.errors import InputError, did_you_mean
-from store.layout import Variable, sample_bytes
-from sweeps import values
-from sweeps.experiment import CASE, DRAW, REPLICATE, Experiment, Loaded, Parameter, Value, apply, arguments
+from foodweb_store.layout import Variable, sample_bytes
+from sweeps.engine import values
+from sweeps.engine.experiment import CASE, DRAW, REPLICATE, Experiment, Loaded, Parameter, Value, apply, arguments
+from sweeps.engine.grid import Grid
+from sweeps.engine.values import shown
 from sweeps.experiments import BUILT_IN, built_in
 from sweeps.experiments.own import own_experiment, with_outputs
-from sweeps.grid import Grid
-from sweeps.plots.recipes import check_recipes
 from sweeps.running.clusters import check_cluster
-from sweeps.values import shown
+from sweeps.studies.recipes import check_recipes
 
 ENGINE_KEYS = (
     "experiment", "replicates", "draws", "seed", "measures", "out", "cluster", "retry_failed", "limits", "cases",

@@ -8,23 +8,23 @@ from functools import partial
 from typing import Any
 
 from foodweb.errors import InputError
-from store.commit import commit, repair
-from store.errors import StoreError
-from store.layout import FAILED, PENDING, STATUS
-from store.location import Location
-from store.lock import locked
-from store.reader import Reader, open_store
-from store.writer import Writer
-from sweeps import record
-from sweeps.experiment import Output
-from sweeps.extension import Fit, fit, layout_for
-from sweeps.grid import Grid
+from foodweb_store.commit import commit, repair
+from foodweb_store.errors import StoreError
+from foodweb_store.layout import FAILED, PENDING, STATUS
+from foodweb_store.location import Location
+from foodweb_store.lock import locked
+from foodweb_store.reader import Reader, open_store
+from foodweb_store.writer import Writer
+from sweeps.engine.experiment import Output
+from sweeps.engine.grid import Grid
 from sweeps.running import clusters
 from sweeps.running.executors import ClusterLost
 from sweeps.running.loop import Run
 from sweeps.running.planner import Planner, Space
 from sweeps.running.progress import display
-from sweeps.study import Study, check_size, check_widened, complete, memory_bytes, parse
+from sweeps.studies import record
+from sweeps.studies.extension import Fit, fit, layout_for
+from sweeps.studies.study import Study, check_size, check_widened, complete, memory_bytes, parse
 
 
 class Unfinished(RuntimeError):

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from foodweb.errors import InputError, SamplingError
-from sweeps.experiment import DRAW, REPLICATE, Rule
-from sweeps.grid import Grid, Index
-from sweeps.seeds import generator, stage_key
+from sweeps.engine.experiment import DRAW, REPLICATE, Rule
+from sweeps.engine.grid import Grid, Index
+from sweeps.engine.seeds import generator, stage_key
 
 _Made = TypeVar("_Made")
 _MOST_CELLS = 20_000

@@ -8,7 +8,7 @@ from math import inf, isfinite, isnan
 from typing import Any, NoReturn
 
 from foodweb.errors import InputError, did_you_mean
-from sweeps.experiment import Parameter, Value
+from sweeps.engine.experiment import Parameter, Value
 
 LONGEST_AXIS = 1_000_000
 SPACING = re.compile(r"\s*(range|linspace|logspace|geomspace)\((.*)\)\s*")

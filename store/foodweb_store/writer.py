@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from store.layout import DONE, FAILED, MESSAGE, STATUS, Block
-from store.reader import Reader
+from foodweb_store.layout import DONE, FAILED, MESSAGE, STATUS, Block
+from foodweb_store.reader import Reader
 
 Positions = tuple[np.ndarray, ...]
 """An array of indices for each axis."""

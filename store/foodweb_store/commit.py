@@ -12,9 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from store.layout import DONE, FAILED, FORMAT_VERSION, MESSAGE, PENDING, STATUS, Block, Label, Layout, array_document
-from store.location import PARTIAL, Location
-from store.reader import BLOBS, CLAIM, MARK, ROOT, Reader
+from foodweb_store.layout import (
+    DONE,
+    FAILED,
+    FORMAT_VERSION,
+    MESSAGE,
+    PENDING,
+    STATUS,
+    Block,
+    Label,
+    Layout,
+    array_document,
+)
+from foodweb_store.location import PARTIAL, Location
+from foodweb_store.reader import BLOBS, CLAIM, MARK, ROOT, Reader
 
 _GROUP = {"zarr_format": 3, "node_type": "group", "attributes": {}}
 

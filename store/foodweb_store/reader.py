@@ -11,10 +11,10 @@ import numpy as np
 import zarr
 from zarr.storage import StorePath
 
-from store.errors import StoreError
-from store.layout import FAILED, FORMAT_VERSION, MESSAGE, STATUS, Block, Layout
-from store.location import Location
-from store.lock import LOCK_KEY
+from foodweb_store.errors import StoreError
+from foodweb_store.layout import FAILED, FORMAT_VERSION, MESSAGE, STATUS, Block, Layout
+from foodweb_store.location import Location
+from foodweb_store.lock import LOCK_KEY
 
 ROOT = "zarr.json"
 MARK = "foodweb-sweeps"

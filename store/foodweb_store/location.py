@@ -10,7 +10,7 @@ from typing import Any
 
 import fsspec
 
-from store.errors import StoreError
+from foodweb_store.errors import StoreError
 
 PARTIAL = ".partial"
 

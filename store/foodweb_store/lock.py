@@ -14,8 +14,8 @@ from typing import Any
 
 import psutil
 
-from store.errors import StoreError
-from store.location import Location
+from foodweb_store.errors import StoreError
+from foodweb_store.location import Location
 
 LOCK_KEY = re.compile(r"writer(\.\d+)?\.lock(\.partial)?")
 LEASE_SECONDS = 60.0

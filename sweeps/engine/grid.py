@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sweeps.experiment import CASE, DRAW, REPLICATE, Experiment, Loaded, Output, Rule, Value, apply, arguments
+from sweeps.engine.experiment import CASE, DRAW, REPLICATE, Experiment, Loaded, Output, Rule, Value, apply, arguments
 
 Index = Mapping[str, Any]
 """A position on each dimension: integers for one sample, or arrays for many."""

@@ -9,11 +9,11 @@ from importlib import metadata
 from itertools import pairwise
 from typing import Any
 
-from store.layout import Layout
-from store.reader import Reader
-from sweeps.experiment import CASE, DRAW, REPLICATE, Experiment, Loaded
-from sweeps.grid import Grid
-from sweeps.values import shown
+from foodweb_store.layout import Layout
+from foodweb_store.reader import Reader
+from sweeps.engine.experiment import CASE, DRAW, REPLICATE, Experiment, Loaded
+from sweeps.engine.grid import Grid
+from sweeps.engine.values import shown
 
 _PACKAGES = ("foodweb-sweeps", "numpy", "scipy", "numba", "zarr", "xarray", "dask")
 

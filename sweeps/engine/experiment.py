@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from sweeps.batch import Batch
+    from sweeps.engine.batch import Batch
 
 Value = bool | int | float | str | None
 Rule = Callable[..., Any]

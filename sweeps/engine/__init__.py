@@ -1,0 +1,1 @@
+"""Parameters, designs, seeds and batches. No ecology, and no input or output."""

@@ -1,0 +1,1 @@
+"""Creating, resuming, widening and merging studies."""
