@@ -72,11 +72,14 @@ def cascade(S: int, C: float, rng: Generator) -> Links:
     return Links(S, chosen - starts[later - 1], later)
 
 
+def _in_random_directions(links: Links, rng: Generator) -> Links:
+    flip = (links.consumer - links.resource) * (rng.random(len(links)) < 0.5)
+    return Links(links.S, links.resource + flip, links.consumer - flip)
+
+
 def random(S: int, C: float, rng: Generator) -> Links:
     """Each pair is linked with probability C, in a random direction (Allesina & Tang 2012, Appendix)."""
-    links = cascade(S, C, rng)
-    flip = (links.consumer - links.resource) * (rng.random(len(links)) < 0.5)
-    return Links(S, links.resource + flip, links.consumer - flip)
+    return _in_random_directions(cascade(S, C, rng), rng)
 
 
 def may(S: int, C: float, rng: Generator) -> Links:
@@ -149,6 +152,56 @@ def nested(S: int, C: float, rng: Generator) -> Links:
     order = np.argsort(np.where(row * column == 0, 0, row + column), kind="stable")
     chosen = order[: round(fill * rows * columns)]
     return Links(S, row[chosen], rows + column[chosen])
+
+
+def _module_starts(S: int, modules: int) -> Integers:
+    """For each species, the first species of its module."""
+    module = np.arange(S) * int(modules) // S
+    return module.searchsorted(module)
+
+
+def _module_connectances(S: int, C: float, modules: int, Q: float) -> tuple[float, float]:
+    """The connectance within modules, and between them."""
+    if not (1 <= modules <= S and modules == int(modules)):
+        raise InputError(f"modules={modules:g} is impossible for S={S} species; use a whole number from 1 to {S}")
+    within = float((np.arange(S) - _module_starts(S, modules)).sum()) / max(S * (S - 1) / 2, 1)
+    between = 1 - within
+    # A kind of pair can take all the links, or as many as there are such pairs.
+    most_within, most_between = (share / max(share, C) if share else 0.0 for share in (within, between))
+    low, high = between - most_between, most_within - within
+    if not low - 1e-12 <= Q <= high + 1e-12:
+        # Rounded inwards, so that the ends as printed are themselves accepted.
+        low, high = np.ceil(low * 1000 - 1e-10) / 1000 + 0.0, np.floor(high * 1000 + 1e-10) / 1000 + 0.0
+        raise InputError(
+            f"Q={Q:g} is out of reach with S={S}, C={C:g} and modules={modules:g}; use {low:g} to {high:g}"
+        )
+    inside, outside = np.clip([C * (1 + Q / (within or 1)), C * (1 - Q / (between or 1))], 0, 1)
+    return float(inside), float(outside)
+
+
+def check_modular(S: int, C: float, modules: int, Q: float) -> None:
+    """Raise InputError if no web of this size and connectance has these modules and this modularity."""
+    _module_connectances(S, C, modules, Q)
+
+
+def _among(first: Integers, length: Integers, p: float, rng: Generator) -> Integers:
+    """Resources and consumers, where j eats each of length[j] species from first[j] on with probability p."""
+    ends = length.cumsum()
+    chosen = _successes(int(ends[-1]), p, rng)
+    consumer = ends.searchsorted(chosen, side="right")
+    return np.array([chosen + (first + length - ends)[consumer], consumer])
+
+
+def modular(S: int, C: float, rng: Generator, *, modules: int = 2, Q: float = 0.0) -> Links:
+    """Random pairs in modules of consecutive species, as equal as S allows (Grilli, Rogers & Allesina 2016).
+
+    Q is the expected share of links within modules, less that share at random. Negative Q is anti-modular.
+    """
+    inside, outside = _module_connectances(S, C, modules, Q)
+    first = _module_starts(S, modules)
+    within = _among(first, np.arange(S) - first, inside, rng)
+    between = _among(np.zeros_like(first), first, outside, rng)
+    return _in_random_directions(Links(S, *np.hstack([within, between])), rng)
 
 
 MODELS: dict[str, Callable[[int, float, Generator], Links]] = {

@@ -68,6 +68,46 @@ def test_two_layer_webs():
         webs.check_size("nested", 40, 0.6)
 
 
+@pytest.mark.parametrize(
+    ("S", "modules", "Q"), [(120, 2, 0.3), (120, 2, -0.4), (121, 5, 0.5), (31, 3, 0), (31, 4, -0.1)]
+)
+def test_modular_webs_have_the_modularity_and_connectance_asked_for(S, modules, Q):
+    module = np.arange(S) * modules // S
+    same = module[:, None] == module
+    at_random = (same.sum() - S) / (S * (S - 1))
+
+    def measured(Q):
+        generator = rng()
+        each = np.array([webs.modular(S, 0.2, generator, modules=modules, Q=Q).adjacency() for _ in range(300)])
+        assert not (each & each.transpose(0, 2, 1)).any()
+        assert np.triu(each).sum() / each.sum() == pytest.approx(0.5, abs=0.01)
+        return (each & same).sum() / each.sum() - at_random, each.sum() / 300 / (S * (S - 1) / 2)
+
+    assert measured(Q) == pytest.approx((Q, 0.2), abs=0.006)
+    assert measured(Q + 0.03) != pytest.approx((Q, 0.2), abs=0.006)
+
+
+@given(st.integers(2, 60), st.floats(0, 1), st.data())
+def test_an_unreachable_modularity_is_refused_with_the_range_that_works(S, C, data):
+    modules = data.draw(st.integers(1, S))
+    with pytest.raises(InputError, match="out of reach") as refusal:
+        webs.check_modular(S, C, modules, 1.5)
+    low, high = map(float, str(refusal.value).rpartition("use ")[2].split(" to "))
+    for end, beyond in ((low, low - 0.0011), (high, high + 0.0011)):
+        webs.modular(S, C, rng(), modules=modules, Q=end)
+        with pytest.raises(InputError, match="out of reach"):
+            webs.check_modular(S, C, modules, beyond)
+
+
+def test_the_range_of_modularity_and_of_modules():
+    # Two modules of 5 hold 20 of the 45 pairs, and C = 0.8 asks for 36 links: 11 to 20 of them lie within.
+    with pytest.raises(InputError, match=r"use -0\.138 to 0\.111"):
+        webs.check_modular(10, 0.8, 2, 0.2)
+    for modules in (0, 11, 2.5):
+        with pytest.raises(InputError, match="from 1 to 10"):
+            webs.check_modular(10, 0.2, modules, 0)
+
+
 def test_rejection_gives_connected_webs_near_their_aim_or_a_clear_error():
     generator, aim = rng(), 0.1 * 40 * 39 / 2
     for _ in range(20):
