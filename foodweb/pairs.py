@@ -8,6 +8,7 @@ is linear in the mixing weight, and every correlation that those marginals allow
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
@@ -30,6 +31,19 @@ SIGNS = {
 }
 
 
+@dataclass(frozen=True)
+class Pairwise:
+    """A law that asks its generator only for n numbers at a time, and makes pair i from the i-th of each.
+
+    One call can then serve a whole stack of samples, through `foodweb.draws.Draws`.
+    """
+
+    draw: Law
+
+    def __call__(self, n: int, rng: Generator) -> tuple[Floats, Floats]:
+        return self.draw(n, rng)
+
+
 def normal(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float) -> Law:
     """The bivariate normal law."""
 
@@ -37,7 +51,7 @@ def normal(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float)
         u, v = rng.standard_normal(n), rng.standard_normal(n)
         return mu_x + sigma_x * u, mu_y + sigma_y * rho * u + sigma_y * sqrt(1 - rho**2) * v
 
-    return draw
+    return Pairwise(draw)
 
 
 def four_corner(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float) -> Law:
@@ -47,7 +61,7 @@ def four_corner(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: f
         side, agreement = _signs(n, 0, rng), _signs(n, rho, rng)
         return np.asarray(mu_x + sigma_x * side), np.asarray(mu_y + sigma_y * side * agreement)
 
-    return draw
+    return Pairwise(draw)
 
 
 def _signs(n: int, mean: float, rng: Generator) -> Floats | float:
@@ -86,7 +100,7 @@ def table(pairs: Floats, rho: float | None = None) -> Law:
             row += len(x) * (rng.random(n) < share)
         return all_x[row], all_y[row]
 
-    return draw
+    return Pairwise(draw)
 
 
 def mean_magnitude(name: str, k: float = 1.0) -> float:
@@ -133,4 +147,4 @@ def magnitudes(name: str, signs: str, k: float = 1.0, rho: float | None = None) 
         sign = _signs(n, sign_x, rng)
         return sign * x, sign * _signs(n, sign_product, rng) * y
 
-    return draw
+    return draw if share else Pairwise(draw)

@@ -1,67 +1,32 @@
 """Webs, effects and placements for many samples at once, each exactly as if it had been drawn alone."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foodweb import structure, webs
+from foodweb import structure
 from foodweb.arrays import Booleans, Floats, Integers
 from foodweb.community import Effects, Placement, direct_effects
-from foodweb.errors import SamplingError
-from foodweb.pairs import Law
-from foodweb.streams import Streams, positions
-from foodweb.theory.matrices import Moments, moments_of_effects
-from foodweb.webs import Links
+from foodweb.draws import TRIAL, Draws, draws_agree
+from foodweb.ordering import in_trophic_order
+from foodweb.pairs import Law, Pairwise
+from foodweb.streams import Streams
+from foodweb.theory.matrices import Moments, dense_moments, moments_of_pairs
+from foodweb.web_sampling import sample_webs
+from foodweb.web_stacks import WebStack
 
-_NONE = np.zeros(0, np.int64)
-
-
-@dataclass(frozen=True)
-class WebStack:
-    """Webs of S species each. The links of web k are those from starts[k] up to starts[k + 1]."""
-
-    S: int
-    starts: Integers
-    resource: Integers
-    consumer: Integers
-    acts: Booleans | None = None
-
-    @classmethod
-    def of(cls, each: Sequence[Links], S: int = 0) -> "WebStack":
-        """The stack of these webs. `S` is needed only if there are none."""
-        sizes = {links.S for links in each} or {S}
-        if len(sizes) > 1:
-            raise ValueError(f"the webs of a stack have one size, not {sorted(sizes)}")
-        acts = None
-        if any(links.acts is not None for links in each):
-            acts = np.hstack([np.ones((2, len(links)), bool) if links.acts is None else links.acts for links in each])
-        return cls(
-            int(sizes.pop()),
-            np.cumsum([0, *map(len, each)]),
-            np.concatenate([_NONE, *(links.resource for links in each)]),
-            np.concatenate([_NONE, *(links.consumer for links in each)]),
-            acts,
-        )
-
-    def __len__(self) -> int:
-        return len(self.starts) - 1
-
-    def __getitem__(self, k: int) -> Links:
-        own = self.span(k)
-        return Links(self.S, self.resource[own], self.consumer[own], None if self.acts is None else self.acts[:, own])
-
-    @property
-    def counts(self) -> Integers:
-        return np.diff(self.starts)
-
-    def span(self, k: int) -> slice:
-        k = range(len(self))[k]
-        return slice(self.starts[k], self.starts[k + 1])
-
-    def take(self, indices: ArrayLike) -> "WebStack":
-        return WebStack.of([self[k] for k in positions(indices, len(self))], self.S)
+__all__ = [
+    "EffectStack",
+    "WebStack",
+    "cleaned",
+    "dense_moments",
+    "draw_effects",
+    "draw_placements",
+    "in_trophic_order",
+    "sample_webs",
+]
 
 
 @dataclass(frozen=True)
@@ -76,65 +41,69 @@ class EffectStack:
         return len(self.webs)
 
     def __getitem__(self, k: int) -> Effects:
-        links, own = self.webs[k], self.webs.span(k)
-        return Effects(links.S, links.resource, links.consumer, self.x[own], self.y[own])
+        webs, own = self.webs, self.webs.span(k)
+        return Effects(webs.S, webs.resource[own], webs.consumer[own], self.x[own], self.y[own])
 
     def take(self, indices: ArrayLike) -> "EffectStack":
-        return _joined(self.webs.take(indices), [self[k] for k in positions(indices, len(self))])
+        webs, links = self.webs.picked(indices)
+        return EffectStack(webs, self.x[links], self.y[links])
 
     def dense(self) -> Floats:
-        return np.reshape([self[k].dense() for k in range(len(self))], (len(self), self.webs.S, self.webs.S))
+        """The matrices, (n, S, S), with zero diagonals."""
+        webs, S = self.webs, self.webs.S
+        entries, corner = np.zeros(len(self) * S * S), webs.offsets(S * S)
+        entries[webs.resource * S + webs.consumer + corner] = self.x
+        entries[webs.consumer * S + webs.resource + corner] = self.y
+        return entries.reshape(len(self), S, S)
 
     def moments(self) -> Moments:
-        return _moments([self[k] for k in range(len(self))])
-
-
-def _joined(stack: WebStack, each: list[Effects]) -> EffectStack:
-    return EffectStack(stack, np.concatenate([[], *(e.x for e in each)]), np.concatenate([[], *(e.y for e in each)]))
-
-
-def _moments(each: list[Effects]) -> Moments:
-    return Moments(*np.reshape([moments_of_effects(effects) for effects in each], (-1, 6)).T)
-
-
-def sample_webs(
-    model: str, S: int, C: float, streams: Streams, *, reject: bool = True
-) -> tuple[WebStack, dict[int, SamplingError]]:
-    """`webs.sample` for each stream. A sample that fails has an empty web, and its error in the dictionary."""
-    each, errors = [], {}
-    for k, rng in enumerate(streams):
-        try:
-            each.append(webs.sample(model, S, C, rng, reject=reject))
-        except SamplingError as error:
-            each.append(Links(S, _NONE, _NONE))
-            errors[k] = error
-    return WebStack.of(each, S), errors
-
-
-def in_trophic_order(webs: WebStack) -> tuple[WebStack, Integers]:
-    """Each web renumbered from basal to top, and its `structure.trophic_order`."""
-    orders = np.array([structure.trophic_order(webs[k]) for k in range(len(webs))], np.int64).reshape(len(webs), webs.S)
-    return WebStack.of([structure.reordered(webs[k], order) for k, order in enumerate(orders)], webs.S), orders
+        webs = self.webs
+        return moments_of_pairs(webs.S, webs.starts, webs.resource < webs.consumer, self.x, self.y)
 
 
 def cleaned(adjacency: Booleans, streams: Streams) -> tuple[WebStack, Integers]:
     """`structure.clean` for each stream. The species that remain are the same in all."""
-    kept = structure.clean(adjacency, np.random.default_rng(0))[1]
-    return WebStack.of([structure.clean(adjacency, rng)[0] for rng in streams], len(kept)), kept
+    links, kept = structure.clean(adjacency, TRIAL.generator(0))
+    if not draws_agree():
+        return WebStack.of([structure.clean(adjacency, rng)[0] for rng in streams], links.S), kept
+    # The streams differ only in the direction of each two-way link: 1 keeps the one that points forwards.
+    n, i, j = len(streams), links.resource, links.consumer
+    twice = np.flatnonzero(adjacency[kept[j], kept[i]])
+    forward = Draws(streams).each(len(twice)).integers(2, size=n * len(twice)).reshape(n, len(twice))
+    low, high = np.minimum(i, j)[twice], np.maximum(i, j)[twice]
+    resource, consumer = np.tile(i, (n, 1)), np.tile(j, (n, 1))
+    resource[:, twice], consumer[:, twice] = np.where(forward, low, high), np.where(forward, high, low)
+    return WebStack(links.S, np.arange(n + 1) * len(links), resource.ravel(), consumer.ravel()), kept
 
 
 def draw_effects(webs: WebStack, law: Law, streams: Streams) -> EffectStack:
     """`community.direct_effects` for each web and its stream."""
-    return _joined(webs, [direct_effects(webs[k], law, rng) for k, rng in enumerate(streams)])
+    if len(webs) != len(streams):
+        raise ValueError(f"{len(webs)} webs need as many streams, not {len(streams)}")
+    if isinstance(law, Pairwise) and draws_agree():
+        effects = direct_effects(webs.end_to_end(), law, Draws(streams).split(webs.starts))
+        return EffectStack(webs, np.asarray(effects.x, float), np.asarray(effects.y, float))
+    x, y = np.empty((2, webs.starts[-1]))
+    for k, rng in enumerate(streams):
+        effects, own = direct_effects(webs[k], law, rng), webs.span(k)
+        x[own], y[own] = effects.x, effects.y
+    return EffectStack(webs, x, y)
 
 
-def dense_moments(stack: Floats) -> Moments:
-    """The moments of each matrix's off-diagonal entries."""
-    return _moments([Effects.of(M) for M in stack])
+@cache
+def permutations_agree() -> bool:
+    """Whether `Draws` shuffles as this version of NumPy does."""
+    return draws_agree() and np.array_equal(Draws(TRIAL).permutations(20), [rng.permutation(20) for rng in TRIAL])
 
 
 def draw_placements(S: int, streams: Streams) -> tuple[Integers, Floats]:
     """The queue and the shares of `Placement.draw`, with a row for each stream."""
-    each = [Placement.draw(S, rng) for rng in streams]
-    shape = len(each), S
-    return np.array([p.queue for p in each], np.int64).reshape(shape), np.reshape([p.shares for p in each], shape)
+    n = len(streams)
+    if permutations_agree():
+        draws = Draws(streams)
+        return draws.permutations(S), draws.each(S).random(n * S).reshape(n, S)
+    queue, shares = np.empty((n, S), np.int64), np.empty((n, S))
+    for k, rng in enumerate(streams):
+        placement = Placement.draw(S, rng)
+        queue[k], shares[k] = placement.queue, placement.shares
+    return queue, shares

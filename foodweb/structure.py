@@ -5,7 +5,9 @@ from numpy.random import Generator
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from foodweb.arrays import Booleans, Floats, Integers, compiled
+from foodweb.arrays import Booleans, Floats, Integers
+from foodweb.ordering import in_trophic_order
+from foodweb.web_stacks import WebStack
 from foodweb.webs import Links, cascade_with_degrees, simple_links
 
 
@@ -36,57 +38,13 @@ def links_of_matrix(M: Floats) -> Links:
     return Links(len(M), resource, consumer)
 
 
-@compiled
-def _sift(direction: np.ndarray, order: Integers) -> None:
-    """Move one species at a time to the place with the fewest backward links, until no move helps.
-
-    Ties move too, to the left and to the right in turn, which frees species that block each other.
-    """
-    S, idle, leftward = len(order), 0, False
-    while idle < 6:
-        idle, leftward = idle + 1, not leftward
-        for species in order.copy():
-            here, cost, here_cost, best, best_cost, place = 0, 0, 0, 0, 0, 0
-            for other in order:
-                if other == species:
-                    here, here_cost = place, cost
-                    continue
-                place += 1
-                cost += direction[species, other]
-                if cost < best_cost or (cost == best_cost and not leftward):
-                    best, best_cost = place, cost
-            if best_cost < here_cost:
-                idle = 0
-            step = 1 if best > here else -1
-            for place in range(here, best, step):
-                order[place] = order[place + step]
-            order[min(best, S - 1)] = species
-
-
 def trophic_order(links: Links) -> Integers:
     """Species from basal to top, with few links pointing backwards, and none if the web has no cycle.
 
     The least number of backward links is NP-hard to find, so this is a local optimum within each strongly
     connected part; links between the parts all point forwards.
     """
-    if (links.resource < links.consumer).all():
-        return np.arange(links.S)
-    graph = sparse.csr_array((np.ones(len(links), np.int8), (links.resource, links.consumer)), shape=(links.S, links.S))
-    parts, part = csgraph.connected_components(graph, connection="strong")
-    between = part[links.resource] != part[links.consumer]
-    below, above = part[links.resource[between]], part[links.consumer[between]]
-    height = np.zeros(parts, dtype=np.int64)
-    while (low := height[above] <= height[below]).any():
-        np.maximum.at(height, above[low], height[below[low]] + 1)
-    within = np.zeros(links.S, dtype=np.int64)
-    for label in np.flatnonzero(np.bincount(part) > 1):
-        members = np.flatnonzero(part == label)
-        inner = graph[members][:, members].toarray()
-        direction = inner - inner.T
-        order = np.argsort(-direction.sum(axis=1), kind="stable")
-        _sift(direction, order)
-        within[members[order]] = np.arange(len(members))
-    return np.lexsort((within, part, height[part]))
+    return np.asarray(in_trophic_order(WebStack.of([links]))[1][0])
 
 
 def reordered(links: Links, order: Integers) -> Links:

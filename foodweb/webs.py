@@ -48,13 +48,18 @@ def simple_links(S: int, resource: Integers, consumer: Integers, rng: Generator)
     return Links(S, resource[keep], consumer[keep])
 
 
+def gaps_at_once(trials: int, p: float) -> int:
+    """How many gaps between successes to draw at a time; 0 where each trial is drawn instead."""
+    return 0 if trials <= 4096 or p == 0 else int(trials * p + 4 * sqrt(trials * p)) + 1
+
+
 def _successes(trials: int, p: float, rng: Generator) -> Integers:
     """Which of many Bernoulli trials succeed. Drawing the gaps between them skips the failures."""
-    if trials <= 4096 or p == 0:
+    if not (count := gaps_at_once(trials, p)):
         return (rng.random(trials) < p).nonzero()[0]
     found = np.array([-1])
     while found[-1] < trials:
-        gaps = rng.geometric(p, int(trials * p + 4 * sqrt(trials * p)) + 1)
+        gaps = rng.geometric(p, count)
         found = np.append(found, found[-1] + np.cumsum(np.minimum(gaps, trials + 1)))
     return found[1 : np.searchsorted(found, trials)]
 
@@ -72,22 +77,26 @@ def cascade(S: int, C: float, rng: Generator) -> Links:
     return Links(S, chosen - starts[later - 1], later)
 
 
-def _in_random_directions(links: Links, rng: Generator) -> Links:
+def in_random_directions(links: Links, rng: Generator) -> Links:
+    """Turn each link round with probability 1/2."""
     flip = (links.consumer - links.resource) * (rng.random(len(links)) < 0.5)
     return Links(links.S, links.resource + flip, links.consumer - flip)
 
 
 def random(S: int, C: float, rng: Generator) -> Links:
     """Each pair is linked with probability C, in a random direction (Allesina & Tang 2012, Appendix)."""
-    return _in_random_directions(cascade(S, C, rng), rng)
+    return in_random_directions(cascade(S, C, rng), rng)
+
+
+def with_independent_effects(links: Links, C: float, rng: Generator) -> Links:
+    """Given at least one effect: only the first, both, or only the second, in the ratio 1−C : C : 1−C."""
+    u = rng.random(len(links)) * (2 - C)
+    return Links(links.S, links.resource, links.consumer, np.array([u < 1, u >= 1 - C]))
 
 
 def may(S: int, C: float, rng: Generator) -> Links:
     """Each of the two effects within a pair is present independently, with probability C."""
-    links = random(S, C * (2 - C), rng)
-    # Given at least one effect: only the first, both, or only the second, in the ratio 1−C : C : 1−C.
-    u = rng.random(len(links)) * (2 - C)
-    return Links(S, links.resource, links.consumer, np.array([u < 1, u >= 1 - C]))
+    return with_independent_effects(random(S, C * (2 - C), rng), C, rng)
 
 
 def _intervals(first: Integers, length: Integers) -> tuple[Integers, Integers]:
@@ -129,7 +138,7 @@ def cascade_variant(S: int, C: float, rng: Generator, *, interval: bool, degree:
     return cascade_with_degrees(degrees, rng, interval=interval)
 
 
-def _two_groups(S: int, C: float) -> tuple[int, int, float]:
+def two_groups(S: int, C: float) -> tuple[int, int, float]:
     """The sizes of the groups, and the share of pairs between them that gives connectance C overall."""
     rows, columns = S // 2, S - S // 2
     most = rows * columns / (S * (S - 1) / 2)
@@ -140,14 +149,14 @@ def _two_groups(S: int, C: float) -> tuple[int, int, float]:
 
 def bipartite(S: int, C: float, rng: Generator) -> Links:
     """Random links between two equal groups (Allesina & Tang 2012, Appendix)."""
-    rows, columns, fill = _two_groups(S, C)
+    rows, columns, fill = two_groups(S, C)
     row, column = np.divmod(_successes(rows * columns, fill, rng), columns)
     return Links(S, row, rows + column)
 
 
 def nested(S: int, C: float, rng: Generator) -> Links:
     """Perfect nesting: the first row, the first column, then by row + column (Allesina & Tang 2012)."""
-    rows, columns, fill = _two_groups(S, C)
+    rows, columns, fill = two_groups(S, C)
     row, column = np.divmod(np.arange(rows * columns), columns)
     order = np.argsort(np.where(row * column == 0, 0, row + column), kind="stable")
     chosen = order[: round(fill * rows * columns)]
@@ -201,17 +210,24 @@ def modular(S: int, C: float, rng: Generator, *, modules: int = 2, Q: float = 0.
     first = _module_starts(S, modules)
     within = _among(first, np.arange(S) - first, inside, rng)
     between = _among(np.zeros_like(first), first, outside, rng)
-    return _in_random_directions(Links(S, *np.hstack([within, between])), rng)
+    return in_random_directions(Links(S, *np.hstack([within, between])), rng)
 
 
+VARIANTS = {
+    # Whether diets are intervals, and whether degrees are the niche model's.
+    "cascade_interval": (True, False),
+    "cascade_degree": (False, True),
+    "cascade_interval_degree": (True, True),
+}
 MODELS: dict[str, Callable[[int, float, Generator], Links]] = {
     "may": may,
     "random": random,
     "cascade": cascade,
     "niche": niche,
-    "cascade_interval": partial(cascade_variant, interval=True, degree=False),
-    "cascade_degree": partial(cascade_variant, interval=False, degree=True),
-    "cascade_interval_degree": partial(cascade_variant, interval=True, degree=True),
+    **{
+        name: partial(cascade_variant, interval=interval, degree=degree)
+        for name, (interval, degree) in VARIANTS.items()
+    },
     "bipartite": bipartite,
     "nested": nested,
 }
@@ -222,7 +238,7 @@ FILTERED = tuple(name for name in MODELS if name.startswith(("cascade", "niche")
 def check_size(model: str, S: int, C: float) -> None:
     """Raise InputError if the model has no web of this size and connectance."""
     if model in ("bipartite", "nested"):
-        _two_groups(S, C)
+        two_groups(S, C)
 
 
 def _connected(links: Links) -> bool:
@@ -233,17 +249,28 @@ def _connected(links: Links) -> bool:
     return bool(reached.all())
 
 
+def rejection_rule(S: int, C: float) -> tuple[int, float, float]:
+    """How many tries are worth making, the aim for L, and how far from it L may be."""
+    aim = C * S * (S - 1) / 2
+    # Half a link of slack keeps some whole number within reach when the deviation is tiny.
+    slack = max(2 * sqrt(aim * (1 - C)), 0.5)
+    return TRIES if aim + slack >= S - 1 else 0, aim, slack
+
+
+def no_web(model: str, S: int, C: float) -> SamplingError:
+    """The error of a sample whose tries were all rejected."""
+    return SamplingError(
+        f"no connected {model} web with S={S} and C={C:g} in {TRIES} tries; change C, or set reject=false"
+    )
+
+
 def sample(model: str, S: int, C: float, rng: Generator, *, reject: bool = True) -> Links:
     """One web. With `reject`, a cascade or niche web is connected and has L within 2 sd of its aim."""
     if not reject or model not in FILTERED:
         return MODELS[model](S, C, rng)
-    aim = C * S * (S - 1) / 2
-    # Half a link of slack keeps some whole number within reach when the deviation is tiny.
-    slack = max(2 * sqrt(aim * (1 - C)), 0.5)
-    for _ in range(TRIES if aim + slack >= S - 1 else 0):
+    tries, aim, slack = rejection_rule(S, C)
+    for _ in range(tries):
         links = MODELS[model](S, C, rng)
         if abs(len(links) - aim) <= slack and _connected(links):
             return links
-    raise SamplingError(
-        f"no connected {model} web with S={S} and C={C:g} in {TRIES} tries; change C, or set reject=false"
-    )
+    raise no_web(model, S, C)

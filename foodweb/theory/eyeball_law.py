@@ -11,17 +11,12 @@ from foodweb.errors import InputError
 from foodweb.theory.broadcast import Values, broadcasts
 
 
-def _eigenvalue(S: Values, mu_U: Values, mu_L: Values, k: Values) -> Values:
-    """Eq. 27 times −μ_U."""
-    root = (-mu_L / mu_U) ** (1 / S) * np.exp(1j * np.pi * (2 * k - 1) / S)
-    return (mu_L - mu_U) / (root - 1) - mu_U
-
-
 def cascade_spectrum(S: int, mu_U: float, mu_L: float) -> Complexes:
     """All eigenvalues of the matrix with μ_U above the diagonal and μ_L below (Eq. 27)."""
     if mu_U * mu_L >= 0:
         raise InputError(f"mu_U={mu_U:g} and mu_L={mu_L:g} are not a cascade's; give opposite signs")
-    return np.asarray(_eigenvalue(S, mu_U, mu_L, np.arange(1, S + 1)))
+    root = (-mu_L / mu_U) ** (1 / S) * np.exp(1j * np.pi * (2 * np.arange(1, S + 1) - 1) / S)
+    return np.asarray((mu_L - mu_U) / (root - 1) - mu_U)
 
 
 @broadcasts
@@ -51,6 +46,10 @@ def eyeball(
     # Transposing changes no eigenvalue, so the negative mean can be taken as the upper one.
     low, high = np.minimum(mu_U, mu_L), np.maximum(mu_U, mu_L)
     low = np.where((low < 0) & (high > 0), low, np.nan)
-    edge = (low - high) / ((-high / low) ** (1 / S) + 1) - low
+    root = np.exp(np.log(-high / low) / S)
+    edge = (low - high) / (root + 1) - low
+    # Eq. 27 at k = 1 in real numbers, which is quicker, and rounds alike in arrays of any length.
+    real, imaginary = root * np.cos(np.pi / S) - 1, root * np.sin(np.pi / S)
+    first = (high - low) * real / (real**2 + imaginary**2) - low
     V, rho = effective(S, sigma_U, sigma_L, rho_UL)
-    return np.maximum(_eigenvalue(S, low, high, 1).real, np.sqrt(S * V) * (1 + rho) + edge) - d
+    return np.maximum(first, np.sqrt(S * V) * (1 + rho) + edge) - d

@@ -1,11 +1,12 @@
 """The moments of a matrix, and the predictions made from them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foodweb.arrays import Floats, Integers, compiled
+from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.community import Effects
 from foodweb.solvers.lapack import square_matrix
 from foodweb.theory.broadcast import Values
@@ -39,40 +40,87 @@ class Moments(NamedTuple):
     def rho(self) -> Values:
         """Their pair correlation."""
         covariance = self.rho_UL * self.sigma_U * self.sigma_L - (self.mu_U - self.mu_L) ** 2 / 4
-        return covariance / np.where(self.V == 0, 1, self.V)
+        V = self.V
+        return covariance / np.where(V == 0, 1, V)
 
 
 @compiled
-def _triangles(S: int, i: Integers, j: Integers, x: Floats, y: Floats) -> tuple[float, ...]:
-    pairs = S * (S - 1) / 2
-    mu_U = mu_L = 0.0
-    for n in range(len(i)):
-        mu_U += x[n] if i[n] < j[n] else y[n]
-        mu_L += y[n] if i[n] < j[n] else x[n]
-    mu_U, mu_L = mu_U / pairs, mu_L / pairs
-    # Deviations are summed about the mean, absent pairs first, so that a constant triangle has none.
-    absent = pairs - len(i)
-    UU, LL, UL = absent * mu_U**2, absent * mu_L**2, absent * mu_U * mu_L
-    for n in range(len(i)):
-        upper = (x[n] if i[n] < j[n] else y[n]) - mu_U
-        lower = (y[n] if i[n] < j[n] else x[n]) - mu_L
-        UU, LL, UL = UU + upper**2, LL + lower**2, UL + upper * lower
-    rho = UL / np.sqrt(UU) / np.sqrt(LL) if UU > 0 and LL > 0 else 0.0
-    return float(S), mu_U, mu_L, np.sqrt(UU / pairs), np.sqrt(LL / pairs), rho
+def _sums_of_pairs(pairs: float, starts: Integers, forward: Booleans, x: Floats, y: Floats, out: Floats) -> None:
+    for k in range(len(starts) - 1):
+        mu_U = mu_L = 0.0
+        for n in range(starts[k], starts[k + 1]):
+            a, b = x[n], y[n]
+            mu_U += a if forward[n] else b
+            mu_L += b if forward[n] else a
+        mu_U, mu_L = mu_U / pairs, mu_L / pairs
+        # Deviations are summed about the mean, absent pairs first, so that a constant triangle has none.
+        absent = pairs - (starts[k + 1] - starts[k])
+        UU, LL, UL = absent * mu_U * mu_U, absent * mu_L * mu_L, absent * mu_U * mu_L
+        for n in range(starts[k], starts[k + 1]):
+            a, b = x[n], y[n]
+            upper, lower = (a if forward[n] else b) - mu_U, (b if forward[n] else a) - mu_L
+            UU, LL, UL = UU + upper * upper, LL + lower * lower, UL + upper * lower
+        out[0, k], out[1, k], out[2, k], out[3, k], out[4, k] = mu_U, mu_L, UU, LL, UL
+
+
+@compiled
+def _sums_of_matrices(pairs: float, stack: Floats, out: Floats) -> None:
+    for k in range(len(stack)):
+        mu_U = mu_L = UU = LL = UL = 0.0
+        for i in range(stack.shape[1]):
+            for j in range(i):
+                mu_U, mu_L = mu_U + stack[k, j, i], mu_L + stack[k, i, j]
+        mu_U, mu_L = mu_U / pairs, mu_L / pairs
+        for i in range(stack.shape[1]):
+            for j in range(i):
+                upper, lower = stack[k, j, i] - mu_U, stack[k, i, j] - mu_L
+                UU, LL, UL = UU + upper * upper, LL + lower * lower, UL + upper * lower
+        out[0, k], out[1, k], out[2, k], out[3, k], out[4, k] = mu_U, mu_L, UU, LL, UL
+
+
+def _from_sums(S: int, n: int, sums: Callable[..., None], *arrays: np.ndarray) -> Moments:
+    pairs, out = S * (S - 1) / 2, np.empty((5, n))
+    sums(pairs, *arrays, out)
+    mu_U, mu_L, UU, LL, UL = out
+    with np.errstate(all="ignore"):
+        rho = np.where((UU > 0) & (LL > 0), UL / np.sqrt(UU) / np.sqrt(LL), 0.0)
+        return Moments(np.full(n, float(S)), mu_U, mu_L, np.sqrt(UU / pairs), np.sqrt(LL / pairs), rho)
+
+
+def moments_of_pairs(S: int, starts: Integers, forward: Booleans, x: Floats, y: Floats) -> Moments:
+    """The moments of matrices whose pairs lie end to end, from `starts`. Where `forward`, x is above the diagonal."""
+    x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
+    if not starts[-1] == len(forward) == len(x) == len(y):
+        raise ValueError(f"{starts[-1]} links need as many pairs, not {len(x)} and {len(y)} effects")
+    return _from_sums(S, len(starts) - 1, _sums_of_pairs, starts, forward, x, y)
+
+
+def dense_moments(stack: Floats) -> Moments:
+    """The moments of the off-diagonal entries of each matrix in an (n, S, S) stack."""
+    if stack.ndim != 3 or stack.shape[1] != stack.shape[2]:
+        raise ValueError(f"a stack of matrices has shape (n, S, S), not {stack.shape}")
+    # One memory layout means one order of summation, and so the same last bits.
+    return _from_sums(stack.shape[1], len(stack), _sums_of_matrices, np.ascontiguousarray(stack, float))
+
+
+def _only(m: Moments) -> Moments:
+    return Moments(*(field.item() for field in m))
 
 
 def moments_of_effects(effects: Effects) -> Moments:
-    return Moments(*_triangles(effects.S, effects.i, effects.j, effects.x, effects.y))
+    starts = np.array([0, len(effects.i)])
+    return _only(moments_of_pairs(effects.S, starts, effects.i < effects.j, effects.x, effects.y))
 
 
 def moments(M: ArrayLike) -> Moments:
     """The moments of a matrix's off-diagonal entries, with species in the order given."""
-    return moments_of_effects(Effects.of(square_matrix(M, least=2)))
+    return _only(dense_moments(square_matrix(M, least=2)[None]))
 
 
 def shifted_predictions(m: Moments, d: Values) -> dict[str, Values]:
     """The predictions that know the diagonal only by its mean, −d."""
-    return {"may": may(m.S, m.V, m.mu, d), "elliptic": elliptic(m.S, m.V, m.rho, m.mu, d), "eyeball": eyeball(*m, d)}
+    V, mu = m.V, m.mu
+    return {"may": may(m.S, V, mu, d), "elliptic": elliptic(m.S, V, m.rho, mu, d), "eyeball": eyeball(*m, d)}
 
 
 def bulk_only(m: Moments, abscissa: Values, pull: Values) -> Values:

@@ -29,6 +29,24 @@ def _scale(S: Values, V: Values) -> Values:
     return np.maximum(np.sqrt(S * V), 1e-100)
 
 
+def _root(P: Values, near: Values, far: Values) -> Values:
+    """The X at which P/((X + near)(X + far)) + (1 − P)/X² = 1. Each element stops on its own."""
+    # Either term alone has its root below that of the sum. The sum to the power −1/2 is concave and rising,
+    # so Newton's method climbs from there without overshooting.
+    rest, width = 1 - P, far - near
+    X = np.fmax(np.sqrt(rest), 2 * P / (width + np.hypot(width, 2 * np.sqrt(P))) - near)
+    for _ in range(100):
+        by_near, by_far = 1 / (X + near), 1 / (X + far)
+        regulated, free = P * by_near * by_far, rest / X / X
+        second = regulated + free
+        step = second * (np.sqrt(second) - 1) / (regulated * (by_near + by_far) / 2 + free / X)
+        moving = (step > 1e-15 * X) & (second > 1 + 1e-15)
+        if not moving.any():
+            break
+        X = np.where(moving, X + step, X)
+    return X
+
+
 def edge(S: Values, V: Values, rho: Values, d: Values, P: Values, d_min: Values) -> tuple[Values, Values]:
     """The abscissa and E[1/(X − h)], unscaled, where a share P has h uniform on [−d, −d_min]."""
     scale = _scale(S, V)
@@ -36,8 +54,10 @@ def edge(S: Values, V: Values, rho: Values, d: Values, P: Values, d_min: Values)
     top = np.where(P < 1, 0, -d_min)
     near, far = (top + d_min) / scale, (top + d) / scale
     if np.all((P == 1) & (d == d_min)):
-        return top + scale * (1 + rho), np.ones_like(top) / scale
-    X = _bisect(lambda X: P / ((X + near) * (X + far)) + (1 - P) / X**2 > 1, 0.0, 1.0)
+        # What follows gives exactly these bits for a mere shift.
+        return top + scale * (np.ones_like(far) + rho), np.ones_like(far) / scale
+    with np.errstate(invalid="ignore"):
+        X = _root(P, near, far)
     spread = (far - near) / (X + near)
     with np.errstate(invalid="ignore"):
         pull = P * np.where(spread == 0, 1, np.log1p(spread) / spread) / (X + near) + (1 - P) / X
