@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from foodweb.arrays import Floats
+from foodweb.errors import InputError
 from foodweb.solvers.cayley import balancing_shift, cayley_verdict
 from foodweb.solvers.dense import dense_abscissa
 from foodweb.solvers.krylov import sparse_abscissa
-from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_abscissa, square_matrix
+from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_abscissa, real_array, square_matrix
 from foodweb.solvers.powers import frobenius
 from foodweb.solvers.small import small_abscissa
 
@@ -50,11 +51,32 @@ def _is_large_sparse(M: Any) -> bool:
     return bool(square and prefers_sparse(M.shape[0], M.nnz))
 
 
-def abscissa(M: Any) -> float:
+def estimates(stack: Floats) -> tuple[Floats, Floats]:
+    """`estimate` for each matrix of a C-contiguous (n, S, S) array: values and errors, NaN where it gives None."""
+    values, errors = np.full((2, len(stack)), np.nan)
+    for n, M in enumerate(stack):
+        if np.isfinite(M).all() and (found := estimate(M)):
+            values[n], errors[n] = found
+    return values, errors
+
+
+def _abscissas(stack: Floats) -> Floats:
+    if not 0 < stack.shape[-1] == stack.shape[-2]:
+        raise InputError(f"a stack of community matrices has the shape (..., S, S), not {stack.shape}")
+    flat = stack.reshape(-1, *stack.shape[-2:])
+    values, errors = estimates(flat)
+    for n in np.flatnonzero(~is_decisive(values, errors)):
+        values[n] = lapack_abscissa(flat[n]) if np.isfinite(flat[n]).all() else np.nan
+    return values.reshape(stack.shape[:-2])
+
+
+def abscissa(M: Any) -> Any:
     """The largest real part among the eigenvalues of a real square matrix, dense or SciPy sparse.
 
     It agrees with LAPACK to 1e-8 of the spectral radius; where that is in doubt, it is LAPACK's.
     """
+    if not sparse.issparse(M) and (M := real_array(M)).ndim > 2:
+        return _abscissas(M)
     found = estimate(M)
     return found.value if found is not None and is_decisive(*found) else lapack_abscissa(M)
 
@@ -78,8 +100,10 @@ def certified_verdict(M: Floats) -> bool | None:
     return cayley_verdict(C)
 
 
-def is_stable(M: Any) -> bool:
+def is_stable(M: Any) -> Any:
     """Whether the abscissa is below −1e-6. Often quicker than `abscissa`, and never differs from LAPACK."""
+    if not sparse.issparse(M) and (M := real_array(M)).ndim > 2:
+        return _abscissas(M) < THRESHOLD
     verdict = None
     if not _is_large_sparse(M):
         M = square_matrix(M)

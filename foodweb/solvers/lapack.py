@@ -29,15 +29,20 @@ def is_decisive(value: Any, error: Any) -> Any:
     return abs(value - THRESHOLD) > 10 * error
 
 
-def square_matrix(M: Any, least: int = 1, *, finite: bool = True) -> Floats:
-    """M as a dense float array, or an InputError. With `finite` false, that check is left to the caller."""
+def real_array(M: Any) -> Floats:
+    """M as a dense, C-contiguous float array of any shape, or an InputError."""
     try:
-        matrix = np.asarray(M.toarray() if hasattr(M, "toarray") else M)
-        if matrix.dtype.kind == "c":
+        array = np.asarray(M.toarray() if hasattr(M, "toarray") else M)
+        if array.dtype.kind == "c":
             raise TypeError
-        matrix = np.asarray(matrix, dtype=float, order="C")
+        return np.asarray(array, dtype=float, order="C")
     except (TypeError, ValueError):
         raise InputError("a community matrix holds real numbers; pass a square array of them") from None
+
+
+def square_matrix(M: Any, least: int = 1, *, finite: bool = True) -> Floats:
+    """M as a dense float array, or an InputError. With `finite` false, that check is left to the caller."""
+    matrix = real_array(M)
     if matrix.ndim != 2 or not least <= matrix.shape[0] == matrix.shape[1]:
         raise InputError(f"a community matrix is square and at least {least}×{least}, not {matrix.shape}")
     if finite and not np.isfinite(matrix).all():
