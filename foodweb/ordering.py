@@ -54,34 +54,37 @@ def _sift(direction: np.ndarray, firsts: Integers, sizes: Integers, order: Integ
                 order[first + best] = species
 
 
-def _within_parts(n: int, S: int, part: Integers, resource: Integers, consumer: Integers) -> Integers:
-    """All species by web, then by part, then with few of the links inside their part pointing backwards."""
-    everyone = np.arange(n * S)
-    net = np.bincount(consumer, minlength=n * S) - np.bincount(resource, minlength=n * S)
-    members = (np.argsort(((part * 2 * S + net) * S).reshape(n, S) + everyone[:S]) + everyone[::S, None]).ravel()
-    firsts = np.flatnonzero(np.diff(part[members], prepend=-1))
-    sizes = np.diff(firsts, append=n * S)
-    first, place = np.repeat(firsts, sizes), np.empty_like(members)
-    place[members], order = everyone, everyone - first
-    direction = np.zeros((n * S, sizes.max()), np.int8)
-    i, j = place[resource], place[consumer]
+def _within_parts(S: int, part: Integers, resource: Integers, consumer: Integers) -> Integers:
+    """Each species' place in its part, given the links that lie within parts."""
+    eats, eaten = (np.bincount(ends, minlength=len(part)) for ends in (consumer, resource))
+    members, within = np.flatnonzero(eats), np.zeros(len(part), np.int64)
+    members = members[np.argsort(part[members] * 2 * S + (eats - eaten)[members], kind="stable")]
+    first = part[members].searchsorted(part[members])
+    order = np.arange(len(members)) - first
+    firsts = np.flatnonzero(order == 0)
+    sizes = np.bincount(first)[firsts]
+    within[members] = np.arange(len(members))
+    i, j = within[resource], within[consumer]
+    direction = np.zeros((len(members), sizes.max(initial=0)), np.int8)
     direction[i, order[j]] = 1
     direction[j, order[i]] -= 1
-    _sift(direction, firsts[sizes > 1], sizes[sizes > 1], order, np.empty(S, np.int64))
-    return np.asarray(members[first + order])
+    _sift(direction, firsts, sizes, order, np.empty(S, np.int64))
+    within[members[first + order]] = np.arange(len(members)) - first
+    return within
 
 
 def _orders(n: int, S: int, starts: Integers, resource: Integers, consumer: Integers) -> Integers:
-    graph = sparse.csr_array((np.ones(len(resource)), (resource, consumer)), shape=(n * S, n * S))
+    # SciPy works in 32 bits, and would spend longer on converting than on searching.
+    ends = resource.astype(np.int32), consumer.astype(np.int32)
+    graph = sparse.csr_array((np.ones(len(resource)), ends), shape=(n * S, n * S))
     # SciPy numbers the parts as it completes them, so a web's numbers have the same order in any stack.
     parts, labels = csgraph.connected_components(graph, connection="strong")
     part = labels.astype(np.int64)
     below, above, height = part[resource], part[consumer], np.zeros(parts, np.int64)
     _climb(starts, below, above, height)
     inner = np.flatnonzero(below == above)
-    members = _within_parts(n, S, part, resource[inner], consumer[inner]).reshape(n, S)
-    rising = np.argsort(height[part[members]] * S + np.arange(S))
-    return np.asarray(np.take_along_axis(members, rising, 1) - S * np.arange(n)[:, None])
+    within = _within_parts(S, part, resource[inner], consumer[inner])
+    return np.argsort(((height[part] * parts + part) * S + within).reshape(n, S))
 
 
 def in_trophic_order(webs: WebStack) -> tuple[WebStack, Integers]:

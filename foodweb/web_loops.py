@@ -16,18 +16,18 @@ Rule = tuple[int, float, float, bool]
 
 
 @compiled
-def _connected(resource: Integers, consumer: Integers, start: int, stop: int, reached: Integers) -> bool:
-    for species in range(len(reached)):
+def _connected(S: int, resource: Integers, consumer: Integers, start: int, stop: int, reached: Integers) -> bool:
+    for species in range(S):
         reached[species] = species == 0
     count, before = 1, 0
-    while before < count < len(reached):
+    while before < count < S:
         before = count
         for link in range(start, stop):
             i, j = resource[link], consumer[link]
             either = reached[i] | reached[j]
             count += reached[i] ^ reached[j]
             reached[i] = reached[j] = either
-    return count == len(reached)
+    return count == S
 
 
 @compiled
@@ -74,7 +74,7 @@ def bernoulli(
                     j += 1
                 resource[link] -= ends[j]
                 consumer[link] = j
-            if not connect or _connected(resource, consumer, start, stop, reached):
+            if not connect or _connected(len(reached), resource, consumer, start, stop, reached):
                 starts[k + 1] = stop
                 break
     return True
@@ -119,7 +119,7 @@ def cascade_variant(
                     marked[i], resource[stop], consumer[stop] = j, i, j
                     stop += 1
             if -slack <= stop - start - aim <= slack and (
-                not connect or _connected(resource, consumer, start, stop, marked)
+                not connect or _connected(S, resource, consumer, start, stop, marked)
             ):
                 starts[k + 1] = stop
                 break
@@ -182,12 +182,34 @@ def niche(
 ) -> bool:
     """Diet breadths are Beta(1, b), or C if b is 0. Links come sorted by their lower species, then their higher."""
     tries, aim, slack, connect = rule
-    S = len(place)
+    S = len(place) - 1
     FIRST, END = 0, 1
     for k in range(len(generators)):
         start = starts[k + 1] = starts[k]
         for _ in range(tries):
             _diets(generators[k], C, b, real, whole)
+            # Most tries fail on their count or on an isolated species, and both show without listing the links.
+            count = two_way = consumers = 0
+            isolated = False
+            for j in range(S):
+                place[j] = 0
+            for j in range(S):
+                place[whole[FIRST, j]] += 1
+                place[whole[END, j]] -= 1
+            for j in range(S):
+                consumers += place[j]
+                resources, itself = whole[END, j] - whole[FIRST, j], whole[END, j] > j
+                count += resources - itself
+                isolated |= resources + consumers == 2 * itself
+                for i in range(j + 1, whole[END, j]):
+                    two_way += (whole[FIRST, i] <= j) & (j < whole[END, i])
+            stop = start + count - two_way
+            if (connect and isolated) or not -slack <= stop - start - aim <= slack:
+                for _ in range(two_way):
+                    integer(generators[k], 0, 1, 0, 0)
+                continue
+            if stop > len(resource):
+                return False
             # A diet begins at or below its consumer, so i's pairs are those above it that it eats, then the rest.
             for j in range(S):
                 place[j] = whole[END, j] - j - 1 if whole[END, j] > j else 0
@@ -196,22 +218,16 @@ def niche(
             stop = start
             for i in range(S):
                 place[i], stop = stop, stop + place[i]
-            fits = -slack <= stop - start - aim <= slack
-            if fits and stop > len(resource):
-                return False
             for j in range(S):
-                for i in range(j + 1, whole[END, j]):
-                    # A web that is already rejected still tosses the coins for its two-way links.
-                    turned = whole[FIRST, i] <= j < whole[END, i] and integer(generators[k], 0, 1, 0, 0) == 0
-                    if fits:
+                for i in range(whole[FIRST, j], whole[END, j]):
+                    if i > j:
+                        turned = whole[FIRST, i] <= j < whole[END, i] and integer(generators[k], 0, 1, 0, 0) == 0
                         resource[place[j]], consumer[place[j]] = (j, i) if turned else (i, j)
                         place[j] += 1
-                if fits:
-                    for i in range(whole[FIRST, j], whole[END, j] if whole[END, j] < j else j):
-                        if whole[END, i] <= j:
-                            resource[place[i]], consumer[place[i]] = i, j
-                            place[i] += 1
-            if fits and (not connect or _connected(resource, consumer, start, stop, place)):
+                    elif whole[END, i] <= j:
+                        resource[place[i]], consumer[place[i]] = i, j
+                        place[i] += 1
+            if not connect or _connected(S, resource, consumer, start, stop, place):
                 starts[k + 1] = stop
                 break
     return True

@@ -53,7 +53,7 @@ def _compiled(model: str, S: int, C: float, rule: Rule, streams: Streams) -> Web
     if model == "cascade":
         return _bernoulli(S, np.arange(S), C, rule, streams)[0]
     if model == "niche":
-        scratch: Any = np.empty((3, S + 1)), np.empty((3, S + 1), np.int64), np.empty(S, np.int64)
+        scratch: Any = np.empty((3, S + 1)), np.empty((3, S + 1), np.int64), np.empty(S + 1, np.int64)
         return _run(web_loops.niche, S, mean, rule, streams, C, b, *scratch)[0]
     if model in ("random", "may"):
         stack, draws = _bernoulli(S, np.arange(S), C * (2 - C) if model == "may" else C, rule, streams)
