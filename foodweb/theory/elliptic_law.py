@@ -12,25 +12,112 @@ from foodweb.theory.broadcast import Values, broadcasts
 
 @broadcasts
 def ellipse(S: Values, V: Values, rho: Values) -> tuple[Values, Values]:
-    """The horizontal and vertical semi-axes √(SV)(1 ± ρ) (Barabás et al. 2017, section 1.3)."""
+    """Return the semi-axes of the ellipse that holds a random matrix's eigenvalues.
+
+    They are √(SV)(1 ± ρ) (Barabás et al. 2017, section 1.3).
+
+    Parameters
+    ----------
+    S, V, rho : float or array
+        The number of species, and the variance and pair correlation of the off-diagonal entries.
+
+    Returns
+    -------
+    horizontal, vertical : float or array
+        The semi-axes along the real and the imaginary axis.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> horizontal, vertical = theory.ellipse(S=100, V=1, rho=-0.5)
+    >>> print(horizontal, vertical)
+    5.0 15.0
+    """
     return np.sqrt(S * V) * (1 + rho), np.sqrt(S * V) * (1 - rho)
 
 
 @broadcasts
 def elliptic(S: Values, V: Values, rho: Values, mu: Values = 0, d: Values = 0) -> Values:
-    """The abscissa max((S−1)μ, √((S−1)V)(1 + ρ) − μ) − d (Allesina et al. 2015, Note 1)."""
+    """Predict the abscissa of a random matrix by the elliptic law.
+
+    The formula is max((S−1)μ, √((S−1)V)(1 + ρ) − μ) − d (Allesina et al. 2015, Supplementary Note 1).
+
+    Parameters
+    ----------
+    S, V, rho : float or array
+        The number of species, and the variance and pair correlation of the off-diagonal entries.
+    mu : float or array, default 0
+        The mean of the off-diagonal entries, zeros included.
+    d : float or array, default 0
+        The strength of self-regulation: the mean diagonal entry is −d.
+
+    Returns
+    -------
+    float or array
+        The predicted abscissa: the largest real part of an eigenvalue.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> theory.elliptic(S=101, V=1, rho=[-0.5, 0, 0.5], d=6).tolist()
+    [-1.0, 4.0, 9.0]
+    """
     return np.maximum((S - 1) * mu, np.sqrt((S - 1) * V) * (1 + rho) - mu) - d
 
 
 def may(S: Values, V: Values, mu: Values = 0, d: Values = 0) -> Values:
-    """The abscissa under the circular law: `elliptic` with ρ = 0."""
+    """Predict the abscissa of a random matrix by May's circular law.
+
+    The formula is max((S−1)μ, √((S−1)V) − μ) − d, which is `elliptic` with ρ = 0 (Allesina et al. 2015, Supplementary
+    Note 1).
+
+    Parameters
+    ----------
+    S : float or array
+        The number of species.
+    V : float or array
+        The variance of the off-diagonal entries, zeros included.
+    mu : float or array, default 0
+        The mean of the off-diagonal entries, zeros included.
+    d : float or array, default 0
+        The strength of self-regulation: the mean diagonal entry is −d.
+
+    Returns
+    -------
+    float or array
+        The predicted abscissa: the largest real part of an eigenvalue.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> float(theory.may(S=101, V=0.25, d=6))
+    -1.0
+    """
     return elliptic(S, V, 0, mu, d)
 
 
 def outliers(eigenvalues: Values, S: Values, V: Values, rho: Values) -> Values:
-    """Where eigenvalues λ of a low-rank term land: λ + ρSV/λ, or NaN inside the bulk, |λ| ≤ √(SV).
+    """Predict where the eigenvalues of a low-rank term land once a random matrix is added.
 
-    Barabás et al. (2017), Eq. 2.2.
+    An eigenvalue λ moves to λ + ρSV/λ (Barabás et al. 2017, Eq. 2.2).
+
+    Parameters
+    ----------
+    eigenvalues : complex or array
+        The eigenvalues of the low-rank term alone.
+    S, V, rho : float or array
+        The number of species, and the variance and pair correlation of the off-diagonal entries.
+
+    Returns
+    -------
+    float, complex or array
+        Their places in the sum; NaN for those that the bulk absorbs, where |λ| ≤ √(SV).
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> theory.outliers([20, 5], S=100, V=1, rho=-0.5).tolist()
+    [17.5, nan]
     """
     eigenvalues = np.multiply(eigenvalues, 1.0)
     outside = np.abs(eigenvalues) > np.sqrt(np.multiply(S, V))
@@ -42,11 +129,39 @@ def outliers(eigenvalues: Values, S: Values, V: Values, rho: Values) -> Values:
 def criterion(
     S: Values, C: Values, sigma: Values, signs: str = "random", pairs: str = "half_normal", k: Values = 1
 ) -> Values:
-    """The d above which a large random web is stable (Allesina & Tang 2012, Table 1 and Appendix).
+    """Return the self-regulation d above which a large random web is stable.
 
-    With m = E|X|: σ√(SC) for random signs, times 1 − m² for predator-prey and 1 + m² for the mixture;
-    σ(S−1)Cm for mutualism. For competition the paper has a fit at C = 1 only; this gives the edge of the
-    elliptic bulk at any C, which at C = 1 is σ(√(S(1 − m²)) + m).
+    The criteria are those of Allesina & Tang (2012, Table 1 and Appendix). With m = E|X|: σ√(SC) for random signs,
+    times 1 − m² for predator-prey and 1 + m² for the mixture; σ(S−1)Cm for mutualism. For competition the paper has a
+    fit at C = 1 only; this gives the edge of the elliptic bulk at any C, which at C = 1 is σ(√(S(1 − m²)) + m).
+
+    Parameters
+    ----------
+    S : float or array
+        The number of species.
+    C : float or array
+        The connectance, from 0 to 1.
+    sigma : float or array
+        The root mean square of an interaction's strength.
+    signs : {"random", "predator_prey", "mixture", "mutualism", "competition"}, default "random"
+        The type of interaction.
+    pairs : {"half_normal", "uniform", "gamma"}, default "half_normal"
+        The law of the magnitudes |X|.
+    k : float or array, default 1
+        The shape of the gamma law.
+
+    Returns
+    -------
+    float or array
+        The critical d.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> float(theory.criterion(S=100, C=0.25, sigma=1))
+    5.0
+    >>> print(theory.criterion(S=100, C=0.25, sigma=1, signs="predator_prey").round(3))
+    1.817
     """
     for value, known in ((signs, SIGNS), (pairs, MAGNITUDES)):
         if value not in known:

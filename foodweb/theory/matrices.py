@@ -16,7 +16,29 @@ from foodweb.theory.resolvent_law import edge_of_law
 
 
 class Moments(NamedTuple):
-    """Population moments of the triangles above (U) and below (L) the diagonal. Fields may be arrays."""
+    """The moments of the triangles above (U) and below (L) a matrix's diagonal.
+
+    They are population moments, as in Allesina et al. (2015, Supplementary Note 2). `mu`, `V` and `rho` give those of
+    all off-diagonal entries together.
+
+    Parameters
+    ----------
+    S : float or array
+        The number of species.
+    mu_U, mu_L : float or array
+        The means of the entries above and below the diagonal, zeros included.
+    sigma_U, sigma_L : float or array
+        The standard deviations of the entries above and below the diagonal.
+    rho_UL : float or array
+        The correlation of an entry above the diagonal with its partner below; 0 where either has no variance.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> m = theory.Moments(S=100, mu_U=-1, mu_L=1, sigma_U=1, sigma_L=1, rho_UL=0)
+    >>> print(m.mu, m.V, m.rho)
+    0.0 2.0 -0.5
+    """
 
     S: Values
     mu_U: Values
@@ -24,7 +46,6 @@ class Moments(NamedTuple):
     sigma_U: Values
     sigma_L: Values
     rho_UL: Values
-    """The correlation of M[i, j] with M[j, i]; 0 where either has no variance."""
 
     @property
     def mu(self) -> Values:
@@ -113,7 +134,27 @@ def moments_of_effects(effects: Effects) -> Moments:
 
 
 def moments(M: ArrayLike) -> Moments:
-    """The moments of a matrix's off-diagonal entries, with species in the order given."""
+    """Measure the means, deviations and correlation of a matrix's off-diagonal entries.
+
+    These are the population moments from which Allesina et al. (2015, Supplementary Note 2) predict the abscissa.
+
+    Parameters
+    ----------
+    M : (S, S) array_like
+        A community matrix of at least two species, which are taken in the order given.
+
+    Returns
+    -------
+    Moments
+        The moments of the triangles above and below the diagonal.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> m = theory.moments([[0, -1, -3], [1, 0, -2], [1, 1, 0]])
+    >>> m.mu_U, m.mu_L, m.mu
+    (-2.0, 1.0, -0.5)
+    """
     return _only(dense_moments(square_matrix(M, least=2)[None]))
 
 
@@ -132,9 +173,27 @@ def bulk_only(m: Moments, abscissa: Values, pull: Values) -> Values:
 
 
 def predict(M: ArrayLike) -> dict[str, float]:
-    """The abscissa by each theory: `may`, `elliptic`, `eyeball` and `resolvent`; NaN where one does not apply.
+    """Predict a matrix's abscissa by each of four random-matrix theories.
 
-    Species are taken in the order given. The last two theories assume that it is a trophic order.
+    `may` and `elliptic` follow Allesina et al. (2015, Supplementary Note 1), `eyeball` their Eqs. 27, 36 and 44, and
+    `resolvent` Barabás et al. (2017, section 5). Only `resolvent` knows more of the diagonal than its mean.
+
+    Parameters
+    ----------
+    M : (S, S) array_like
+        A community matrix of at least two species. `eyeball` and `resolvent` assume that they are in trophic order.
+
+    Returns
+    -------
+    dict of str to float
+        The abscissa by `may`, `elliptic`, `eyeball` and `resolvent`; NaN where a theory does not apply.
+
+    Examples
+    --------
+    >>> import foodweb
+    >>> found = foodweb.predict([[-1, -1, -3], [0.5, -1, -2], [1, 0.2, -1]])
+    >>> {name: round(value, 2) for name, value in found.items()}
+    {'may': 1.73, 'elliptic': -0.06, 'eyeball': 0.06, 'resolvent': -0.39}
     """
     matrix = square_matrix(M, least=2)
     m, diagonal = moments(matrix), matrix.diagonal()

@@ -77,7 +77,35 @@ def _weakest(diagonal: str, d: Values, d_min: Values) -> Values:
 def resolvent(
     S: Values, V: Values, rho: Values, d: Values = 0, P: Values = 1, diagonal: str = "constant", d_min: Values = 0
 ) -> Values:
-    """The abscissa when a share P of the diagonal is −d (`constant`) or on [−d, −d_min] (`uniform`)."""
+    """Predict the abscissa when only a share of the species self-regulate.
+
+    This is the edge of the bulk by Barabás et al. (2017, Eqs. 5.12, 5.25 and 5.44). It ignores outliers. For a cascade,
+    pass the V and ρ of `effective`.
+
+    Parameters
+    ----------
+    S, V, rho : float or array
+        The number of species, and the variance and pair correlation of the off-diagonal entries.
+    d : float or array, default 0
+        The strength of self-regulation, at least 0.
+    P : float or array, default 1
+        The share of species that self-regulate. The others have a diagonal entry of 0.
+    diagonal : {"constant", "uniform"}, default "constant"
+        Whether a self-regulating species has the entry −d, or one uniform on [−d, −d_min].
+    d_min : float or array, default 0
+        The weakest self-regulation under `uniform`.
+
+    Returns
+    -------
+    float or array
+        The predicted abscissa: the largest real part of an eigenvalue.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> theory.resolvent(S=500, V=1, rho=-0.5, d=40, P=[0, 0.5, 0.99]).round(2).tolist()
+    [11.18, 6.67, -4.14]
+    """
     if np.any((P < 0) | (P > 1)):
         raise InputError("P is a share of the species; give 0 ≤ P ≤ 1")
     return edge(S, V, rho, d, P, _weakest(diagonal, d, d_min))[0]
@@ -85,9 +113,31 @@ def resolvent(
 
 @broadcasts
 def least_P(S: Values, V: Values, rho: Values, d: Values, diagonal: str = "constant", d_min: Values = 0) -> Values:
-    """The least share of self-regulating species that makes the bulk stable; NaN if even P = 1 does not.
+    """Find the least share of self-regulating species that makes the bulk stable.
 
-    Barabás et al. (2017), Fig. 2 and Supplementary Fig. 16. It is 1 where every species is needed.
+    This is where `resolvent` changes sign (Barabás et al. 2017, Fig. 2 and Supplementary Fig. 16).
+
+    Parameters
+    ----------
+    S, V, rho : float or array
+        The number of species, and the variance and pair correlation of the off-diagonal entries.
+    d : float or array
+        The strength of self-regulation, at least 0.
+    diagonal : {"constant", "uniform"}, default "constant"
+        Whether a self-regulating species has the entry −d, or one uniform on [−d, −d_min].
+    d_min : float or array, default 0
+        The weakest self-regulation under `uniform`.
+
+    Returns
+    -------
+    float or array
+        The share: 1 where every species is needed, and NaN where even that is not enough.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> theory.least_P(S=500, V=1, rho=-0.5, d=[5, 40]).round(3).tolist()
+    [nan, 0.901]
     """
     weakest = _weakest(diagonal, d, d_min)
 
@@ -127,7 +177,31 @@ def edge_of_law(
 
 
 def resolvent_of_law(S: float, V: float, rho: float, values: ArrayLike, weights: ArrayLike | None = None) -> float:
-    """The abscissa for any law of the diagonal: its values, or a sample of them, and their weights."""
+    """Predict the abscissa for any distribution of the diagonal entries.
+
+    In units of √(SV) it is X + ρ E[1/(X − h)], where X is the root above every entry h of E[1/(X − h)²] = 1 (Barabás et
+    al. 2017, sections 4 and 5).
+
+    Parameters
+    ----------
+    S, V, rho : float
+        The number of species, and the variance and pair correlation of the off-diagonal entries.
+    values : array_like
+        The values that a diagonal entry can take, or a sample of them.
+    weights : array_like, optional
+        Their relative probabilities; equal by default.
+
+    Returns
+    -------
+    float
+        The predicted abscissa: the largest real part of an eigenvalue.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> round(theory.resolvent_of_law(S=500, V=1, rho=-0.5, values=[0, -40], weights=[1, 3]), 2)
+    3.25
+    """
     return edge_of_law(S, V, rho, values, weights)[0]
 
 
@@ -146,7 +220,31 @@ def _interior(X: Floats, h: Floats, p: Floats) -> tuple[Floats, Floats, Floats]:
 def resolvent_boundary(
     S: float, V: float, rho: float, values: ArrayLike, weights: ArrayLike | None = None
 ) -> list[Complexes]:
-    """The edge of the spectrum in the complex plane: a closed curve for each of its islands."""
+    """Trace the edge of the spectrum in the complex plane, for any distribution of the diagonal.
+
+    The edge follows from Eqs. 4.42 and 4.43 of Barabás et al. (2017).
+
+    Parameters
+    ----------
+    S, V, rho : float
+        The number of species, and the variance and pair correlation of the off-diagonal entries.
+    values : array_like
+        The values that a diagonal entry can take, or a sample of them.
+    weights : array_like, optional
+        Their relative probabilities; equal by default.
+
+    Returns
+    -------
+    list of ndarray of complex
+        A closed curve for each island of the spectrum, from left to right.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> curves = theory.resolvent_boundary(S=400, V=1, rho=-0.4, values=[0, -80])
+    >>> [round(float(curve.real.max()), 1) for curve in curves]
+    [-69.8, 7.9]
+    """
     h, p = _law(values, weights)
     scale = float(_scale(S, V))
     h = h / scale
@@ -173,7 +271,32 @@ def resolvent_boundary(
 def resolvent_density(
     z: ArrayLike, S: float, V: float, rho: float, values: ArrayLike, weights: ArrayLike | None = None
 ) -> Floats:
-    """The density of eigenvalues at complex points z, per unit area (Eq. 4.16). It needs |ρ| < 1."""
+    """Return the density of eigenvalues at points of the complex plane.
+
+    This is Eq. 4.16 of Barabás et al. (2017). It needs |ρ| < 1.
+
+    Parameters
+    ----------
+    z : array_like of complex
+        The points.
+    S, V, rho : float
+        The number of species, and the variance and pair correlation of the off-diagonal entries.
+    values : array_like
+        The values that a diagonal entry can take, or a sample of them.
+    weights : array_like, optional
+        Their relative probabilities; equal by default.
+
+    Returns
+    -------
+    ndarray
+        The share of the eigenvalues per unit area, in the shape of `z`; 0 outside the spectrum.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> theory.resolvent_density([0.5j, 2], S=100, V=0.01, rho=0, values=[0]).round(3).tolist()
+    [0.318, 0.0]
+    """
     if not abs(rho) < 1:
         raise InputError(f"at rho={rho:g} the spectrum is a line and has no density; give −1 < rho < 1")
     h, p = _law(values, weights)

@@ -1,9 +1,14 @@
+import doctest
+import inspect
+
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import optimize
 
 import foodweb
 from foodweb import community, pairs, theory, webs
+from foodweb.theory.resolvent_law import edge
 
 
 def elliptic_matrix(S, rho, seed):
@@ -145,3 +150,23 @@ def test_formulas_broadcast_by_dimension_name():
 def test_the_resolvent_does_not_apply_beyond_a_positive_outlier():
     assert np.isnan(foodweb.predict(elliptic_matrix(100, 0, 0) + 0.5)["resolvent"])
     assert np.isfinite(foodweb.predict(elliptic_matrix(100, 0, 0) - 0.5)["resolvent"])
+
+
+@pytest.mark.parametrize("P", [0, 1e-9, 0.3, 0.99, 1 - 1e-12, 1])
+@pytest.mark.parametrize("d", [1e-9, 0.5, 1, 1.001, 40, 1e8])
+def test_the_edge_is_the_bracketed_root_for_extreme_diagonals(P, d):
+    depth = d if P < 1 else 0
+    X = optimize.brentq(lambda X: P / (X + depth) ** 2 + (1 - P) / X**2 - 1, 1e-9, 2, xtol=1e-22)
+    pull = P / (X + depth) + (1 - P) / X
+    assert edge(1, 1, -0.5, d, P, d) == pytest.approx((depth - d + X - 0.5 * pull, pull), rel=1e-9, abs=1e-11)
+
+
+@pytest.mark.parametrize("public", [foodweb.predict, *(getattr(theory, name) for name in theory.__all__)])
+def test_public_names_describe_every_parameter_and_have_an_example_that_runs(public):
+    text = inspect.getdoc(public)
+    listed = text.partition("Parameters\n---")[2].partition("\n\n")[0].splitlines()
+    names = [name for line in listed if " : " in line for name in line.partition(" : ")[0].split(", ")]
+    assert names == list(inspect.signature(public).parameters)
+    failed, tried = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, public.__name__, None, 0))
+    assert tried
+    assert not failed
