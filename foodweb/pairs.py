@@ -68,9 +68,9 @@ def _signs(n: int, mean: float, rng: Generator) -> Floats | float:
     return float(mean) if abs(mean) == 1 else np.where(rng.random(n) < (1 + mean) / 2, 1.0, -1.0)
 
 
-def _mixing(rho: float | None, own: float, rising: float, falling: float) -> tuple[float, bool]:
+def _mixing(rho: float, own: float, rising: float, falling: float) -> tuple[float, bool]:
     """The share of pairs to match by rank, and whether in rising order, given the three correlations."""
-    if rho is None or abs(rho - own) < 1e-12:
+    if abs(rho - own) < 1e-12:
         return 0.0, True
     low, high = sorted((rising, falling))
     if not low - 1e-12 <= rho <= high + 1e-12:
@@ -84,15 +84,17 @@ def _mixing(rho: float | None, own: float, rising: float, falling: float) -> tup
 def table(pairs: Floats, rho: float | None = None) -> Law:
     """Rows of an (n, 2) table, drawn with replacement."""
     x, y = pairs.T
-    ranked_x, ranked_y = np.sort(x), np.sort(y)
+    share, all_x, all_y = 0.0, x.copy(), y.copy()
 
     def correlation(a: Floats, b: Floats) -> float:
         return float(np.corrcoef(a, b)[0, 1]) if np.ptp(a) and np.ptp(b) else 0.0
 
-    share, rises = _mixing(
-        rho, correlation(x, y), correlation(ranked_x, ranked_y), correlation(ranked_x, ranked_y[::-1])
-    )
-    all_x, all_y = np.append(x, ranked_x), np.append(y, ranked_y if rises else ranked_y[::-1])
+    if rho is not None:
+        ranked_x, ranked_y = np.sort(x), np.sort(y)
+        share, rises = _mixing(
+            rho, correlation(x, y), correlation(ranked_x, ranked_y), correlation(ranked_x, ranked_y[::-1])
+        )
+        all_x, all_y = np.append(x, ranked_x), np.append(y, ranked_y if rises else ranked_y[::-1])
 
     def draw(n: int, rng: Generator) -> tuple[Floats, Floats]:
         row = rng.integers(len(x), size=n)
