@@ -6,6 +6,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from foodweb.kernels import cached_kernel
+
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
@@ -20,11 +22,5 @@ def compiled(function: _Function) -> _Function:
     Sums may be reordered so that they vectorise; NaN and infinity keep their meaning. The GIL is released,
     so that a Dask worker still answers its scheduler during a long call.
     """
-    # Imported here because it takes half a second, and most modules want only the types above.
-    import numba
-
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No writable folder for the cache, as on some cluster nodes.
-        return cast(_Function, numba.njit(**options)(function))
+    kernel = cached_kernel(function, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    return cast(_Function, kernel)
