@@ -1,4 +1,4 @@
-"""Matrices from every ensemble, and matrices made to trip a solver."""
+"""Matrices from every ensemble, and matrices made to trip a solver. From S = 6, each kind is exactly S × S."""
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -44,23 +44,70 @@ def rotated(M, rng):
     return Q @ M @ Q.T
 
 
+def twice(S, rng, gap=0.0):
+    """One matrix and its copy, `gap` to the right. An odd size is filled by a species to their left."""
+    M = ordinary(max(S // 2, 2), rng)
+    return block_diag(M, M + gap * np.eye(len(M)), -np.eye(S % 2))
+
+
 def near_tie(S, rng):
-    M = ordinary(S // 2 + 1, rng)
-    return rotated(block_diag(M, M + 10 ** rng.uniform(-10, -4) * np.eye(len(M))), rng)
+    return rotated(twice(S, rng, 10 ** rng.uniform(-10, -4)), rng)
 
 
 def distant_tie(S, rng):
     """A pair far up the imaginary axis, a hair to the left or right of the rightmost eigenvalue."""
-    M = ordinary(S, rng)
+    M = ordinary(max(S - 2, 2), rng)
     x = rightmost(M) + rng.choice([-1, 1]) * 10 ** rng.uniform(-9, -2)
     y = rng.uniform(0.5, 5) * np.linalg.norm(M, 2)
     return rotated(block_diag(M, [[x, y], [-y, x]]), rng)
 
 
 def defective(S, rng):
-    M = ordinary(S, rng)
     size = rng.integers(2, 5)
+    M = ordinary(max(S - size, 2), rng)
     return rotated(block_diag(M, (rightmost(M) + 0.5) * np.eye(size) + np.eye(size, k=1)), rng)
+
+
+def fragile_rival(S, rng):
+    """A nearly defective block, whose eigenvalues rounding can carry past the rightmost of the rest."""
+    size = rng.integers(2, 5)
+    M = ordinary(max(S - size, 2), rng)
+    values = rightmost(M) + rng.choice([-1, 1]) * 10 ** rng.uniform(-9, -1, size)
+    return rotated(block_diag(M, np.diag(values) + 10 ** rng.uniform(-8, 1) * np.eye(size, k=1)), rng)
+
+
+def non_normal(S, rng):
+    """Eigenvalues that are well apart, with condition numbers from 1 to beyond all precision."""
+    upper = np.triu(rng.standard_normal((S, S)), 1) * 10 ** rng.uniform(-1, 1) / S**0.5
+    return rotated(upper + np.diag(rng.uniform(-1, 1, S)), rng)
+
+
+def tree(S, rng):
+    """Predators and prey with no loops, often in long chains: the whole spectrum is on the imaginary axis."""
+    M, child = np.zeros((S, S)), np.arange(1, S)
+    parent = np.maximum(child - rng.geometric(rng.uniform(0.1, 1), S - 1), 0)
+    M[parent, child], M[child, parent] = -rng.random(S - 1), rng.random(S - 1) * rng.choice([0.1, 1])
+    return M - rng.choice([0, 0.01, 1]) * np.eye(S)
+
+
+def cycles(S, rng):
+    """A signed permutation: all eigenvalues are on a circle, where symmetric shifts stall."""
+    return np.eye(S)[rng.permutation(S)] * rng.choice([-1, 1], S)
+
+
+def integers(S, rng):
+    """Few distinct entries, so that sums cancel exactly."""
+    return np.sign(ordinary(S, rng)) - np.diag(rng.integers(0, rng.integers(1, 4), S))
+
+
+def low_rank(S, rng):
+    rank = rng.integers(1, 4)
+    return rng.standard_normal((S, rank)) @ rng.standard_normal((rank, S)) - rng.choice([0, 1]) * np.eye(S)
+
+
+def abundances(S, rng):
+    """Rows scaled over many decades, so that the rightmost eigenvalue is among many tiny ones."""
+    return regulated(ordinary(S, rng), rng, 2) * rng.lognormal(0, rng.uniform(0.5, 5), (S, 1))
 
 
 def near_threshold(S, rng):
@@ -84,7 +131,7 @@ KINDS = {
     "q = 7.5": lambda S, rng: regulated(ordinary(S, rng), rng, 7.5),
     "near tie": near_tie,
     "distant tie": distant_tie,
-    "repeated": lambda S, rng: np.kron(np.eye(2), ordinary(S // 2 + 1, rng)),
+    "repeated": twice,
     "defective": defective,
     "zero eigenvalues": lambda S, rng: regulated(effects("cascade", "allometric", S, 1.5 / S, rng).dense(), rng, 2),
     "triangular": lambda S, rng: np.triu(regulated(ordinary(S, rng), rng, 0)),
@@ -93,4 +140,11 @@ KINDS = {
     "scaled by 1e±30": lambda S, rng: ordinary(S, rng) * 10.0 ** rng.choice([-30, 30]),
     "badly scaled rows": badly_scaled,
     "near the threshold": near_threshold,
+    "fragile rival": fragile_rival,
+    "non-normal": non_normal,
+    "tree": tree,
+    "cycles": cycles,
+    "integers": integers,
+    "low rank": low_rank,
+    "abundances": abundances,
 }

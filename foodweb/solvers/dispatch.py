@@ -1,6 +1,6 @@
 """Choosing a solver by size and sparsity."""
 
-from math import isnan, sqrt
+from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ from foodweb.solvers.dense import dense_abscissa
 from foodweb.solvers.krylov import sparse_abscissa
 from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_abscissa, real_array, square_matrix
 from foodweb.solvers.powers import frobenius
-from foodweb.solvers.small import small_abscissa
+from foodweb.solvers.stacks import attempt
 
-SMALL = 75
+SMALL = 1000
 """Up to this size the QR algorithm is the quickest way to the abscissa."""
 
 LARGEST_NORM = 1e6
@@ -31,8 +31,8 @@ def estimate(M: Any) -> Estimate | None:
     if not _is_large_sparse(M):
         M = square_matrix(M, finite=False)
         if len(M) <= SMALL:
-            value, error = small_abscissa(M)
-            return None if isnan(value) else Estimate(value, error)
+            (value,), (error,) = estimates(M[None])
+            return None if np.isnan(value) else Estimate(float(value), float(error))
         if len(M) < 1500 or not prefers_sparse(len(M), int(np.count_nonzero(M))):
             return dense_abscissa(M)
     compressed = sparse.csr_array(M, dtype=float)
@@ -53,6 +53,12 @@ def _is_large_sparse(M: Any) -> bool:
 
 def estimates(stack: Floats) -> tuple[Floats, Floats]:
     """`estimate` for each matrix of a C-contiguous (n, S, S) array: values and errors, NaN where it gives None."""
+    if stack.shape[1] <= SMALL:
+        found = attempt(stack, 0)
+        if len(again := np.flatnonzero(~(found[1] <= found[2]))):
+            found[:, again] = attempt(stack[again], 1)
+            found[:2, ~(found[1] <= found[2])] = np.nan
+        return found[0], found[1]
     values, errors = np.full((2, len(stack)), np.nan)
     for n, M in enumerate(stack):
         if np.isfinite(M).all() and (found := estimate(M)):

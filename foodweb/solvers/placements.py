@@ -14,7 +14,7 @@ from scipy import sparse
 
 from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.solvers.cayley import balancing_shift, cayley_verdict, partial_fractions
-from foodweb.solvers.dispatch import LARGEST_NORM, SMALL, is_stable
+from foodweb.solvers.dispatch import LARGEST_NORM, is_stable
 from foodweb.solvers.lapack import THRESHOLD
 from foodweb.solvers.powers import frobenius
 
@@ -175,7 +175,7 @@ class Placements:
         verdicts = ~self._refuted(free, sizes) & (sizes < len(self.M))
         left = np.flatnonzero(verdicts & (sizes > 0))
         left = left[np.argsort(sizes[left])]
-        worthwhile = len(left) and len(self.M) > SMALL // 2
+        worthwhile = len(left) and len(self.M) > 37
         found = self._by_cayley(free, sizes[left]) if worthwhile else [None] * len(left)
         for n, verdict in zip(left, found, strict=True):
             verdicts[n] = is_stable(self._matrix(free[: sizes[n]])) if verdict is None else verdict
