@@ -1,4 +1,4 @@
-"""Mid-sized matrices: filter in single precision, then refine in double.
+"""Large dense matrices: filter in single precision, then refine in double.
 
 The dominant eigenvalues of exp(tA) are the rightmost ones of A, and matrix products, which build it, run
 at many times the arithmetic rate of the QR algorithm.
@@ -19,7 +19,7 @@ from foodweb.solvers.refine import is_accurate, refine, trace_radius
 
 # t‖A‖ for the Taylor polynomial, and its error at that, over ‖A‖, in the real part of an eigenvalue.
 _STEP, _TAYLOR_ERROR = 1.5, 3e-4
-_MOST_SQUARINGS, _TRIES, _LEAST_FLATTENED = 14, 3, 350
+_MOST_SQUARINGS, _TRIES = 14, 3
 
 # With these constants, three products give the Taylor polynomial of exp to degree 8.
 _R = sqrt(177)
@@ -75,7 +75,7 @@ def _centred(M: Floats) -> tuple[np.ndarray, Floats, float, float, float] | None
     np.fill_diagonal(A, (diagonal - shift) / size)
     norm = tallest = _norm(A)
     # A norm far above the bulk's, which is about the rows' own, betrays outliers.
-    tall = norm > 1e-7 and len(M) >= _LEAST_FLATTENED and norm > 4 * frobenius(A) / sqrt(len(M))
+    tall = norm > 1e-7 and norm > 4 * frobenius(A) / sqrt(len(M))
     if tall and (update := flattening(partial(both_ways, A), len(M), 12 + len(M) // 35)):
         A -= np.matmul(update[0], update[1].T, dtype=np.float32)
         norm = _norm(A)

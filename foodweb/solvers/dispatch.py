@@ -1,43 +1,75 @@
-"""Choosing a solver by size and sparsity."""
+"""The public solvers, and the choice of a path by size and sparsity."""
 
-from math import sqrt
+import warnings
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from foodweb.arrays import Floats
-from foodweb.errors import InputError
-from foodweb.solvers.cayley import balancing_shift, cayley_verdict
+from foodweb.errors import InputError, InputWarning
 from foodweb.solvers.dense import dense_abscissa
 from foodweb.solvers.krylov import sparse_abscissa
 from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_abscissa, real_array, square_matrix
-from foodweb.solvers.powers import frobenius
 from foodweb.solvers.stacks import attempt
 
-SMALL = 1000
-"""Up to this size the QR algorithm is the quickest way to the abscissa."""
-
-LARGEST_NORM = 1e6
-"""Above this, rounding can carry an eigenvalue across the threshold, and certificates are not tried."""
+LARGE = 1500
+"""From this size a matrix outgrows the cache, and filters beat the tridiagonal form."""
 
 
 def prefers_sparse(S: int, entries: int) -> bool:
-    return S >= 1500 and entries <= S * S * min(0.1, S / 100_000)
+    return S >= LARGE and entries <= S * S * min(0.1, S / 100_000)
 
 
 def estimate(M: Any) -> Estimate | None:
     """The abscissa by the fast path that suits M, or None where only LAPACK will do."""
     if not _is_large_sparse(M):
         M = square_matrix(M, finite=False)
-        if len(M) <= SMALL:
-            (value,), (error,) = estimates(M[None])
-            return None if np.isnan(value) else Estimate(float(value), float(error))
-        if len(M) < 1500 or not prefers_sparse(len(M), int(np.count_nonzero(M))):
+        if len(M) < LARGE:
+            for number in (0, 1):
+                value, error, tolerated = attempt(M[None], number).ravel().tolist()
+                if error <= tolerated:
+                    return Estimate(value, error)
+            return None
+        if not prefers_sparse(len(M), int(np.count_nonzero(M))):
             return dense_abscissa(M)
     compressed = sparse.csr_array(M, dtype=float)
     found = sparse_abscissa(compressed) if np.isfinite(compressed.data).all() else None
     return found or dense_abscissa(square_matrix(M))
+
+
+def estimates(stack: Floats) -> tuple[Floats, Floats]:
+    """`estimate` of each matrix of a C-contiguous float64 array (n, S, S), to the bit: the values and the errors.
+
+    Both are NaN where only LAPACK will do, or the matrix is not finite.
+    """
+    if stack.shape[1] >= LARGE:
+        found = np.full((2, len(stack)), np.nan)
+        for n, M in enumerate(stack):
+            found[:, n] = (np.isfinite(M).all() and estimate(M)) or np.nan
+        return found[0], found[1]
+    found = attempt(stack, 0)
+    if len(again := (found[1] > found[2]).nonzero()[0]):
+        found[:, again] = attempt(stack[again], 1)
+        found[:2, found[1] > found[2]] = np.nan
+    return found[0], found[1]
+
+
+def _rough_estimates(stack: Floats) -> tuple[Floats, Floats]:
+    """Like `estimates`, but good enough once they decide the verdict, as even a defective eigenvalue's often does."""
+    if stack.shape[1] >= LARGE:
+        return estimates(stack)
+    found = attempt(stack, 0)
+    if len(again := (~is_decisive(found[0], found[1])).nonzero()[0]):
+        found[:, again] = attempt(stack[again], 1)
+    return found[0], found[1]
+
+
+def certified_verdict(M: Floats) -> bool | None:
+    """The verdict on a dense matrix where a fast path gives it, else None."""
+    M = square_matrix(M, finite=False)
+    value, error = attempt(M[None], 0)[:2, 0].tolist() if len(M) < LARGE else estimate(M) or (np.nan, np.nan)
+    return bool(value < THRESHOLD) if is_decisive(value, error) else None
 
 
 def _is_large_sparse(M: Any) -> bool:
@@ -51,68 +83,100 @@ def _is_large_sparse(M: Any) -> bool:
     return bool(square and prefers_sparse(M.shape[0], M.nnz))
 
 
-def estimates(stack: Floats) -> tuple[Floats, Floats]:
-    """`estimate` for each matrix of a C-contiguous (n, S, S) array: values and errors, NaN where it gives None."""
-    if stack.shape[1] <= SMALL:
-        found = attempt(stack, 0)
-        if len(again := np.flatnonzero(~(found[1] <= found[2]))):
-            found[:, again] = attempt(stack[again], 1)
-            found[:2, ~(found[1] <= found[2])] = np.nan
-        return found[0], found[1]
-    values, errors = np.full((2, len(stack)), np.nan)
-    for n, M in enumerate(stack):
-        if np.isfinite(M).all() and (found := estimate(M)):
-            values[n], errors[n] = found
-    return values, errors
-
-
-def _abscissas(stack: Floats) -> Floats:
-    if not 0 < stack.shape[-1] == stack.shape[-2]:
-        raise InputError(f"a stack of community matrices has the shape (..., S, S), not {stack.shape}")
-    flat = stack.reshape(-1, *stack.shape[-2:])
-    values, errors = estimates(flat)
-    for n in np.flatnonzero(~is_decisive(values, errors)):
-        values[n] = lapack_abscissa(flat[n]) if np.isfinite(flat[n]).all() else np.nan
-    return values.reshape(stack.shape[:-2])
+def _of_stack(array: Floats, *, rough: bool) -> Floats:
+    if not 0 < array.shape[-1] == array.shape[-2]:
+        raise InputError(f"a stack of square community matrices has the shape (..., S, S), not {array.shape}")
+    stack = array.reshape(-1, *array.shape[-2:])
+    values, errors = (_rough_estimates if rough else estimates)(stack)
+    spoilt = []
+    for n in (~is_decisive(values, errors)).nonzero()[0]:
+        if np.isfinite(stack[n]).all():
+            values[n] = lapack_abscissa(stack[n])
+        else:
+            spoilt.append(n)
+    if spoilt:
+        first = list(map(int, np.unravel_index(spoilt[0], array.shape[:-2])))
+        warnings.warn(
+            f"NaN or infinity in {len(spoilt)} of the {len(stack)} matrices, first at {first}; "
+            "such a matrix has the abscissa NaN and does not count as stable",
+            InputWarning,
+            stacklevel=3,
+        )
+    return values.reshape(array.shape[:-2]).copy()
 
 
 def abscissa(M: Any) -> Any:
-    """The largest real part among the eigenvalues of a real square matrix, dense or SciPy sparse.
+    """Return the largest real part among the eigenvalues of a matrix, or of each matrix in a stack.
 
-    It agrees with LAPACK to 1e-8 of the spectral radius; where that is in doubt, it is LAPACK's.
+    Parameters
+    ----------
+    M : array_like of shape (..., S, S), or a SciPy sparse matrix
+        Real square matrices. A stack is solved faster than its matrices one by one, with the same results to the bit.
+
+    Returns
+    -------
+    float, or ndarray of shape (...) for a stack
+        Within 1e-8 of the spectral radius of what `numpy.linalg.eigvals` gives. Where that is in doubt, that routine
+        itself answers.
+
+    Raises
+    ------
+    InputError
+        If M is not real or not square, or is a single matrix that holds NaN or infinity.
+
+    Warns
+    -----
+    InputWarning
+        If matrices in a stack hold NaN or infinity. Their result is NaN, and the others' is unaffected.
+
+    Examples
+    --------
+    >>> import foodweb
+    >>> round(foodweb.abscissa([[-1, -2], [2, 0]]), 6)
+    -0.5
+    >>> foodweb.abscissa([[[-1, -2], [2, 0]], [[-1, 3], [3, -1]]]).round(6).tolist()
+    [-0.5, 2.0]
     """
-    if not sparse.issparse(M) and (M := real_array(M)).ndim > 2:
-        return _abscissas(M)
+    if not _is_large_sparse(M) and (M := real_array(M)).ndim > 2:
+        return _of_stack(M, rough=False)
     found = estimate(M)
     return found.value if found is not None and is_decisive(*found) else lapack_abscissa(M)
 
 
-def certified_verdict(M: Floats) -> bool | None:
-    """The verdict on a dense matrix where a certificate gives it, else None."""
-    S, size, diagonal = len(M), frobenius(M), M.diagonal()
-    spread = sqrt(max(size**2 - float(diagonal @ diagonal), 0) / S)
-    if not 1e-3 < spread * sqrt(S) <= size < LARGEST_NORM:
-        return None
-    if diagonal.mean() > THRESHOLD / 2:
-        return False
-    s = balancing_shift(spread, np.abs(diagonal).max())
-    shifted = -M
-    np.fill_diagonal(shifted, s + THRESHOLD - diagonal)
-    try:
-        C = np.linalg.inv(shifted) * (2 * s)
-    except np.linalg.LinAlgError:
-        return None
-    np.fill_diagonal(C, C.diagonal() - 1)
-    return cayley_verdict(C)
-
-
 def is_stable(M: Any) -> Any:
-    """Whether the abscissa is below −1e-6. Often quicker than `abscissa`, and never differs from LAPACK."""
-    if not sparse.issparse(M) and (M := real_array(M)).ndim > 2:
-        return _abscissas(M) < THRESHOLD
-    verdict = None
-    if not _is_large_sparse(M):
-        M = square_matrix(M)
-        if SMALL < len(M) < 1500:
-            verdict = certified_verdict(M)
-    return abscissa(M) < THRESHOLD if verdict is None else verdict
+    """Return whether a matrix is stable, or each matrix in a stack.
+
+    Stable means an abscissa below −1e-6, because rounding scatters zero eigenvalues about 0.
+
+    Parameters
+    ----------
+    M : array_like of shape (..., S, S), or a SciPy sparse matrix
+        Real square matrices.
+
+    Returns
+    -------
+    bool, or ndarray of bool of shape (...) for a stack
+        The verdict that `numpy.linalg.eigvals` gives.
+
+    Raises
+    ------
+    InputError
+        If M is not real or not square, or is a single matrix that holds NaN or infinity.
+
+    Warns
+    -----
+    InputWarning
+        If matrices in a stack hold NaN or infinity. Their result is False, and the others' is unaffected.
+
+    Examples
+    --------
+    >>> import foodweb
+    >>> foodweb.is_stable([[-1, -2], [2, 0]])
+    True
+    >>> foodweb.is_stable([[[-1, -2], [2, 0]], [[0, -2], [2, 0]]]).tolist()
+    [True, False]
+    """
+    if not _is_large_sparse(M) and (M := real_array(M)).ndim > 2:
+        return _of_stack(M, rough=True) < THRESHOLD
+    verdict = certified_verdict(M) if M.ndim == 2 and M.shape[0] < LARGE else None
+    return bool(abscissa(M) < THRESHOLD) if verdict is None else verdict

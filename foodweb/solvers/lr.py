@@ -13,29 +13,44 @@ from foodweb.solvers.vectors import (
     Pointer,
     full_wide,
     inner,
-    inverse,
     larger,
     load_wide,
     magnitude,
     root,
     squared,
     store,
+    where_positive,
 )
 
 ROW = 4 * LANES
 """The doubles in a row of the table."""
 
+FAILED = -2
+
 _CONVERGED, _MOST_SWEEPS = 1e-14, 60
 
 
 @inner
-def _sweep(table: Pointer, saved: Pointer, last: int, shifts: Pointer, growth: Pointer) -> None:
-    """Factor T − shift = LU and put UL + shift in its place. `growth` gets the greatest square of an entry of L."""
-    s_re, s_im = load_wide(shifts, 0), load_wide(shifts, LANES)
+def _sweep(table: Pointer, saved: Pointer, rows: int, corners: Pointer, growth: Pointer) -> None:
+    """Factor T − shift = LU and put UL + shift in its place. `growth` gets the greatest square of an entry of L.
+
+    `corners` describes each lane's last 2 × 2 block: its last entry a, half the excess h of its first, and its
+    product b. The shift is Wilkinson's, the block's eigenvalue nearer to a, which is a − b/(h ± √(h² + b)).
+    """
+    h_re, h_im = load_wide(corners, 2 * LANES), load_wide(corners, 3 * LANES)
+    b_re, b_im = load_wide(corners, 4 * LANES), load_wide(corners, 5 * LANES)
+    x, y = h_re * h_re - h_im * h_im + b_re, h_re * h_im + 0.5 * b_im
+    long = root(0.5 * (root(x * x + 4.0 * y * y) + magnitude(x))) + 1e-100
+    x, y = where_positive(x, long, y / long), where_positive(x, y / long, long)
+    agree = h_re * x + h_im * y
+    x, y = where_positive(agree, h_re + x, h_re - x), where_positive(agree, h_im + y, h_im - y)
+    scale = 1.0 / (x * x + y * y)
+    s_re = load_wide(corners, 0) - (b_re * x + b_im * y) * scale
+    s_im = load_wide(corners, LANES) - (b_im * x - b_re * y) * scale
     a_re, a_im = load_wide(table, 0), load_wide(table, LANES)
     u_re, u_im = a_re - s_re, a_im - s_im
     l_re = l_im = most = full_wide(0.0)
-    for k in range(0, (last + 1) * ROW, ROW):
+    for k in range(0, rows, ROW):
         b_re, b_im = load_wide(table, k + 2 * LANES), load_wide(table, k + 3 * LANES)
         store(saved, k, a_re)
         store(saved, k + LANES, a_im)
@@ -58,19 +73,13 @@ def _sweep(table: Pointer, saved: Pointer, last: int, shifts: Pointer, growth: P
 
 @inner
 def iterate(table: Pointer, lanes: int, ends: Pointer, limits: Pointer, work: Pointer) -> None:
-    """Turn the diagonals into eigenvalues. `ends` has each lane's last row, and stays above 0 where that failed.
+    """Turn the diagonals into eigenvalues. `ends` has each lane's last row, and becomes `FAILED` where that fails.
 
     The table has a row of zeros after the last. A sweep whose growth passes the lane's limit is taken back.
     """
-    shifts, growth, sweeps, mirrored, saved = (
-        work,
-        work + 2 * LANES,
-        work + 3 * LANES,
-        work + 4 * LANES,
-        work + 5 * LANES,
-    )
-    for k in range(0, 5 * LANES, LANES):
-        store(work, k, full_wide(0.0))
+    growth, sweeps, mirrored, saved = work + 6 * LANES, work + 7 * LANES, work + 8 * LANES, work + 9 * LANES
+    for k in range(0, 9 * LANES, LANES):
+        store(work, k, full_wide(1.0 if k == 2 * LANES else 0.0))
     while True:
         last = 0
         for lane in range(lanes):
@@ -84,35 +93,25 @@ def iterate(table: Pointer, lanes: int, ends: Pointer, limits: Pointer, work: Po
                 row = own + (end - 1) * ROW
                 a, b = complex(row[ROW], row[ROW + LANES]), complex(row[2 * LANES], row[3 * LANES])
                 half = complex(0.5 * (row[0] - a.real), 0.5 * (row[LANES] - a.imag))
-                if not squared(b) < _CONVERGED**2 * (squared(half) + _CONVERGED**2):
+                if not squared(b) < _CONVERGED * _CONVERGED * (squared(half) + _CONVERGED * _CONVERGED):
                     break
                 row[2 * LANES] = row[3 * LANES] = count = 0.0
                 end, mirror = end - 1, complex(a.real, -a.imag)
                 # Unless this eigenvalue is the mirror image of the one before, its own is still to be found.
-                known = magnitude(a.imag - mirrored[lane]) < 1e-7 or magnitude(a.imag) < 1e-7
+                known = (magnitude(a.imag - mirrored[lane]) < 1e-7) | (magnitude(a.imag) < 1e-7)
                 mirrored[lane] = 0.0 if known else -a.imag
-            ends[lane], sweeps[lane] = end, count + 1.0
-            if end <= 0:
-                continue
-            if count > _MOST_SWEEPS:
-                for k in range(end):
-                    own[k * ROW + 2 * LANES] = own[k * ROW + 3 * LANES] = 0.0
-                ends[lane] = -2.0
-                continue
-            last = end if end > last else last
-            if count == 0.0 and mirrored[lane] != 0.0:
-                shift = mirror
-            else:
-                # Wilkinson's shift: the eigenvalue of the last 2 × 2 block that is nearer its last entry.
-                square = half * half + b
-                x = root(0.5 * (root(squared(square)) + magnitude(square.real))) + 1e-100
-                y = 0.5 * square.imag / x
-                radical = complex(x, y) if square.real > 0.0 else complex(y, x)
-                agree = half.real * radical.real + half.imag * radical.imag > 0.0
-                shift = a - b * inverse(half + radical if agree else half - radical)
-                if refused or count == 12.0 or count == 30.0:
-                    shift += complex(0.006 * count, 0.008 * count)
-            shifts[lane], shifts[lane + LANES] = shift.real, shift.imag
+            if end > 0 and count > _MOST_SWEEPS:
+                for k in range(0, end * ROW, LANES):
+                    own[k] = 0.0
+                end = FAILED
+            ends[lane], sweeps[lane], last = end, count + 1.0, end if end > last else last
+            if refused or count == 12.0 or count == 30.0:
+                a += complex(0.006 * count, 0.008 * count)
+            elif (count == 0.0) & (mirrored[lane] != 0.0):
+                a, b = mirror, 0j
+            corner = work + lane
+            corner[0], corner[LANES], corner[2 * LANES], corner[3 * LANES] = a.real, a.imag, half.real, half.imag
+            corner[4 * LANES], corner[5 * LANES] = b.real, b.imag
         if not last:
             return
-        _sweep(table, saved, last, shifts, growth)
+        _sweep(table, saved, (last + 1) * ROW, work, growth)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.solvers.cayley import balancing_shift, cayley_verdict, partial_fractions
-from foodweb.solvers.dispatch import LARGEST_NORM, is_stable
+from foodweb.solvers.dispatch import is_stable
 from foodweb.solvers.lapack import THRESHOLD
 from foodweb.solvers.powers import frobenius
 
@@ -25,6 +25,9 @@ _SHIFTS = (0.04, 0.2, 1.0, 5.0, 25.0)
 """Multiples of the balancing shift. Each damps the modes of its own speed, and their product all of them."""
 
 _LARGEST_TERM = 1e4
+
+_LARGEST_NORM = 1e6
+"""Above this, rounding can carry an eigenvalue across the threshold, and certificates are not tried."""
 
 MOST_SPECIES, BYTES_PER_ENTRY = 1500, 128
 """`Placements` keeps some sixteen dense matrices, which is too much memory for larger webs."""
@@ -115,7 +118,7 @@ class Placements:
         self.pattern = sparse.csr_array(M)
         self.resolvents: dict[float, Floats] = {}
         # The low-rank identities need M − dI to be stable, and the threshold to stand clear of rounding.
-        self.certifiable = d > 1.01 * unregulated + 1e-3 and max(d, self.spread) * sqrt(len(M)) < LARGEST_NORM
+        self.certifiable = d > 1.01 * unregulated + 1e-3 and max(d, self.spread) * sqrt(len(M)) < _LARGEST_NORM
 
     def _update_kernel(self, z: float) -> Floats:
         """I − d·G(z), with G(z) = ((z + d)I − M)⁻¹. Its U×U minor is det(zI − A) / det((z + d)I − M)."""

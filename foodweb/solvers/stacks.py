@@ -1,4 +1,4 @@
-"""The abscissas of a stack of dense matrices: reduce each, find all eigenvalues across lanes, and verify each."""
+"""The abscissas of a stack of dense matrices: reduce each, find all their eigenvalues across lanes, verify each."""
 
 from functools import lru_cache
 from math import inf, nan
@@ -7,36 +7,39 @@ import numpy as np
 
 from foodweb.arrays import Floats, compiled
 from foodweb.solvers.lapack import TOLERANCE
-from foodweb.solvers.lr import ROW, iterate
+from foodweb.solvers.lr import FAILED, ROW, iterate
 from foodweb.solvers.tridiagonal import balance, reduce
 from foodweb.solvers.vectors import LANES, WIDTH, full_wide, larger, magnitude, pointer, root, squared, store
 from foodweb.solvers.verify import verified
 
 _GROWTH = 1e4
-_ROOM = 2**19
+"""The square of the growth that an LR sweep may add to what the reduction left."""
+
+_ROOM = 2**23
+"""The doubles that the lanes may hold between them. Large matrices fill fewer lanes."""
 
 
 @compiled
 def _solve(stack: Floats, start: Floats, out: Floats, room: Floats, stride: int, slot: int, lanes: int) -> None:
+    """`room` holds the LR table, a slot for each lane (six facts, T, A and the bases), and shared work space."""
     count, S = stack.shape[0], stack.shape[1]
     matrices, results = pointer(stack.ctypes.data), pointer(out.ctypes.data)
     ends = pointer((room.ctypes.data + 63) // 64 * 64)
     limits, table = ends + LANES, ends + 2 * LANES
     slots = table + (S + 1) * ROW
-    work = slots + lanes * slot
-    for first in range(0, count, lanes):
+    work, first = slots + lanes * slot, 0
+    while first < count:
         used = lanes if first + lanes < count else count - first
         for k in range(0, (S + 1) * ROW, LANES):
             store(table, k, full_wide(0.0))
         for lane in range(used):
             facts = slots + lane * slot
-            T, A = facts + 8, facts + (8 + 6 * stride + 8)
+            T, A = facts + 8, facts + (16 + 5 * stride)
             size, centre, unit, exact, reach = balance(matrices + (first + lane) * S * S, S, A, stride, work)
             noise = reduce(A, size, stride, pointer(start.ctypes.data), T, A + S * stride, work)
             if not noise < 1e-3:
                 size, unit = 0, nan
             facts[0], facts[1], facts[2], facts[3], facts[4], facts[5] = size, centre, unit, exact, reach, noise
-            T[5 * size + 1] = T[5 * size + 2] = 0.0
             tallest = 1.0
             for k in range(size):
                 product = T[5 * k + 6] * T[5 * k + 7]
@@ -46,39 +49,50 @@ def _solve(stack: Floats, start: Floats, out: Floats, room: Floats, stride: int,
         iterate(table, used, ends, limits, work)
         for lane in range(used):
             facts, n = slots + lane * slot, first + lane
-            T, A = facts + 8, facts + (8 + 6 * stride + 8)
+            T, A = facts + 8, facts + (16 + 5 * stride)
             size, centre, unit, exact, reach = int(facts[0]), facts[1], facts[2], facts[3], facts[4]
             value, error, radius = exact, 1e-15 * reach, reach
-            if not unit > 0.0 or ends[lane] == -2.0:
-                value, error = nan, inf
+            if not unit > 0.0 or ends[lane] == FAILED:
+                value, error, radius = nan, inf, 0.0
             elif size:
                 radius = 0.0
                 for k in range(size):
-                    work[k], work[stride + LANES + k] = table[k * ROW + lane], table[k * ROW + LANES + lane]
-                    radius = larger(radius, squared(complex(work[k] + centre / unit, work[stride + LANES + k])))
+                    x, y = table[k * ROW + lane], table[k * ROW + LANES + lane]
+                    work[k], work[stride + LANES + k] = x, y
+                    radius = larger(radius, squared(complex(x + centre / unit, y)))
                 norm, radius = root(radius) + 1.0, larger(root(radius) * unit, reach)
-                level = (exact - centre) / unit
-                found, error = verified(
-                    A, T, A + S * stride, size, stride, facts[5], level, norm, TOLERANCE * radius / unit, work
-                )
-                value, error = exact if found == level else found * unit + centre, error * unit + 1e-15 * reach
+                level, tolerance = (exact - centre) / unit, TOLERANCE * radius / unit
+                found, doubt = verified(A, T, A + S * stride, size, stride, facts[5], level, norm, tolerance, work)
+                value, error = exact if found == level else found * unit + centre, error + doubt * unit
             results[n], results[count + n], results[2 * count + n] = value + 0.0, error, TOLERANCE * radius
+        first += lanes
 
 
 @lru_cache(maxsize=64)
-def _layout(S: int, attempt: int) -> tuple[Floats, int, int, int, int]:
+def _layout(S: int, number: int) -> tuple[Floats, int, int, int]:
+    """The start vector, and the doubles in a padded row, in a lane's slot, and in all the rest."""
     stride = -(-S // 8) * 8
-    stride += 8 * (stride % 128 == 0)
-    slot = 16 + 6 * stride + S * stride + -(-S * (S + 2 * WIDTH) // 8) * 8
-    shared = 8 + 2 * LANES + (S + 1) * ROW + max((S + 6) * stride, (S + 3) * ROW, 13 * (stride + LANES))
-    rng = np.random.default_rng(attempt)
-    start = rng.uniform(0.5, 1.5, stride) * rng.choice([-1, 1], stride)
-    return start, stride, slot, shared, max(1, min(LANES, _ROOM // slot))
+    stride += 8 * (stride % 128 == 0)  # Rows a power of 2 apart would compete for the same cache lines.
+    slot = 16 + (5 + S) * stride + -(-S * (S + 2 * WIDTH) // 8) * 8
+    work = max((S + 6) * stride, (S + 3) * ROW, 13 * (stride + LANES))
+    rng = np.random.default_rng(number)
+    return rng.uniform(0.5, 1.5, stride) * rng.choice([-1, 1], stride), stride, slot, 8 + (S + 2) * ROW + work
 
 
 def attempt(stack: Floats, number: int) -> Floats:
-    start, stride, slot, shared, lanes = _layout(stack.shape[1], number)
-    lanes = min(lanes, len(stack)) or 1
-    out = np.empty((3, len(stack)))
-    _solve(stack, start, out, np.empty(shared + lanes * slot), stride, slot, lanes)
+    """Three rows: the abscissas, their errors, and the errors that can be tolerated. A failure is NaN ± inf.
+
+    `number` picks the fixed random vector that the reduction starts from. One that serves a matrix badly says so
+    in the error, and another will probably do.
+    """
+    count, S, columns = stack.shape
+    # The kernel reads through a bare pointer.
+    if not (S == columns > 0 and stack.dtype == np.float64 and stack.flags.c_contiguous):
+        raise ValueError(f"expected a C-contiguous stack of square float64 matrices, not {stack.dtype} {stack.shape}")
+    start, stride, slot, rest = _layout(S, number)
+    lanes, out = min(count, LANES, _ROOM // slot) or 1, np.empty((3, count))
+    # Numba would compile the kernel a second time if the array were now writeable and now not.
+    stack = stack.view()
+    stack.flags.writeable = False
+    _solve(stack, start, out, np.empty(rest + lanes * slot), stride, slot, lanes)
     return out

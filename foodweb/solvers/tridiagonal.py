@@ -106,6 +106,7 @@ def reduce(A: Pointer, S: int, stride: int, start: Pointer, T: Pointer, bases: P
 
     Step k leaves in T[5k:] the diagonal entry, T[k, k − 1], T[k − 1, k], the overlap g·c and the pivot's place. It
     appends to `bases` the left vector g and the right vector c, over the S − k coordinates that are left.
+    T ends with a row of zeros.
     """
     left, right, previous, B = work, work + stride, work + 2 * stride, work + 3 * stride
     for i in range(S + 3):
@@ -137,8 +138,10 @@ def reduce(A: Pointer, S: int, stride: int, start: Pointer, T: Pointer, bases: P
             store(g, j, load(g, j) * (1.0 / pivot))
             store(c, j, load(c, j) * (1.0 / length))
             store(left, j, full(0.0))
-        # One pass over B forms Bc, eliminates column q by g, and forms g times the result.
-        for i in range(0, size, 4):
+        # One pass over B forms Bc, eliminates column q by g, and forms g times the result. Passes go up and down in
+        # turn, to begin with the rows that are still in the cache.
+        for step in range(0, size, 4):
+            i = step if size & 1 else (last & -4) - step
             row0 = B + i * stride
             row1, row2, row3 = row0 + stride, row0 + 2 * stride, row0 + 3 * stride
             f0, f1, f2, f3 = row0[q], row1[q], row2[q], row3[q]
@@ -171,4 +174,5 @@ def reduce(A: Pointer, S: int, stride: int, start: Pointer, T: Pointer, bases: P
         # The rounding error of the recurrence acts through the dual of c, whose length is |g| / overlap.
         noise += (1.0 + entry * entry + above * above) * total(left_lengths) / (pivot * overlap * pivot * overlap)
         last_overlap, T, g = overlap, T + 5, c + (size + WIDTH - 1) // WIDTH * WIDTH
+    T[1] = T[2] = 0.0
     return float(_EPSILON * root(noise))

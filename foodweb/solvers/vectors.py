@@ -68,6 +68,8 @@ def _primitive(result: Callable[..., Any], count: int) -> Callable[[Callable[...
 
         @lower_builtin(emit, *[types.Any] * count)
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            # Unrolling these loops and vectorising them again would double the compilation, and slow short rows.
+            builder.function.attributes.add("optsize")
             value = emit(builder, *arguments)
             return context.get_dummy_value() if value is None else value
 
@@ -159,6 +161,12 @@ def magnitude(builder: Any, value: Any) -> Any:
 def larger(builder: Any, a: Any, b: Any) -> Any:
     """Of two floats or two vectors. A NaN in `a` stays, and one in `b` is passed over."""
     return _larger(builder, a, b)
+
+
+@_primitive(lambda sign, a, b: a, 3)
+def where_positive(builder: Any, sign: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes where `sign` is above 0, and `b` in the others."""
+    return builder.select(builder.fcmp_ordered(">", sign, sign.type(None)), a, b)
 
 
 @_primitive(lambda vector: types.float64, 1)
