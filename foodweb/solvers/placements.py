@@ -11,9 +11,10 @@ from math import sqrt
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dgemm
 
 from foodweb.arrays import Booleans, Floats, Integers, compiled
-from foodweb.solvers.cayley import balancing_shift, cayley_verdict, partial_fractions
+from foodweb.solvers.cayley import cayley_verdict, damping_shifts, partial_fractions
 from foodweb.solvers.dispatch import is_stable
 from foodweb.solvers.lapack import THRESHOLD
 from foodweb.solvers.powers import frobenius
@@ -21,8 +22,10 @@ from foodweb.solvers.powers import frobenius
 _PROBES = (0.0, 0.1, 0.02, 0.3, 0.004, 0.05, 0.18, 0.5)
 """Where to look for real unstable eigenvalues, as shares of their likely range."""
 
-_SHIFTS = (0.04, 0.2, 1.0, 5.0, 25.0)
-"""Multiples of the balancing shift. Each damps the modes of its own speed, and their product all of them."""
+_FEWEST_REFUTED, _FEWEST_TRANSFORMED = 60, 90
+"""With fewer species than these, the stack solver is quicker than the proofs of instability, and than the transform."""
+
+_STACK_ENTRIES = 2**20
 
 _LARGEST_TERM = 1e4
 
@@ -88,7 +91,7 @@ def negative_minors(K: Floats, rows: Integers) -> Booleans:
 def freeing_terms(G: Floats, weights: Floats, d: float, free: Integers) -> tuple[Floats, Floats]:
     """Sherman–Morrison updates: adding d at (free[k], free[k]) adds X[k, n] ⊗ Y[k, n] to weights[n]·G[n].
 
-    They end early at a term so large that its rounding would show in single precision.
+    They end early at a term so large that its rounding could pass 1e-8.
     """
     count, S = G.shape[:2]
     X, Y = np.empty((len(free), count, S)), np.empty((len(free), count, S))
@@ -115,10 +118,10 @@ class Placements:
     def __init__(self, M: Floats, unregulated: float, d: float) -> None:
         self.M, self.unregulated, self.d = M, unregulated, d
         self.spread = float(np.linalg.norm(M)) / sqrt(len(M))
-        self.pattern = sparse.csr_array(M)
         self.resolvents: dict[float, Floats] = {}
         # The low-rank identities need M − dI to be stable, and the threshold to stand clear of rounding.
-        self.certifiable = d > 1.01 * unregulated + 1e-3 and max(d, self.spread) * sqrt(len(M)) < _LARGEST_NORM
+        clear = self.spread > 1e-3 and max(d, self.spread) * sqrt(len(M)) < _LARGEST_NORM
+        self.certifiable = len(M) >= _FEWEST_REFUTED and d > 1.01 * unregulated + 1e-3 and clear
 
     def _update_kernel(self, z: float) -> Floats:
         """I − d·G(z), with G(z) = ((z + d)I − M)⁻¹. Its U×U minor is det(zI − A) / det((z + d)I − M)."""
@@ -128,37 +131,52 @@ class Placements:
         return self.resolvents[z]
 
     @cached_property
-    def _transform(self) -> tuple[Floats, Floats, Floats]:
-        """The product of several Cayley transforms of M − dI, its weight on each resolvent, and the resolvents."""
-        shifts = balancing_shift(self.spread, self.d) * np.array(_SHIFTS)
-        identity = np.eye(len(self.M))
-        G = np.linalg.inv((shifts + THRESHOLD + self.d)[:, None, None] * identity - self.M)
+    def _pattern(self) -> sparse.csr_array:
+        return sparse.csr_array(self.M)
+
+    @cached_property
+    def _transform(self) -> tuple[Floats, Floats, Floats, float]:
+        """The product of Cayley transforms of M − dI, its weight on each resolvent, the resolvents, and its error."""
+        shifts, identity = damping_shifts(self.spread, self.d), np.eye(len(self.M))
+        G = np.array([np.linalg.inv((s + THRESHOLD + self.d) * identity - self.M) for s in shifts])
         weights = partial_fractions(shifts)
-        return (-1) ** len(shifts) * identity + np.tensordot(weights, G, 1), weights, G
+        # A change E in the matrix, from our rounding or LAPACK's, changes a resolvent by GEG. Free species raise the
+        # norm of G to about 1/s.
+        norms = np.maximum(1 / shifts, np.linalg.norm(G, axis=(1, 2)))
+        noise = 1e-8 + 1e-15 * (self.d + self.spread * sqrt(len(self.M))) * float(np.abs(weights) @ norms**2)
+        return (-1) ** len(shifts) * identity + np.tensordot(weights, G, 1), weights, G, noise
 
     def _by_cayley(self, free: Integers, sizes: Integers) -> Iterator[bool | None]:
         """A verdict for each of the rising sizes. Freeing one more species adds a term to each resolvent."""
-        regulated, weights, G = self._transform
+        regulated, weights, G, noise = self._transform
         X, Y = freeing_terms(G, weights, self.d, free[: sizes[-1]])
         C, S = regulated.copy(), len(self.M)
         for last, size in pairwise([0, *sizes]):
             if size > len(X):
                 yield None
                 continue
-            C += X[last:size].reshape(-1, S).T @ Y[last:size].reshape(-1, S)
-            yield cayley_verdict(C, single_only=True)
+            if size > last:  # C += XᵀY, in place.
+                x, y = X[last:size].reshape(-1, S), Y[last:size].reshape(-1, S)
+                C = dgemm(1.0, y.T, x.T, 1.0, C.T, trans_b=True, overwrite_c=True).T
+            yield cayley_verdict(C, noise)
 
-    def _matrix(self, free: Integers) -> Floats:
-        A = self.M.copy()
-        np.fill_diagonal(A, -self.d)
-        A[free, free] = 0
-        return A
+    def _by_abscissa(self, free: Integers, sizes: Integers) -> Booleans:
+        S, verdicts = len(self.M), np.empty(len(sizes), bool)
+        step = max(1, _STACK_ENTRIES // S**2)
+        for first in range(0, len(sizes), step):
+            part = sizes[first : first + step, None]
+            stack = np.repeat(self.M[None], len(part), axis=0)
+            diagonals = stack.reshape(len(part), -1)[:, :: S + 1]
+            diagonals[:] = -self.d
+            diagonals[:, free] = np.where(np.arange(len(free)) < part, 0.0, -self.d)
+            verdicts[first : first + step] = is_stable(stack)
+        return verdicts
 
     def _refuted(self, free: Integers, sizes: Integers) -> Booleans:
         """Which of the sets free[:size] surely leave a real eigenvalue above the threshold."""
         S = len(self.M)
         # Rows of U that cannot be matched to distinct columns make zero an eigenvalue.
-        refuted: Booleans = sizes > matchable(self.pattern.indptr, self.pattern.indices, free[: sizes.max()])
+        refuted: Booleans = sizes > matchable(self._pattern.indptr, self._pattern.indices, free[: sizes.max()])
         reach = min(self.unregulated, self.spread**2 / self.d)
         for share in _PROBES:
             open_sizes = np.sort(sizes[~refuted])
@@ -173,13 +191,14 @@ class Placements:
 
     def stable(self, free: Integers, sizes: Integers) -> Booleans:
         """For each size, whether A is stable when the species free[:size] are the unregulated ones."""
-        if not (self.certifiable and self.spread > 1e-3):
-            return np.array([is_stable(self._matrix(free[:size])) for size in sizes])
+        if not (self.certifiable and len(sizes)):
+            return self._by_abscissa(free, sizes)
         verdicts = ~self._refuted(free, sizes) & (sizes < len(self.M))
         left = np.flatnonzero(verdicts & (sizes > 0))
-        left = left[np.argsort(sizes[left])]
-        worthwhile = len(left) and len(self.M) > 37
-        found = self._by_cayley(free, sizes[left]) if worthwhile else [None] * len(left)
-        for n, verdict in zip(left, found, strict=True):
-            verdicts[n] = is_stable(self._matrix(free[: sizes[n]])) if verdict is None else verdict
+        if len(left) and len(self.M) >= _FEWEST_TRANSFORMED:
+            left = left[np.argsort(sizes[left])]
+            found = list(self._by_cayley(free, sizes[left]))
+            verdicts[left] = [bool(verdict) for verdict in found]
+            left = left[[verdict is None for verdict in found]]
+        verdicts[left] = self._by_abscissa(free, sizes[left])
         return verdicts
