@@ -13,6 +13,8 @@ COMMANDS = {
     "plan": ("[the same arguments]", "cells, time, memory and disk; writes nothing"),
     "status": ("STORE", "done, pending, failed and why"),
     "report": ("STORE", "one self-contained HTML file"),
+    "export": ("STORE FILE [--summary]", "a table for R or a spreadsheet, or NetCDF"),
+    "merge": ("STORE STORE ... out=NEW", "one store from several"),
     "inspect": ("FILE_OR_NAME", "one web or matrix"),
     "data": ("list | fetch", "the published webs, matrices and pairs"),
 }
@@ -40,6 +42,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 def main(arguments: list[str] | None = None) -> int:
     """The exit status: 0 done, 1 some cells failed or the run could not finish, 2 bad input."""
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # Apple's BLAS can be limited only before NumPy loads.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Under an ASCII locale, a σ in a message must not be fatal.
             stream.reconfigure(errors="replace")

@@ -34,7 +34,7 @@ def command(line, only_checked, cli):
     elif program == "source":
         assert words == [".venv/bin/activate"]
     elif only_checked:
-        assert prepare(composed([normalised(word, (), print) for word in words[1:]])[0][1])[0].grid.samples
+        assert prepare(composed([normalised(word, (), print) for word in words[1:]])[0][1]).study.grid.samples
     else:
         assert program == "foodweb"
         status, _, errors = cli(shlex.join(words))

@@ -7,3 +7,4 @@ memory: 16GB  # for one job
 walltime: "01:00:00"
 min_jobs: 1
 max_jobs: 4
+parallel_environment: smp  # your site's name for several slots on one node; `qconf -spl` lists them

@@ -2,20 +2,25 @@
 
 import itertools
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from math import ceil, prod
 from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 1
-PENDING, DONE, FAILED = 0, 1, 2
-STATUS, MESSAGE = "status", "records/message"
+from foodweb_store import chunks
 
-_BLOCK_SAMPLES, _BLOCK_BYTES, _SMALLEST_BLOCK = 2**16, 2**22, 2**11
-_LABELS_PER_CHUNK = 2**13
-_FILL: dict[str, Any] = {"uint8": 0, "int64": 0, "bool": False, "string": "", "complex128": ["NaN", "NaN"]}
+FORMAT_VERSION = 2
+PENDING, DONE, FAILED, UNWANTED = 0, 1, 2, 3
+STATUS, MESSAGE, FILLED = "status", "records/message", "records/filled"
+
+BLOCK_BYTES, LABELS_PER_CHUNK = 2**22, 2**13
+_BLOCK_SAMPLES, _SMALLEST_BLOCK = 2**16, 2**11
+_RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d|status|records|creating")
 
 Label = bool | int | float | str | None
 Block = tuple[int, ...]
@@ -28,6 +33,19 @@ class Variable:
     long_name: str
     dtype: str = "float64"
     dims: tuple[str, ...] = ()
+    since: int = 0
+    """The generation in which it was added. A sample has it if `records/filled` is at least that."""
+    room: tuple[int, ...] = ()
+    """A chunk's lengths along `dims`, if they leave room to grow."""
+    keys: str = ""
+    """Its chunk key encoding, if not the layout's."""
+
+
+_RECORDS = {
+    MESSAGE: Variable("why it failed", "string"),
+    FILLED: Variable("the generation of measures that it has", "uint8"),
+    STATUS: Variable("0 pending, 1 done, 2 failed, 3 not wanted", "uint8"),
+}
 
 
 @dataclass(frozen=True)
@@ -42,18 +60,29 @@ class Layout:
     long_names: dict[str, str] = field(default_factory=dict)
     keys: str = "default"
     """The chunk key encoding. A rewrite switches it, so old and new chunks never share a name."""
+    folders: dict[str, str] = field(default_factory=dict)
+    """The arrays whose folders cannot have their own names."""
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
 
-    @property
+    @cached_property
     def block_shape(self) -> tuple[int, ...]:
         return tuple(self.block[axis] for axis in self.axes)
 
-    @property
+    @cached_property
     def block_counts(self) -> tuple[int, ...]:
         return tuple(ceil(size / step) for size, step in zip(self.shape, self.block_shape, strict=True))
+
+    @cached_property
+    def arrays(self) -> dict[str, Variable]:
+        """All that have an entry for each sample, in the order in which a block is written: the status last."""
+        return self.variables | _RECORDS
+
+    @cached_property
+    def generation(self) -> int:
+        return max((variable.since for variable in self.variables.values()), default=0)
 
     def blocks(self) -> Iterator[Block]:
         return itertools.product(*map(range, self.block_counts))
@@ -62,45 +91,65 @@ class Layout:
         steps = zip(block, self.block_shape, self.shape, strict=True)
         return tuple(slice(n * step, min((n + 1) * step, size)) for n, step, size in steps)
 
+    def index(self, block: Block) -> dict[str, np.ndarray]:
+        """The positions in a block, as indices that broadcast."""
+        return dict(zip(self.axes, np.ix_(*(range(x.start, x.stop) for x in self.region(block))), strict=True))
+
     def inner_shape(self, name: str) -> tuple[int, ...]:
-        return tuple(len(self.inner[dim]) for dim in self.variables[name].dims) if name in self.variables else ()
+        return tuple(len(self.inner[dim]) for dim in self.arrays[name].dims)
+
+    def chunk_shape(self, name: str) -> tuple[int, ...]:
+        return self.block_shape + (self.arrays[name].room or self.inner_shape(name))
+
+    def used(self, name: str, block: Block) -> tuple[slice, ...]:
+        """The part of a chunk that lies within its array."""
+        return (*(slice(x.stop - x.start) for x in self.region(block)), *map(slice, self.inner_shape(name)))
+
+    def folder(self, name: str) -> str:
+        return self.folders.get(name, name)
+
+    def encoding(self, name: str) -> str:
+        return self.arrays[name].keys or self.keys
 
     def key(self, name: str, block: Block) -> str:
-        numbers = ".".join(map(str, block + (0,) * len(self.inner_shape(name))))
-        return f"c.{numbers}" if self.keys == "default" else numbers
+        numbers = ".".join(map(str, block + (0,) * len(self.arrays[name].dims)))
+        return f"{self.folder(name)}/{'c.' * (self.encoding(name) == 'default')}{numbers}"
+
+    def storage(self, name: str) -> tuple[Any, ...]:
+        """If this is the same in two layouts, they can share the array's chunks."""
+        return self.chunk_shape(name), self.arrays[name].dtype, self.folder(name), tuple(self.axes)
 
     def to_json(self) -> str:
         def labels(dims: dict[str, Sequence[Label]]) -> dict[str, Any]:
             return {dim: len(found) if isinstance(found, range) else list(found) for dim, found in dims.items()}
 
-        return json.dumps(asdict(self) | {"axes": labels(self.axes), "inner": labels(self.inner)})
+        rest = asdict(replace(self, axes={}, inner={}))
+        return json.dumps(rest | {"axes": labels(self.axes), "inner": labels(self.inner)})
 
     @classmethod
     def from_json(cls, text: str) -> "Layout":
         found = json.loads(text)
         for part in ("axes", "inner"):
             found[part] = {dim: range(x) if isinstance(x, int) else tuple(x) for dim, x in found[part].items()}
-        variables = {name: Variable(**v | {"dims": tuple(v["dims"])}) for name, v in found["variables"].items()}
+        variables = {
+            name: Variable(**v | {"dims": tuple(v["dims"]), "room": tuple(v.get("room", ()))})
+            for name, v in found["variables"].items()
+        }
         return cls(**found | {"variables": variables})
 
     def coordinates(self) -> dict[str, np.ndarray]:
         return {dim: coordinate(labels) for dim, labels in (self.axes | self.inner).items()}
 
-    def metadata(self) -> dict[str, dict[str, Any]]:
-        """The Zarr document of every array."""
-        documents = {}
-        for dim, labels in self.coordinates().items():
-            dtype = "string" if labels.dtype == object else labels.dtype.name
-            attributes = {"long_name": self.long_names.get(dim, dim)}
-            documents[dim] = array_document((dim,), labels.shape, (_LABELS_PER_CHUNK,), dtype, attributes)
-        status = Variable("0 pending, 1 done, 2 failed", "uint8")
-        for name, variable in (self.variables | {STATUS: status, MESSAGE: Variable("why it failed", "string")}).items():
-            inner = self.inner_shape(name)
-            dims, attributes = (*self.axes, *variable.dims), {"long_name": variable.long_name}
-            documents[name] = array_document(
-                dims, self.shape + inner, self.block_shape + inner, variable.dtype, attributes, self.keys
-            )
-        return documents
+    def label_document(self, dim: str) -> dict[str, Any]:
+        labels = (self.axes | self.inner)[dim]
+        dtype = "int64" if isinstance(labels, range) else chunks.dtype_of(coordinate(labels))
+        attributes = {"long_name": self.long_names.get(dim, dim)}
+        return chunks.document((self.folder(dim),), (len(labels),), (LABELS_PER_CHUNK,), dtype, attributes)
+
+    def document(self, name: str) -> dict[str, Any]:
+        variable, shape = self.arrays[name], self.shape + self.inner_shape(name)
+        dims, attributes = [self.folder(dim) for dim in (*self.axes, *variable.dims)], {"long_name": variable.long_name}
+        return chunks.document(dims, shape, self.chunk_shape(name), variable.dtype, attributes, self.encoding(name))
 
 
 def coordinate(labels: Sequence[Label]) -> np.ndarray:
@@ -112,37 +161,25 @@ def coordinate(labels: Sequence[Label]) -> np.ndarray:
     return np.array([np.nan if label is None else label for label in labels])
 
 
-def array_document(
-    dims: Sequence[str],
-    shape: Sequence[int],
-    chunk: Sequence[int],
-    dtype: str,
-    attributes: dict[str, Any],
-    keys: str = "default",
-) -> dict[str, Any]:
-    size = 1 if dtype == "string" else np.dtype(dtype).itemsize
-    blosc = {"typesize": size, "cname": "lz4", "clevel": 5, "shuffle": "shuffle", "blocksize": 0}
-    return {
-        "zarr_format": 3,
-        "node_type": "array",
-        "shape": list(shape),
-        "data_type": dtype,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunk)}},
-        "chunk_key_encoding": {"name": keys, "configuration": {"separator": "."}},
-        "fill_value": _FILL.get(dtype, "NaN"),
-        "codecs": [
-            {"name": "vlen-utf8", "configuration": {}}
-            if dtype == "string"
-            else {"name": "bytes", "configuration": {"endian": "little"}},
-            {"name": "blosc", "configuration": blosc},
-            {"name": "crc32c"},
-        ],
-        "attributes": attributes,
-        "dimension_names": list(dims),
-    }
+def folded(name: str) -> str:
+    """Names that are equal in this form share a folder on macOS and Windows."""
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
-def sample_bytes(variables: dict[str, Variable], inner: dict[str, Sequence[Label]]) -> int:
+def safe_folders(names: Iterable[str], existing: Mapping[str, str]) -> dict[str, str]:
+    """A folder for each array that no disk confuses with another, or refuses. Existing ones stay as they are."""
+    found, taken = dict(existing), set(map(folded, existing.values()))
+    for name in names:
+        if name not in found:
+            folder = name
+            while folded(folder) in taken or _RESERVED.fullmatch(folded(folder)):
+                folder += "_"
+            found[name] = folder
+            taken.add(folded(folder))
+    return {name: folder for name, folder in found.items() if name != folder}
+
+
+def sample_bytes(variables: Mapping[str, Variable], inner: Mapping[str, Sequence[Label]]) -> int:
     """What one sample takes before compression, with its status."""
     return 1 + sum(np.dtype(v.dtype).itemsize * prod(len(inner[d]) for d in v.dims) for v in variables.values())
 
@@ -152,7 +189,7 @@ def choose_block(sizes: dict[str, int], bytes_each: int, growing: str) -> dict[s
 
     A small grid's block reaches past the end of the axis `growing`, so that growth does not litter files.
     """
-    most = max(1, min(_BLOCK_SAMPLES, _BLOCK_BYTES // bytes_each))
+    most = max(1, min(_BLOCK_SAMPLES, BLOCK_BYTES // bytes_each))
     block, room = {}, most
     for axis, size in reversed(sizes.items()):
         block[axis] = ceil(size / ceil(size / room))

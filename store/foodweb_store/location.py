@@ -2,17 +2,38 @@
 
 import os
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import fsspec
+from typing import Any, TypeVar
+from urllib.parse import unquote
 
 from foodweb_store.errors import StoreError
 
 PARTIAL = ".partial"
+_PATIENCE = 10.0
+_Result = TypeVar("_Result")
+
+
+def _patiently(action: Callable[[], _Result]) -> _Result:
+    """Windows refuses to replace, remove or open a file while a reader, a virus scanner or a sync client has it."""
+    end, pause = time.monotonic() + _PATIENCE, 0.001
+    while True:
+        try:
+            return action()
+        except PermissionError:
+            if time.monotonic() > end:
+                raise
+            time.sleep(pause := min(2 * pause, 0.25))
+
+
+def local_path(name: str) -> str:
+    """A path, from a path or a file:// URL."""
+    if not name.startswith("file://"):
+        return name
+    path = re.sub(r"^(localhost)?/(?=[A-Za-z]:[/\\])|^localhost(?=/)", "", name.removeprefix("file://"))
+    return path if Path(path).exists() else unquote(path)
 
 
 class Location:
@@ -25,9 +46,10 @@ class Location:
             # The URL is not repeated: what it holds must stay out of logs.
             raise StoreError("the URL of a store must hold no credentials; put them in the environment instead")
         if self.is_local:
-            self.fs = fsspec.filesystem("file")
-            self.path = self.url = os.path.abspath(os.path.expanduser(self.name.removeprefix("file://")))  # noqa: PTH100, PTH111
+            self.path = self.url = os.path.abspath(os.path.expanduser(local_path(self.name)))  # noqa: PTH100, PTH111
             return
+        import fsspec
+
         self.url = self.name.rstrip("/")
         try:
             self.fs, self.path = fsspec.url_to_fs(self.url, use_listings_cache=False, skip_instance_cache=True)
@@ -35,6 +57,9 @@ class Location:
             raise StoreError(
                 f"{self.name}: no driver for such URLs is installed; for s3://, install the s3 extra"
             ) from None
+
+    def __reduce__(self) -> Any:
+        return Location, (self.url,)
 
     @contextmanager
     def reaching(self) -> Iterator[None]:
@@ -52,18 +77,14 @@ class Location:
             )
             raise StoreError(f"{self.name}: {cause}; {fix}") from None
 
-    @cached_property
-    def zarr_store(self) -> Any:
-        from zarr.storage import FsspecStore, LocalStore
-
-        return LocalStore(self.path) if self.is_local else FsspecStore.from_url(self.url)
-
     def is_file(self) -> bool:
-        return bool(self.fs.isfile(self.path))
+        return Path(self.path).is_file() if self.is_local else bool(self.fs.isfile(self.path))
 
     def keys(self, folder: str = "") -> list[str]:
         """The names directly in a folder of the store."""
         try:
+            if self.is_local:
+                return os.listdir(Path(self.path, folder))  # noqa: PTH208
             paths = self.fs.ls(f"{self.path}/{folder}".rstrip("/"), detail=False)
         except (FileNotFoundError, NotADirectoryError):
             return []
@@ -71,32 +92,63 @@ class Location:
 
     def read(self, key: str) -> bytes | None:
         try:
+            if self.is_local:
+                return _patiently(Path(self.path, key).read_bytes)
             return bytes(self.fs.cat_file(f"{self.path}/{key}"))
-        except (FileNotFoundError, NotADirectoryError):
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
-    def write(self, key: str, content: bytes) -> None:
-        """Locally the bytes reach the disk before the name does, so a power cut leaves the old or the new."""
+    def age(self, key: str) -> float:
+        """Seconds since a local key was written. A remote one is never seen half written, and counts as old."""
+        try:
+            return time.time() - Path(self.path, key).stat().st_mtime if self.is_local else float("inf")
+        except FileNotFoundError:
+            return float("inf")
+
+    def write(self, key: str, content: bytes, *, durably: bool = False) -> None:
+        """Bytes that replace others reach the disk before their name does, so a power cut leaves the old or the new.
+
+        New ones do only if asked `durably`: they have a checksum, and without them nothing older is lost.
+        """
         if not self.is_local:
             self.fs.pipe_file(f"{self.path}/{key}", content)
             return
-        target = Path(self.path, key)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(target.name + PARTIAL)
-        with partial.open("wb") as file:
+        target = f"{self.path}/{key}"
+        try:
+            file = open(target + PARTIAL, "wb")  # noqa: PTH123, SIM115
+        except FileNotFoundError:
+            Path(target).parent.mkdir(parents=True, exist_ok=True)
+            file = open(target + PARTIAL, "wb")  # noqa: PTH123, SIM115
+        with file:
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
+            if durably or os.path.exists(target):  # noqa: PTH110
+                file.flush()
+                os.fsync(file.fileno())
+        _patiently(lambda: os.replace(target + PARTIAL, target))  # noqa: PTH105
+
+    def settle(self, folder: str = "") -> None:
+        """Make the names in a folder survive a power cut. Windows and some network disks cannot, and need not."""
+        if self.is_local:
+            with suppress(OSError):
+                handle = os.open(Path(self.path, folder), os.O_RDONLY)
+                try:
+                    os.fsync(handle)
+                finally:
+                    os.close(handle)
 
     def create(self, key: str, content: bytes) -> bool:
-        """Write a key only if it is absent, and say whether it was."""
+        """Write a key only if it is absent, and say whether it was. A local one is empty for a moment."""
         try:
-            self.fs.pipe_file(f"{self.path}/{key}", content, mode="create")
+            if not self.is_local:
+                self.fs.pipe_file(f"{self.path}/{key}", content, mode="create")
+                return True
+            Path(self.path).mkdir(parents=True, exist_ok=True)
+            with Path(self.path, key).open("xb") as file:
+                file.write(content)
         except FileExistsError:
             return False
         return True
 
     def delete(self, key: str) -> None:
         with suppress(FileNotFoundError):
-            self.fs.rm_file(f"{self.path}/{key}")
+            _patiently(Path(self.path, key).unlink) if self.is_local else self.fs.rm_file(f"{self.path}/{key}")

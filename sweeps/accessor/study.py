@@ -18,11 +18,11 @@ class StudyAccessor:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
-    def matrix(self, /, **cell: Any) -> Floats:
+    def matrix(self, /, code: Any = False, **cell: Any) -> Floats:
         """The matrix behind one sample. Name every axis that is not yet selected; replicate and draw may be left."""
         from sweeps.analysis.regenerate import matrix
 
-        return matrix(self._dataset, cell)
+        return matrix(self._dataset, cell, code)
 
     def compare(self, by: str | Sequence[str] = ()) -> xr.Dataset:
         """Each theory's `bias`, `rmse` and `relative_error`, over the whole slice or for each label of `by`."""

@@ -2,14 +2,20 @@
 
 import os
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
+from math import prod
 
 import numpy as np
+import xarray as xr
 
-from foodweb_store.layout import DONE, FAILED
+from foodweb.errors import InputError
+from foodweb_store.layout import DONE, FAILED, STATUS, UNWANTED
 from foodweb_store.lock import holder
-from sweeps.analysis.dataset import existing_store
+from foodweb_store.reader import Reader
+from sweeps.analysis.dataset import IsResaved, design_grid, existing_store, open_study
 from sweeps.engine.values import shown
+from sweeps.studies.command import for_here
 
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(e[-+]?\d+)?")
 
@@ -32,28 +38,65 @@ class Completeness:
     """The commonest first. Messages that differ only in their numbers are one cause."""
     writer: str | None
     command: str
+    """Empty for a dataset that another program has saved."""
+    unwanted: int = 0
+    damaged: int = 0
+    """Blocks whose chunks are missing or fail their checksums. Their samples count as pending."""
+    lacking: dict[str, int] = field(default_factory=dict)
+    """For each measure that was added later, the pending samples that have all the earlier ones."""
+
+
+def _causes(store: Reader) -> list[Cause]:
+    axes, causes = store.layout.axes, dict[str, Cause]()
+    for positions, messages in store.failures():
+        for message, first, count in zip(*np.unique(messages, return_index=True, return_counts=True), strict=True):
+            example = " ".join(f"{dim}={shown(axes[dim][at[first]])}" for dim, at in zip(axes, positions, strict=True))
+            causes.setdefault(_NUMBER.sub("#", message), Cause(str(message), example)).count += int(count)
+    return sorted(causes.values(), key=lambda cause: -cause.count)
+
+
+def _of_resaved(dataset: xr.Dataset, path: str) -> Completeness:
+    if STATUS not in dataset:
+        raise InputError(f"{path} was saved by another program, without its status; open it with xarray.open_zarr")
+    status = dataset[STATUS]
+    done, failed, unwanted = (
+        int((status == code).sum().compute(scheduler="threads")) for code in (DONE, FAILED, UNWANTED)
+    )
+    axes, pending = {str(dim): size for dim, size in status.sizes.items()}, status.size - done - failed - unwanted
+    return Completeness(dataset.attrs["experiment"], axes, done, pending, failed, [], None, "", unwanted)
 
 
 def completeness(path: str | os.PathLike[str]) -> Completeness:
-    store = existing_store(path)
-    axes, counts = store.layout.axes, np.zeros(3, dtype=np.int64)
-    for _, status in store.statuses():
-        counts += np.bincount(status.ravel(), minlength=3)
-    causes: dict[str, Cause] = {}
-    for positions, messages in store.failures():
-        for message, first, count in zip(
-            *np.unique(messages.astype(object), return_index=True, return_counts=True), strict=True
-        ):
-            example = " ".join(f"{dim}={shown(axes[dim][at[first]])}" for dim, at in zip(axes, positions, strict=True))
-            causes.setdefault(_NUMBER.sub("#", message), Cause(str(message), example)).count += int(count)
+    """Every chunk's checksum is tested, so that a part of a copy is not taken for the whole."""
+    try:
+        store = existing_store(path)
+    except IsResaved:
+        return _of_resaved(open_study(path), os.fspath(path))
+    layout, counts, damaged, lacking = store.layout, np.zeros(4, dtype=np.int64), 0, Counter[str]()
+    for block in store.written_blocks():
+        status, generations = store.generations(block)
+        if (honest := store.honest_status(block, status, generations)) is None:
+            damaged += 1
+            continue
+        counts += np.bincount(honest.ravel(), minlength=4)[:4]
+        lacking += {
+            n: int(((status == DONE) & (generations < x.since)).sum()) for n, x in layout.variables.items() if x.since
+        }
+    if not all(map(store.is_current, layout.arrays if damaged else [STATUS])):  # A writer has reshaped it meanwhile.
+        return completeness(path)
+    size, grid = prod(layout.shape), design_grid(store)
     done, failed = int(counts[DONE]), int(counts[FAILED])
+    unwanted = int(counts[UNWANTED]) + (size - grid.samples if grid else 0)
     return Completeness(
         store.attributes["experiment"],
-        {dim: len(labels) for dim, labels in axes.items()},
+        {dim: len(labels) for dim, labels in layout.axes.items()},
         done,
-        int(np.prod(store.layout.shape)) - done - failed,
+        size - done - failed - unwanted,
         failed,
-        sorted(causes.values(), key=lambda cause: -cause.count),
+        _causes(store),
         holder(store.location),
-        store.attributes["command"],
+        for_here(store.attributes, os.fspath(path)),
+        unwanted,
+        damaged,
+        dict(lacking),
     )

@@ -1,40 +1,115 @@
 """Opening a store as a dataset, and what a dataset knows of its origin."""
 
+import json
 import os
 from collections.abc import Hashable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from foodweb.errors import InputError
-from foodweb_store.errors import StoreError
-from foodweb_store.layout import Layout
+from foodweb_store.errors import Resaved, StoreError
+from foodweb_store.layout import STATUS, Layout
 from foodweb_store.location import Location
 from foodweb_store.reader import Reader, open_store
-from sweeps.engine.experiment import DRAW, REPLICATE
+from sweeps.analysis import lazy
+from sweeps.engine.experiment import CASE, DRAW, REPLICATE
+
+if TYPE_CHECKING:
+    from sweeps.engine.grid import Grid
 
 THEORIES = ("may", "elliptic", "eyeball", "resolvent", "structured")
+
+
+class IsResaved(InputError):
+    """Another program has saved it, so only its arrays can be trusted."""
 
 
 def existing_store(path: str | os.PathLike[str]) -> Reader:
     try:
         store = open_store(Location(path))
     except StoreError as error:
-        raise InputError(str(error)) from None
+        raise (IsResaved if isinstance(error, Resaved) else InputError)(str(error)) from None
     if store is None:
         raise InputError(f"there is no study at {os.fspath(path)}; check the path, which is the `out` of a run")
     return store
 
 
+def design_grid(store: Reader) -> "Grid | None":
+    """The grid of a store that is more than plain axes. For any other, the experiments need not be loaded."""
+    design = json.loads(store.attributes.get("design", "{}"))
+    if not (design.get("formulas") or design.get("where") or CASE in store.layout.axes):
+        return None
+    from sweeps.studies import record
+
+    try:
+        return record.stored_grid(store.attributes, lambda: store)
+    except StoreError as error:
+        raise InputError(str(error)) from None
+
+
+def _derived(layout: Layout, grid: "Grid") -> dict[str, Any]:
+    from sweeps.studies import shaping
+
+    small, found = shaping.companions(grid), {}
+    for name in grid.derived:
+        dims = shaping.derived_dims(grid, name)
+        found[name] = small.get(name) or (
+            dims,
+            lazy.computed_from_index(layout, dims, partial(shaping.derived_values, grid, name)),
+        )
+    return found
+
+
 def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
-    """A store as a lazy dataset with sorted axes. It may be half done, or still running."""
-    store = existing_store(path)
-    dataset: xr.Dataset = xr.open_zarr(store.location.url, consolidated=True)
-    orders = {
-        dim: np.argsort(dataset[dim].values, kind="stable") for dim in store.layout.axes if dim not in (REPLICATE, DRAW)
-    }
+    """Open a study's store as an xarray dataset.
+
+    Values are read only when they are needed. The study may be half done, or still running: a sample that is not
+    done reads as NaN.
+
+    Parameters
+    ----------
+    path : str or path
+        The `out` of a run: a folder, or a URL such as ``s3://bucket/name.zarr``.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each measure, and `status` (0 pending, 1 done, 2 failed, 3 not wanted). Axes are sorted, and
+        cases keep their order. ``dataset.study`` has the statistics, plots and exports.
+
+    Raises
+    ------
+    foodweb.InputError
+        If there is no study at `path`.
+
+    Examples
+    --------
+    >>> import sweeps
+    >>> _ = sweeps.run_study(S=[10, 20], d=3, replicates=5, out="small.zarr", cluster="serial", progress=False)
+    >>> dict(sweeps.open_study("small.zarr").abscissa.sizes)
+    {'S': 2, 'replicate': 5}
+    """
+    try:
+        store = existing_store(path)
+    except IsResaved:
+        return xr.open_zarr(Location(path).url)  # type: ignore[no-any-return]
+    layout, grid = store.layout, design_grid(store)
+    coordinates = {dim: ((dim,), labels) for dim, labels in layout.coordinates().items()}
+    coordinates |= _derived(layout, grid) if grid else {}
+    dataset = xr.Dataset(
+        {
+            name: ((*layout.axes, *layout.arrays[name].dims), array, {"long_name": layout.arrays[name].long_name})
+            for name, array in lazy.arrays(store, grid.wanted if grid and grid.where else None).items()
+        },
+        {name: (*x, {"long_name": layout.long_names.get(name, name)}) for name, x in coordinates.items()},
+        store.attributes,
+    )
+    unsorted = (REPLICATE, DRAW, *[CASE] * ("design" in store.attributes))
+    orders = {dim: np.argsort(dataset[dim].values, kind="stable") for dim in layout.axes if dim not in unsorted}
     dataset = dataset.isel({dim: order for dim, order in orders.items() if (np.diff(order) < 0).any()})
-    dataset = dataset[[*store.layout.variables, "status"]]
     dataset.encoding["source"] = store.location.url
     return dataset
 
@@ -49,6 +124,17 @@ def layout_of(dataset: xr.Dataset) -> Layout:
     if "layout" not in dataset.attrs:
         raise InputError("this dataset has lost a study's attributes; open it with sweeps.open_study, then select")
     return Layout.from_json(dataset.attrs["layout"])
+
+
+def grid_of(dataset: xr.Dataset) -> "Grid":
+    from sweeps.studies import record
+
+    layout_of(dataset)
+    return record.stored_grid(dataset.attrs, lambda: store_of(dataset))
+
+
+def design_of(dataset: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(dataset.attrs.get("design", "{}")))
 
 
 def sample_dims(data: xr.Dataset | xr.DataArray) -> list[Hashable]:
@@ -67,5 +153,5 @@ def theories_in(dataset: xr.Dataset) -> list[str]:
 def scalar_variables(dataset: xr.Dataset) -> list[str]:
     """The measures that have one real number for each sample."""
     inner = layout_of(dataset).inner if "layout" in dataset.attrs else {}
-    variables = {str(name): x for name, x in dataset.data_vars.items() if name != "status"}
+    variables = {str(name): x for name, x in dataset.data_vars.items() if name != STATUS}
     return [name for name, x in variables.items() if x.dtype.kind != "c" and not set(x.dims) & set(inner)]

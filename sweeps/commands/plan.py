@@ -1,15 +1,19 @@
 """`foodweb plan`: what a run would take."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
+import psutil
+
 from sweeps.commands import arguments, tell
 from sweeps.config.composing import composed
-from sweeps.running import clusters
+from sweeps.running import clusters, jobs
+from sweeps.running.memory import WORKER_BYTES
 from sweeps.running.progress import duration
+from sweeps.studies.checks import memory_bytes
 from sweeps.studies.driver import prepare
 from sweeps.studies.estimate import estimate
-from sweeps.studies.study import disk_bytes, memory_bytes
 
 
 def _size(count: float) -> str:
@@ -19,27 +23,35 @@ def _size(count: float) -> str:
     )
 
 
-def _plan(config: Mapping[str, Any]) -> str:
-    study, store, fitted = prepare(config)
-    for note in study.notes:
+def _start_up(kind: str) -> float:
+    """A run loads what this command has loaded so far. Its workers then do the same, and so does its summary."""
+    return (time.time() - psutil.Process().create_time()) * (2 if kind == "serial" else 4)
+
+
+def _plan(config: Mapping[str, Any], start_up: dict[str, float]) -> str:
+    prepared = prepare(config)
+    study = prepared.study
+    for note in (*study.notes, *study.remarks):
         tell(note)
-    grid, found, cluster = study.grid, estimate(study, store, fitted), study.cluster
-    sample = memory_bytes(grid)
-    workers = cluster.get("max_jobs", 1) * cluster.get("cores", 1)
+    grid, cluster, sample = study.grid, study.cluster, memory_bytes(study.grid)
+    starting = min(start_up.setdefault(cluster["kind"], _start_up(cluster["kind"])), 30.0)
+    found, workers = estimate(prepared), cluster.get("max_jobs", 1) * cluster.get("cores", 1)
     workers = clusters.local_workers(cluster, sample) if cluster["kind"] == "local" else workers
-    time = f"{duration(found.cpu_seconds)} of one core"
-    time += f", about {duration(found.cpu_seconds / workers)} on {workers} workers" if workers > 1 else ""
-    basis = (
-        f"from {found.measured:,} timed samples" if found.measured else "a rough guess: one sample is too slow to time"
-    )
+    most = "at most " * bool(study.precision)
+    basis = f"from {found.measured:,} timed samples" if found.measured else "a guess: one sample is too slow to time"
+    spent = f"{most or 'about '}{duration(starting + found.cpu_seconds / workers)}"
+    spent += f" on {workers} workers" * (workers > 1) + ", once the jobs run" * (cluster["kind"] in jobs.QUEUES)
+    spent += f": {duration(starting)} of start-up, and {duration(found.cpu_seconds)} of one core ({basis})"
+    to_compute = f"{most or 'about ' * (not found.exact)}{found.pending:,} to compute"
     rows = {
-        "store": study.out + (" (exists)" if store else ""),
+        "store": study.out + (" (exists)" if prepared.store else ""),
         "axes": " × ".join(f"{dim} ({len(labels):,})" for dim, labels in grid.axes.items()),
-        "cells": f"{grid.cells:,}",
-        "samples": f"{grid.samples:,}, of which {'' if found.exact else 'about '}{found.pending:,} to compute",
-        "time": f"{time} ({basis})" if found.pending else "none: all is done",
-        "memory": f"up to {_size(clusters.WORKER_BYTES + sample)} per worker",
-        "disk": f"up to {_size(disk_bytes(fitted.whole))}",
+        "cells": f"{grid.cells:,}" + f", as where leaves out {1 - grid.samples / grid.size:.1%}" * bool(grid.where),
+        "samples": f"{grid.samples:,}, of which {to_compute}"
+        + f" (stored ones lack only {', '.join(found.lacking)})" * bool(found.lacking),
+        "time": spent if found.pending else "none: all is done",
+        "memory": f"up to {_size(WORKER_BYTES + sample)} per worker",
+        "disk": f"up to {_size(prepared.disk_bytes)}",
     }
     return "\n".join(f"{name:9}{text}" for name, text in rows.items())
 
@@ -49,5 +61,6 @@ def main(given: list[str]) -> int:
     if found.wants_help:
         print("usage: foodweb plan [the arguments of `foodweb run`]\n\nCells, time, memory and disk. Writes nothing.")
         return 0
-    print("\n\n".join(_plan(config) for _, config in composed(found.overrides, found.folders, found.config_name)))
+    jobs_, start_up = composed(found.overrides, found.folders, found.config_name), dict[str, float]()
+    print("\n\n".join(_plan(config, start_up) for _, config in jobs_))
     return 0

@@ -6,7 +6,7 @@ from sweeps.config.shipped import study_list
 from sweeps.engine.experiment import Experiment, Parameter
 from sweeps.engine.values import allowed, shown
 from sweeps.experiments import BUILT_IN, built_in
-from sweeps.studies.study import find_experiment
+from sweeps.studies.functions import find_experiment
 
 _USAGE = """\
 usage: foodweb run [-m] [study=NAME_OR_YAML] [key=value ...] [--cfg job]

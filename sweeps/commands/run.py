@@ -39,7 +39,7 @@ def launch(sweeper: Any, given: list[str]) -> None:
     if len(jobs) > 1 or "BasicLauncher" not in sweeper.config.hydra.launcher._target_:
         from sweeps.studies.driver import prepare
 
-        outs = Counter(prepare(composing.plain(compose(chosen)))[0].out for chosen in jobs)
+        outs = Counter(prepare(composing.plain(compose(chosen))).study.out for chosen in jobs)
         if len(outs) < len(jobs):
             raise InputError(
                 f"seed, study and the like are not axes, so {len(jobs)} separate studies would share "
@@ -57,7 +57,7 @@ def launch(sweeper: Any, given: list[str]) -> None:
 def _with_defaults(found: arguments.Arguments) -> list[str]:
     """For `--cfg`: the first job's overrides, and the default of every parameter that they leave out."""
     from sweeps.engine.values import shown
-    from sweeps.studies.study import find_experiment
+    from sweeps.studies.functions import find_experiment
 
     chosen, config = composing.composed(found.overrides, found.folders, found.config_name)[0]
     experiment = find_experiment(config["experiment"])

@@ -1,5 +1,7 @@
 """Composing with Hydra but without its global state, which a caller's own Hydra app may be using."""
 
+import copy
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +18,10 @@ from omegaconf.errors import OmegaConfBaseException
 from foodweb.errors import InputError
 from sweeps.config import overrides
 from sweeps.config.shipped import CONF
-from sweeps.engine.values import plain_key
+from sweeps.engine.formula import REFERENCE, plain_key
+
+_NEVER_SWEPT = ("experiment", "seed", "replicates", "draws", "measures", "out", "description", "figure", "points")
+_VARYING = re.compile(r"(range|space|interval)\(")
 
 
 @contextmanager
@@ -34,11 +39,40 @@ def in_one_line() -> Iterator[None]:
         raise InputError(f"{' '.join(' '.join(lines).split())[:400]}; correct the overrides or the YAML") from None
 
 
+def _leave_references(config: DictConfig) -> DictConfig:
+    """Hydra would give `d: ${sigma}` the whole list of a swept sigma. Left as text, it is a formula that follows it."""
+    config = copy.deepcopy(config)
+    OmegaConf.set_readonly(config, False)
+    raw = cast(dict[str, Any], OmegaConf.to_container(config))
+    cases = raw["cases"] if isinstance(raw.get("cases"), dict) else {}
+    in_cases = {key for case in cases.values() if isinstance(case, dict) for key in case}
+
+    def is_fixed(name: str, depth: int = 0) -> bool:
+        value = raw.get(name)
+        if name in _NEVER_SWEPT or isinstance(value, dict):
+            return True
+        if name not in raw or name in in_cases or isinstance(value, list) or depth > 20:
+            return False
+        named = REFERENCE.findall(value) if isinstance(value, str) else []
+        return all(is_fixed(other, depth + 1) for other in named) and not _VARYING.search(str(value))
+
+    parts = [(config, {k: v for k, v in raw.items() if k not in _NEVER_SWEPT})]
+    parts += [(config.cases[label], case) for label, case in cases.items() if isinstance(case, dict)]
+    for node, values in parts:
+        for key, value in values.items():
+            if isinstance(value, str) and not all(map(is_fixed, REFERENCE.findall(value))):
+                node[key] = re.sub(
+                    rf"(?<!\\){REFERENCE.pattern}", lambda m: m[0] if is_fixed(m[1]) else "\\" + m[0], value
+                )
+    return config
+
+
 def plain(config: DictConfig) -> dict[str, Any]:
     """The study's part of a composed configuration, with interpolations resolved."""
     keys = [str(key) for key in config if key != "hydra"]
     with in_one_line():
-        found = {key: config[key] for key in keys}
+        resolving = _leave_references(config)
+        found = {key: (config if key in _NEVER_SWEPT else resolving)[key] for key in keys}
         return {k: OmegaConf.to_container(v, resolve=True) if OmegaConf.is_config(v) else v for k, v in found.items()}
 
 

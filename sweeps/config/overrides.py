@@ -13,7 +13,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from foodweb.errors import InputError, did_you_mean
 from sweeps.config import own_study, shipped
-from sweeps.engine.values import SPACING, plain_key
+from sweeps.engine.formula import plain_key
+from sweeps.engine.values import SPACING
 
 _GROUPS = ("study", "cluster")
 _ONE_JOB_EACH = ("experiment", "seed", "replicates", "draws")
@@ -49,10 +50,11 @@ def _pieces(value: str) -> list[str]:
 
 def _value(value: str, is_path: bool) -> str:
     """Quotes go round paths, and round ranges, which the study expands in decimal."""
-    if re.fullmatch(r"""'[^']*'|"(\\.|[^"])*"|\$\{.*\}""", value) and _parses(value):
+    if re.fullmatch(r"""'(\\.|[^'])*'|"(\\.|[^"])*"|\$\{.*\}""", value) and _parses(value):
         return value
     is_file = not _is_number(value) and os.path.lexists(os.path.expanduser(value))  # noqa: PTH111
-    if is_path or is_file or (SPACING.fullmatch(value) and len(_pieces(value)) == 1):
+    is_ours = SPACING.fullmatch(value) or re.match(r"(interval|tag\(\s*log\s*,\s*interval|min|max|abs|round)\(", value)
+    if is_path or is_file or (is_ours and len(_pieces(value)) == 1):
         return _quoted(value)
     if len(pieces := _pieces(value)) > 1:
         return ",".join(_value(piece, False) for piece in pieces if piece)
@@ -73,12 +75,12 @@ def normalised(argument: str, folders: Sequence[str], tell: Callable[[str], None
     if not equals or not re.fullmatch(r"[A-Za-z_][\w.-]*", name, re.ASCII):
         hint = (
             f"study={argument}"
-            if argument.endswith((".yaml", ".yml"))
+            if argument.lower().endswith((".yaml", ".yml"))
             else "key=value, with no spaces round = or after commas"
         )
         raise InputError(f"{argument!r} is not an override; write {hint}")
     if name not in _GROUPS:
-        return f"++{name}={_value(value.strip(), name == 'out')}"
+        return f"++{name}={_value(value.strip(), name in ('out', 'where'))}"
     if re.match(r"glob\(|choice\(", value):
         return f"{name}={value}"
     is_file = os.path.isfile  # Path.is_file raises on a name that is too long.

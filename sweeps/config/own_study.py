@@ -11,7 +11,7 @@ from hydra.core.config_store import ConfigStore
 from foodweb.errors import InputError, did_you_mean
 from foodweb.readers.files import Reading, decode, read_bytes, resolve
 from sweeps.config import shipped
-from sweeps.engine.values import plain_key
+from sweeps.engine.formula import plain_key
 
 _MOST_BYTES, _MOST_VALUES = 2**22, 200_000
 _SPACING_IN_LIST = re.compile(r"""(?<=[\[,])\s*((?:range|linspace|logspace|geomspace)\([^()]*\))(?=\s*[\],])""")
@@ -30,11 +30,14 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-# YAML 1.1 takes 1e-3 for a word, and 2020-01-01 for a date.
+# YAML 1.1 takes 1e-3 for a word, 2020-01-01 for a date, and 1:00:00 for the number 3600.
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
 )
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
+_Loader.add_constructor(
+    "tag:yaml.org,2002:int", lambda loader, node: node.value if ":" in node.value else loader.construct_yaml_int(node)
+)
 
 
 def _plain(node: Any, room: list[int], reading: Reading) -> Any:
@@ -66,7 +69,7 @@ def read_study(path: str | Path) -> dict[str, Any]:
 
 
 def _find(name: str, folders: Sequence[str]) -> Path | None:
-    if name.endswith((".yaml", ".yml")) and resolve(name).is_file():
+    if name.lower().endswith((".yaml", ".yml")) and resolve(name).is_file():
         return resolve(name)
     places = [Path(folder, inner) for folder in (*folders, ".", "conf") for inner in ("study", ".")]
     # In a checkout conf/ is the package's own; and a stray file in the working folder is no study of that name.
@@ -87,7 +90,7 @@ def register(name: str, folders: Sequence[str], tell: Callable[[str], None]) -> 
     if path is None:
         if name.removesuffix(".yaml") in (*packaged, "null"):
             return name.removesuffix(".yaml")
-        if name.endswith((".yaml", ".yml")):
+        if name.lower().endswith((".yaml", ".yml")):
             raise InputError(f"study={name}: no such file; check the path")
         raise InputError(
             f"study={name} is not known (your own is a path to a YAML file); {did_you_mean(name, packaged)}"

@@ -1,6 +1,6 @@
 """Samples as an experiment sees them: columns of values, cells with generators, and room for results."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -8,8 +8,10 @@ import numpy as np
 from numpy.random import Generator
 
 from foodweb.errors import InputError, SamplingError
-from sweeps.engine.experiment import DRAW, REPLICATE, Rule
-from sweeps.engine.grid import Grid, Index
+from sweeps.engine import indexing
+from sweeps.engine.experiment import DRAW, REPLICATE, Rule, Value
+from sweeps.engine.grid import Grid
+from sweeps.engine.indexing import Index
 from sweeps.engine.seeds import generator, stage_key
 
 _Made = TypeVar("_Made")
@@ -24,13 +26,15 @@ class Cell(dict[str, Any]):
         self.grid = grid
         self._keys: dict[str, bytes] = {}
 
-    def key(self, stage: str) -> bytes:
+    def key(self, stage: str, defaults: Mapping[str, Value] | None = None) -> bytes:
+        """What seeds a stage: those of its parameters that differ from `defaults`, and files by their content."""
         if stage not in self._keys:
             experiment = self.grid.experiment
-            names = experiment.stages[stage]
-            keyed = {name: self[name] for name in names if self[name] != experiment.by_name[name].default}
+            defaults = experiment.key_defaults(stage) if defaults is None else defaults
+            keyed = {name: self[name] for name, default in defaults.items() if self[name] != default}
+            keyed |= {f.role: f.title for f in experiment.functions if keyed.get(f.role) == f.label}
             for name, file in experiment.inputs.items():
-                if self[name] is not None and file.replaces[0] in names:
+                if self[name] is not None and file.replaces[0] in defaults:
                     keyed = {k: v for k, v in keyed.items() if k not in file.replaces} | {name: self[name].digest}
             self._keys[stage] = stage_key(self.grid.seed, stage, keyed)
         return self._keys[stage]
@@ -44,6 +48,8 @@ class Memo:
 
     def __init__(self) -> None:
         self.cells: dict[int, Cell] = {}
+        self.last: dict[Hashable, Any] = {}
+        """What each stage made last."""
         self._slots: dict[str, dict[Hashable, Any]] = {}
 
     def __call__(self, slot: str, key: Hashable, make: Callable[[], _Made], keep: int = 1) -> _Made:
@@ -51,30 +57,53 @@ class Memo:
         if key not in kept:
             if len(kept) >= keep:
                 del kept[next(iter(kept))]
-            try:
-                kept[key] = make()
-            except SamplingError as error:  # It took many tries, and would for every cell that shares it.
-                kept[key] = error
+            kept[key] = make()
         found: _Made = kept[key]
-        if isinstance(found, SamplingError):
-            raise found.with_traceback(None)
         return found
 
 
-class Batch:
-    """Samples by their number in the grid's nesting order."""
+def padded(array: np.ndarray, shape: Sequence[int], dtype: Any = None) -> np.ndarray:
+    """Rows of values with room for rows of this shape and type too. A number counts as an array of one."""
+    array = array.reshape(array.shape + (1,) * (len(shape) + 1 - array.ndim))
+    shape = np.maximum(array.shape[1:], (*shape, *(1,) * (array.ndim - 1 - len(shape)))).astype(int).tolist()
+    dtype = complex if dtype is not None and np.dtype(dtype).kind == "c" else array.dtype
+    if (tuple(shape), dtype) == (array.shape[1:], array.dtype):
+        return array
+    roomier = np.full((len(array), *shape), np.nan, dtype)
+    roomier[tuple(map(slice, array.shape))] = array
+    return roomier
 
-    def __init__(self, grid: Grid, numbers: np.ndarray, memo: Memo | None = None) -> None:
+
+def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Rows of values of any shapes and types as one array, padded with NaN."""
+    room = parts[0][:0]
+    for shape, dtype in {(part.shape[1:], part.dtype) for part in parts}:
+        room = padded(room, shape, dtype)
+    return np.concatenate([padded(part, room.shape[1:], room.dtype) for part in parts])
+
+
+class Batch:
+    """Samples by their number in the grid's nesting order, and the measures that are wanted of them."""
+
+    def __init__(
+        self, grid: Grid, numbers: np.ndarray, memo: Memo | None = None, measures: tuple[str, ...] | None = None
+    ) -> None:
         self.grid, self.size, self.memo = grid, len(numbers), memo or Memo()
-        self.index = dict(zip(grid.nesting, np.unravel_index(numbers, tuple(grid.nesting.values())), strict=True))
+        self.measures = grid.measures if measures is None else measures
+        self.index = indexing.unravel(np.asarray(numbers), grid.nesting)
+        self.notes: dict[str, None] = {}
+        """Remarks for the user, each to be told once."""
+        self.errors: list[Exception] = []
+        self._columns: dict[Rule | str, np.ndarray] = {}
 
     @cached_property
     def out(self) -> dict[str, np.ndarray]:
         """An array of NaN for each measure."""
-        inner = self.grid.inner
+        inner, outputs = self.grid.inner, self.grid.experiment.outputs
         return {
-            name: np.full((self.size, *(len(inner[dim]) for dim in output.dims)), np.nan, output.dtype)
-            for name, output in self.grid.outputs.items()
+            name: np.full((self.size, *(len(inner[dim]) for dim in outputs[name].dims)), np.nan, outputs[name].dtype)
+            for name in self.measures
+            if name in outputs
         }
 
     @cached_property
@@ -84,17 +113,17 @@ class Batch:
     def fail(self, rows: Any, error: Exception) -> None:
         kind = "" if isinstance(error, InputError | SamplingError) else f"{type(error).__name__}: "
         self.messages[rows] = (kind + " ".join(str(error).split()))[:500].removesuffix(": ") or "failed"
+        self.errors += [error.with_traceback(None)] * (len(self.errors) < 100)
 
     def column(self, rule: Rule | str) -> np.ndarray:
         """A parameter's value, or a rule's result, for every sample."""
-        return np.broadcast_to(self.grid.look_up(rule, self.index), self.size)
+        if rule not in self._columns:
+            self._columns[rule] = self.grid.look_up(rule, self.index, self.size)
+        return self._columns[rule]
 
     def group_numbers(self, names: Iterable[str]) -> np.ndarray:
         """A number for every sample, equal where the values of these parameters are."""
-        numbers = np.zeros(self.size, dtype=np.int64)
-        for dim in self.grid.dims(names):
-            numbers = numbers * self.grid.nesting[dim] + self.index[dim]
-        return numbers
+        return indexing.ravel(self.index, self.grid.dims(names), self.size)
 
     def first_of_group(self, names: Iterable[str]) -> np.ndarray:
         """Which samples differ in these parameters from the one before."""
@@ -109,24 +138,30 @@ class Batch:
         return list(self.index[DRAW].tolist()) if DRAW in self.index else [0] * self.size
 
     @cached_property
-    def _cell_numbers(self) -> list[int]:
-        return list(self.group_numbers(self.grid.experiment.by_name).tolist())
+    def _cell_numbers(self) -> np.ndarray:
+        return self.group_numbers(self.grid.experiment.by_name)
 
     def cell(self, row: int) -> Cell:
-        cells, number = self.memo.cells, self._cell_numbers[row]
+        cells, number = self.memo.cells, self._cell_numbers.item(row)
         if number not in cells:
             if len(cells) > _MOST_CELLS:
                 cells.clear()
-            cells[number] = Cell(self.grid, {dim: at[row] for dim, at in self.index.items()})
+            cells[number] = Cell(self.grid, {dim: at.item(row) for dim, at in self.index.items()})
         return cells[number]
 
+    def keep(self, name: str, rows: Any, values: np.ndarray) -> None:
+        """One measure of some samples. Its array grows to fit them, and what is shorter is padded with NaN."""
+        array = self.out[name] if name in self.out else np.full(self.size, np.nan)
+        if values.ndim > 1 or array.ndim > 1 or values.dtype.kind == "c":
+            array = padded(array, values.shape[1:], values.dtype)
+            values = values.reshape(values.shape + (1,) * (array.ndim - values.ndim))
+        array[(rows, *map(slice, values.shape[1:]))] = values
+        self.out[name] = array
+
     def record(self, row: int, results: Mapping[str, Any]) -> None:
-        """Keep those of one sample's results that were asked for. A short array is padded with NaN."""
-        for name, array in self.out.items():
-            if array.ndim == 1:
-                array[row] = results[name]
-            else:
-                array[row, ...][tuple(map(slice, np.shape(results[name])))] = results[name]
+        """Keep those of one sample's results that were asked for."""
+        for name in self.measures:
+            self.keep(name, slice(row, row + 1), np.asarray(results[name])[None])
 
 
 def one_by_one(function: Callable[[Batch, int], Mapping[str, Any]]) -> Callable[[Batch], None]:

@@ -6,7 +6,7 @@ each combination of their values, however many cells share that combination.
 
 import hashlib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from math import inf
@@ -15,17 +15,34 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from sweeps.engine.batch import Batch
+    from sweeps.engine.functions import Function
 
 Value = bool | int | float | str | None
 Rule = Callable[..., Any]
 
-CASE, REPLICATE, DRAW = "case", "replicate", "draw"
+CASE, POINT, REPLICATE, DRAW = "case", "point", "replicate", "draw"
 
 
-@lru_cache(maxsize=1024)
+class Over:
+    """A rule whose arguments are known only at run time. Its function takes them as one mapping."""
+
+    def __init__(self, names: Iterable[str], function: Callable[[Mapping[str, Any]], Any]) -> None:
+        self.names, self.function = tuple(dict.fromkeys(names)), function
+
+    def __call__(self, *values: Any) -> Any:
+        return self.function(dict(zip(self.names, values, strict=True)))
+
+
+class Whether(Over):
+    """The rule that a parameter is not null. Unlike other rules, it lets a stack hold many values of it."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__((name,), lambda values: values[name] is not None)
+
+
+@lru_cache(maxsize=4096)
 def arguments(rule: Rule) -> tuple[str, ...]:
-    return tuple(inspect.signature(rule).parameters)
+    return rule.names if isinstance(rule, Over) else tuple(inspect.signature(rule).parameters)
 
 
 def apply(rule: Rule, values: Mapping[str, Any]) -> Any:
@@ -34,7 +51,7 @@ def apply(rule: Rule, values: Mapping[str, Any]) -> Any:
 
 @dataclass(frozen=True)
 class When:
-    """The cells that use a parameter. The rule may read only parameters declared before it."""
+    """The cells that use a parameter. The rule may not depend on that parameter."""
 
     words: str
     rule: Rule
@@ -56,6 +73,8 @@ class Parameter:
     """Whether anything that is not among the choices is the path of a file."""
     when: When | None = None
     required: bool = False
+    receives: tuple[str, ...] | None = None
+    """If its value may be a user's function: the arguments that such a function may take beside parameters."""
 
 
 @dataclass(frozen=True)
@@ -64,9 +83,11 @@ class Output:
     dtype: str = "float64"
     dims: tuple[str, ...] = ()
     default: bool = True
+    meaning: str = ""
+    """A plain definition, where the name does not say enough. It cites its source."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Loaded:
     """An input file as arrays. The driver reads it, ships it to the workers and keeps it in the store."""
 
@@ -101,29 +122,38 @@ class Experiment:
     summary: str
     parameters: tuple[Parameter, ...]
     outputs: dict[str, Output]
-    compute: Callable[["Batch"], None]
-    """Fills `batch.out`."""
-    stages: dict[str, tuple[str, ...]]
-    """The parameters on whose values each stage's generator is keyed."""
+    compute: Callable[[Any], None]
+    """Takes a Batch, and fills its `out`."""
+    stages: Mapping[str, Iterable[str]] = field(default_factory=dict)
+    """For `Cell.rng`: the parameters on whose values each generator is keyed. A pipeline works these out."""
     nesting: tuple[str, ...] = ()
     """Axes from the slowest to the fastest, so that samples which share work are neighbours.
     Parameters that are not listed come first."""
-    inputs: dict[str, Input] = field(default_factory=dict)
+    inputs: Mapping[str, Input] = field(default_factory=dict)
     checks: tuple[Rule, ...] = ()
     """Each raises InputError for a combination that makes no sense, or returns a note about a doubtful one."""
-    inner: dict[str, Sequence[Value] | Rule] = field(default_factory=dict)
-    """The labels of the outputs' further dimensions; or a rule for a length, of which the greatest is taken."""
+    remarks: tuple[Callable[[Any], str | None], ...] = ()
+    """Each takes the whole Grid, and may return a note about it."""
+    inner: Mapping[str, Sequence[Value] | Rule] = field(default_factory=dict)
+    """The labels of the outputs' further dimensions. Or a rule: for a length, of which the greatest is taken, or
+    for names, of which all are."""
     bundles: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """Names for several measures at once."""
-    cost: Callable[["Batch"], np.ndarray] | None = None
-    """Rough seconds for each sample, with shared work charged to the first that needs it. Only ratios matter."""
+    cost: Callable[[Any], np.ndarray] | None = None
+    """Rough seconds for each sample of a Batch, with shared work charged to the first. Only ratios matter."""
     memory: Rule | None = None
     """The most bytes that one sample may need."""
     replicates: int = 100
-    matrix: Callable[["Batch"], np.ndarray] | None = None
-    """The community matrix behind a batch of one sample."""
-    typed_as: str | None = None
-    """How the user named it, where `name` would not find it again."""
+    product: Callable[[str, Any], Any] | None = None
+    """Gives a product, such as the community matrix "M", for a Batch of one sample, as a stack of one."""
+    methods: tuple[Rule, ...] = ()
+    """Each gives a sentence on how a cell is made, which cites its source, or None."""
+    functions: tuple["Function", ...] = ()
+    """The user's own, which it calls."""
+    extend: Callable[[tuple["Function", ...]], "Experiment"] | None = None
+    """The same experiment with a user's stages and measures."""
+    free: tuple[str, ...] = ()
+    """Parameters of the study alone, which only formulas read."""
 
     @cached_property
     def by_name(self) -> dict[str, Parameter]:
@@ -131,6 +161,14 @@ class Experiment:
 
     @cached_property
     def order(self) -> tuple[str, ...]:
-        """Every possible dimension, from the slowest to the fastest."""
+        """Every parameter, the case, the replicate and the draw, from the slowest to the fastest."""
         nesting = self.nesting or (REPLICATE,)
         return (CASE, *(name for name in self.by_name if name not in nesting), *nesting)
+
+    @property
+    def own(self) -> "Function | None":
+        """The user's function, if that is the whole experiment."""
+        return next((function for function in self.functions if function.role == "experiment"), None)
+
+    def key_defaults(self, stage: str) -> Mapping[str, Value]:
+        return self.own.key_defaults if self.own else {name: self.by_name[name].default for name in self.stages[stage]}

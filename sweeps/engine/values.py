@@ -7,16 +7,13 @@ from decimal import ROUND_CEILING, Decimal, InvalidOperation
 from math import inf, isfinite, isnan
 from typing import Any, NoReturn
 
+import numpy as np
+
 from foodweb.errors import InputError, did_you_mean
 from sweeps.engine.experiment import Parameter, Value
 
 LONGEST_AXIS = 1_000_000
 SPACING = re.compile(r"\s*(range|linspace|logspace|geomspace)\((.*)\)\s*")
-SYMBOLS = {"σ": "sigma", "ρ": "rho", "β": "beta", "μ": "mu", "µ": "mu"}
-
-
-def plain_key(key: str) -> str:
-    return "".join(SYMBOLS.get(letter, letter) for letter in key)
 
 
 def shown(value: Any) -> str:
@@ -76,6 +73,8 @@ def setting(parameter: Parameter, raw: Any) -> Value:
     try:
         number = raw if isinstance(raw, int) else float(str(raw).replace("−", "-"))
     except ValueError:
+        if spelling := respelled(str(raw)):
+            refuse(f"write {parameter.name}={spelling}")
         refuse("write decimals with a point, and several values as [a, b]") if "," in str(raw) else refuse()
     if 1e9 <= parameter.high < number:
         refuse(f"give at most {parameter.high:g}")
@@ -86,10 +85,44 @@ def setting(parameter: Parameter, raw: Any) -> Value:
     return round(number) if parameter.kind is int else _clean(number)
 
 
+def respelled(text: str) -> str | None:
+    """An axis as R or MATLAB would have it, in the spelling that is understood here."""
+    number = r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*"
+    if found := re.fullmatch(r"\s*c\((.*)\)\s*", text):
+        return found[1].replace(" ", "")
+    named = dict(re.findall(rf"(from|to|by|length)[\w.]*\s*={number}", text))
+    bare = re.findall(rf"(?<=[(,]){number}(?=[,)])", text)
+    try:
+        if re.fullmatch(rf"{number}:{number}(:{number})?", text):
+            parts = [Decimal(part) for part in text.split(":")]
+            first, last, step = (*parts, Decimal(1)) if len(parts) == 2 else parts
+            if step > last:  # MATLAB has the step in the middle.
+                last, step = step, last
+        elif re.fullmatch(r"\s*seq\(.*\)\s*", text):
+            named |= dict(zip([key for key in ("from", "to", "by") if key not in named], bare, strict=False))
+            first, last, step = (Decimal(named.get(key, 1)) for key in ("from", "to", "by"))
+            if "length" in named:
+                return f"'linspace({first},{last},{named['length']})'"
+        else:
+            return None
+        steps = (last - first) // step
+        return f"'linspace({first},{first + steps * step},{steps + 1})'"
+    except ArithmeticError:
+        return "'linspace(first,last,count)'"
+
+
 def _clean(number: float) -> float:
     """The short decimal that arithmetic missed by a few bits: 0.3 for 0.30000000000000004."""
     short = float(f"{number:.12g}")
     return (short if abs(short - number) <= 4e-15 * abs(number) else float(number)) + 0.0
+
+
+def cleaned(numbers: np.ndarray) -> np.ndarray:
+    """`_clean` for each of an array, unless it has very many different values."""
+    distinct, which = np.unique(numbers, return_inverse=True)
+    if len(distinct) > 2**16:
+        return numbers
+    return np.array([_clean(x) if isfinite(x) else x for x in distinct.tolist()])[which].reshape(numbers.shape)
 
 
 def axis(parameter: Parameter, raw: Any) -> tuple[Value, ...]:

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from sweeps.engine.experiment import Experiment
 
 BUILT_IN = {
-    "community": "community.declaration",
+    "community": "community",
     "least_regulation": "least_regulation",
     "evolution": "evolution",
     "maxent": "maxent",

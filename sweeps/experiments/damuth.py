@@ -8,14 +8,19 @@ import numpy as np
 from foodweb import damuth as model
 from foodweb import published
 from foodweb.arrays import Floats
-from foodweb.community import Placement
 from foodweb.errors import InputError
 from foodweb.readers.files import Reading, some
 from foodweb.readers.quantities import read_species_masses
+from foodweb.stacks import WebStack
+from foodweb.streams import Streams
 from foodweb.webs import Links
-from sweeps.engine.batch import Batch, one_by_one
-from sweeps.engine.experiment import Experiment, Input, Loaded, Output, Parameter, When
+from sweeps.engine.batch import Batch
+from sweeps.engine.experiment import Input, Loaded, Output, Parameter, When
+from sweeps.engine.stacks import each, objects
+from sweeps.engine.stages import Pipeline, Stage
 from sweeps.experiments.files import check_is_path, how_to_read, load_web
+from sweeps.experiments.stages import regulation, staged
+from sweeps.experiments.stages.products import Webs
 
 _WEB = ("web", "rows", "select", "masses")
 
@@ -37,39 +42,25 @@ def _file(web: str, rows: str | None, select: str | None, masses: str | None) ->
     return replace(loaded, arrays=loaded.arrays | {"masses": found}, notes=(*loaded.notes, *reading.notes))
 
 
-def _regulated(batch: Batch, row: int) -> tuple[model.Equilibrium, model.Regulation, Floats]:
-    cell, replicate = batch.cell(row), batch.replicates[row]
-    arrays = cell["web_file"].arrays
-    S = len(arrays["masses"])
-
-    def settle() -> tuple[model.Equilibrium, model.Regulation]:
-        adjacency = Links(S, *arrays["links"].T).adjacency()
-        state = model.equilibrium(adjacency, arrays["masses"], cell.rng("saturation", replicate), hill=cell["hill"])
-        return state, model.uniform_regulation(state)
-
-    state, regulation = batch.memo("state", (cell.key("saturation"), replicate, cell["hill"]), settle)
-    d = 2 ** cell["q"] * regulation.least
-    placement = Placement.draw(S, cell.rng("diagonal", replicate, batch.draws[row]))
-    return state, regulation, -placement.diagonal(round(cell["P"] * S), d, d)
-
-
-def _sample(batch: Batch, row: int) -> dict[str, Any]:
-    state, regulation, d = _regulated(batch, row)
-    return {
-        "least_d": regulation.least,
-        "sufficient_d": regulation.sufficient,
-        "stable": model.is_stabilised(state, d) if "stable" in batch.out else None,
-        "abscissa": model.regulated_abscissa(state, d) if "abscissa" in batch.out else None,
-    }
-
-
-def _matrix(batch: Batch) -> Floats:
-    state, _, d = _regulated(batch, 0)
-    return np.asarray(state.jacobian - np.diag(d * state.biomass))
-
-
 def _size(web_file: Loaded) -> int:
     return len(web_file.arrays["masses"])
+
+
+def _web(web_file: Loaded) -> Webs:
+    return Webs.of(WebStack.of([Links(_size(web_file), *web_file.arrays["links"].T)]), False)
+
+
+def _states(webs: Webs, web_file: Loaded, hill: float, streams: Streams) -> np.ndarray:
+    adjacency, masses = webs.links[0].adjacency(), web_file.arrays["masses"]
+    return objects(each(lambda rng: model.equilibrium(adjacency, masses, rng, hill=hill), streams))
+
+
+def _uniform(state: np.ndarray) -> Floats:
+    return np.array([(found.least, found.sufficient) for found in each(model.uniform_regulation, state)])
+
+
+def _matrix(state: np.ndarray, added: Floats) -> Floats:
+    return np.array([one.jacobian + np.diag(entries * one.biomass) for one, entries in zip(state, added, strict=True)])
 
 
 def _cost(batch: Batch) -> np.ndarray:
@@ -77,34 +68,46 @@ def _cost(batch: Batch) -> np.ndarray:
 
 
 _own = When("to a web from your own file", lambda web: web not in published.WEBS_WITH_MASSES)
-EXPERIMENT = Experiment(
+# fmt: off
+_STAGES = (
+    Stage(
+        "web", _web, "webs", inputs={"web_file": Input(_file, _WEB)}, size=_size,
+        parameters=(
+            Parameter("web", str, "kongsfjorden", "web with body masses",
+                      choices=tuple(published.WEBS_WITH_MASSES), path=True),
+            how_to_read(None)[0],
+            how_to_read(_own)[1],
+            Parameter("masses", str, None, "table of species and masses; null takes a cheddar folder's",
+                      path=True, when=_own),
+        ),
+    ),
+    regulation.PLACEMENT,
+    Stage(
+        "saturation", _states, "state", keyed=(),
+        parameters=(Parameter("hill", float, 1.0, "Hill exponent: 1 is type II, 2 is type III", low=1, high=10),),
+        method="Densities follow Damuth's law, and feeding saturates (Barabás et al. 2017, 8.1).",
+    ),
+    Stage("uniform", _uniform),
+    Stage("least_d", lambda uniform: uniform[:, 0], output=Output("least uniform self-regulation that stabilises")),
+    Stage("sufficient_d", lambda uniform: uniform[:, 1],
+          output=Output("uniform self-regulation above which all is stable")),
+    Stage(
+        "strength", lambda least_d, q: regulation.doubled(q) * least_d, columns=("q",), keyed=(),
+        parameters=(Parameter("q", float, 0.5, "their d is 2^q × least_d", low=-100, high=100),),
+    ),
+    Stage("added", regulation.constant, parameters=(replace(regulation.SHARE, when=None),), columns=("P",), keyed=()),
+    Stage("diagonal", _matrix, "M"),
+    Stage("stable", lambda state, added: np.array(each(model.is_stabilised, state, -added)),
+          output=Output("stable (abscissa below −1e-6)", "float32")),
+    Stage("abscissa", lambda state, added: np.array(each(model.regulated_abscissa, state, -added)),
+          output=Output("spectral abscissa", default=False)),
+)
+# fmt: on
+EXPERIMENT = staged(
+    Pipeline(_STAGES, {"P": "q"}, fastest=("P",)),
     name="damuth",
     summary="Type II and III feeding at the densities of Damuth's law (Barabás et al. 2017, 8.1).",
-    parameters=(
-        Parameter(
-            "web", str, "kongsfjorden", "web with body masses", choices=tuple(published.WEBS_WITH_MASSES), path=True
-        ),
-        how_to_read(None)[0],
-        how_to_read(_own)[1],
-        Parameter(
-            "masses", str, None, "table of species and masses; null takes a cheddar folder's", path=True, when=_own
-        ),
-        Parameter("hill", float, 1.0, "Hill exponent: 1 is type II, 2 is type III", low=1, high=10),
-        Parameter("P", float, 1.0, "share of species that self-regulate", low=0, high=1),
-        Parameter("q", float, 0.5, "their d is 2^q × least_d", low=-100, high=100),
-    ),
-    outputs={
-        "least_d": Output("least uniform self-regulation that stabilises"),
-        "sufficient_d": Output("uniform self-regulation above which all is stable"),
-        "stable": Output("stable (abscissa below −1e-6)", "float32"),
-        "abscissa": Output("spectral abscissa", default=False),
-    },
-    compute=one_by_one(_sample),
-    stages=dict.fromkeys(("saturation", "diagonal"), _WEB),
-    nesting=(*_WEB, "replicate", "hill", "q", "draw", "P"),
-    inputs={"web_file": Input(_file, _WEB)},
     cost=_cost,
     memory=lambda web_file: 100.0 * _size(web_file) ** 2,
     replicates=3,
-    matrix=_matrix,
 )

@@ -1,5 +1,6 @@
-"""The declaration of `experiment=least_regulation`. It builds the same matrices as `community`."""
+"""The declaration of `experiment=least_regulation`: the stages of `community`, with a search for a diagonal."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,43 +8,36 @@ import numpy as np
 from foodweb import search, structure
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
-from sweeps.engine.batch import Batch, by_rule, one_by_one
-from sweeps.engine.experiment import Experiment, Loaded, Output, Parameter
-from sweeps.experiments.community import building, parameters
+from foodweb.streams import Streams
+from sweeps.engine.batch import by_rule
+from sweeps.engine.experiment import Experiment, Output, Over, Parameter, apply, arguments
+from sweeps.engine.functions import Function
+from sweeps.engine.stacks import each, objects
+from sweeps.engine.stages import Pipeline, Stage
+from sweeps.experiments import community
+from sweeps.experiments.own import stages as own
+from sweeps.experiments.stages import of_size, regulation, staged
+from sweeps.experiments.stages.products import Matrices, Webs, dense
 
 
-def _searched(batch: Batch, row: int) -> tuple[building.Base, Floats, float, search.Found]:
-    cell, replicate = batch.cell(row), batch.replicates[row]
-    base = building.base_of(batch.memo, cell, replicate)
-    M, d = base.scale(cell) * base.dense(), building.strength(base, cell)
-    rng = cell.rng("search", replicate)
-    return base, M, d, search.least_regulation(M, d, rng, budget=cell["budget"], method=cell["method"])
+def _search(M: Matrices, strength: Floats, budget: int, method: str, streams: Streams) -> np.ndarray:
+    def one(matrix: Floats, d: float, rng: np.random.Generator) -> search.Found:
+        return search.least_regulation(matrix, float(d), rng, budget=budget, method=method)
+
+    return objects(each(one, dense(M), strength, streams))
 
 
-def _sample(batch: Batch, row: int) -> dict[str, Any]:
-    base, _, d, found = _searched(batch, row)
-    cell = batch.cell(row)
-    regulated = np.full(base.S, np.nan) if found.regulated is None else found.regulated
-    places = None if cell["matrix"] else building.web_of(batch.memo, cell, batch.replicates[row])[1]
-    return {
-        "least_P": regulated.mean(),
-        "abscissa": found.abscissa,
-        "strength": d,
-        "evaluations": found.evaluations,
-        "regulated": regulated,
-        "trophic_level": structure.trophic_levels(base.links.adjacency()),
-        "place": np.arange(base.S) if places is None else places,
-    }
+def _regulated(search: np.ndarray, size: int) -> Floats:
+    return np.array([np.full(size, np.nan) if found.regulated is None else found.regulated for found in search], float)
 
 
-def _matrix(batch: Batch) -> Floats:
-    """With the set that was found, which takes the search again."""
-    _, M, d, found = _searched(batch, 0)
-    return np.asarray(M - np.diag(d * (np.ones(len(M)) if found.regulated is None else found.regulated)))
+def _with_set(M: Matrices, strength: Floats, regulated: Floats) -> Floats:
+    """All species self-regulate where no stable set was found."""
+    return regulation.with_diagonal(M, -strength[:, None] * np.nan_to_num(regulated, nan=1.0))
 
 
-def _cost(S: int, web_file: Loaded | None, matrix_file: Loaded | None, budget: int) -> float:
-    return budget * (5e-5 + 6e-8 * parameters.species(S, web_file, matrix_file) ** 2)
+def _levels(webs: Webs) -> Floats:
+    return np.array([structure.trophic_levels(webs.links[k].adjacency()) for k in range(len(webs))])
 
 
 def _check_strength(d: float, q: float | None) -> None:
@@ -51,32 +45,52 @@ def _check_strength(d: float, q: float | None) -> None:
         raise InputError("the search needs a strength of self-regulation; give q or d")
 
 
-EXPERIMENT = Experiment(
-    name="least_regulation",
-    summary="The fewest self-regulating species that stabilise a matrix (Barabás et al. 2017, 7.4).",
-    parameters=(
-        *parameters.MATRIX_PARAMETERS,
-        *parameters.STRENGTH_PARAMETERS,
-        Parameter("budget", int, 20_000, "eigenvalue problems that one search may solve", low=1),
-        Parameter("method", str, "both", "hill climbing, a genetic algorithm, or both in turn", choices=search.METHODS),
+def _of_search(field: str) -> Callable[[np.ndarray], Any]:
+    return lambda search: np.array([getattr(found, field) for found in search])
+
+
+_MEMBER = ("member",)
+# fmt: off
+_SEARCH = (
+    Stage(
+        "search", _search, keyed=("d", "q"), checks=(_check_strength,),
+        parameters=(
+            Parameter("budget", int, 20_000, "eigenvalue problems that one search may solve", low=1),
+            Parameter("method", str, "both", "hill climbing, a genetic algorithm, or both in turn",
+                      choices=search.METHODS),
+        ),
+        method="A search finds a small set of species whose self-regulation stabilises it (Barabás et al. 2017, 7.4).",
     ),
-    outputs={
-        "least_P": Output("share of species in the smallest stable set found"),
-        "abscissa": Output("spectral abscissa with that set"),
-        "strength": Output("d, as given or as q makes it"),
-        "evaluations": Output("eigenvalue problems solved"),
-        "regulated": Output("self-regulates", "float32", ("member",)),
-        "trophic_level": Output("trophic level", dims=("member",)),
-        "place": Output("index of the species in the file as read", "float32", ("member",)),
-    },
-    compute=one_by_one(_sample),
-    stages=parameters.STAGES | {"search": (*parameters.STAGES["pairs"], "d", "q")},
-    nesting=(*parameters.NESTING, "sigma", "d", "q", "method", "budget"),
-    inputs=parameters.INPUTS,
-    checks=(*parameters.MATRIX_CHECKS, _check_strength),
-    inner={"member": parameters.species},
-    cost=by_rule(_cost),
-    memory=parameters.memory,
-    replicates=3,
-    matrix=_matrix,
+    Stage("regulated", _regulated),
+    Stage("diagonal", _with_set, "M"),
+    Stage("least_P", lambda regulated: regulated.mean(axis=1),
+          output=Output("share of species in the smallest stable set found")),
+    Stage("abscissa", _of_search("abscissa"), output=Output("spectral abscissa with that set")),
+    Stage("strength", lambda strength: strength, output=Output("d, as given or as q makes it")),
+    Stage("evaluations", _of_search("evaluations"), output=Output("eigenvalue problems solved")),
+    Stage("regulated", lambda regulated: regulated, output=Output("self-regulates", "float32", _MEMBER)),
+    Stage("trophic_level", _levels, output=Output("trophic level", dims=_MEMBER)),
+    Stage("place", lambda webs: webs.places,
+          output=Output("index of the species in the file as read", "float32", _MEMBER)),
 )
+# fmt: on
+
+
+def declare(functions: tuple[Function, ...] = ()) -> Experiment:
+    before = [stage for stage in community.unregulated(functions) if stage is not regulation.PLACEMENT]
+    pipeline = Pipeline([*before, *_SEARCH, *own.stages(functions, "measures")], regulation.LISTED_BEFORE)
+    each_solve = of_size(pipeline, lambda size: 5e-5 + 6e-8 * size**2)
+    return staged(
+        pipeline,
+        name="least_regulation",
+        summary="The fewest self-regulating species that stabilise a matrix (Barabás et al. 2017, 7.4).",
+        inner={"member": pipeline.size},
+        cost=by_rule(Over(("budget", *arguments(each_solve)), lambda v: v["budget"] * apply(each_solve, v))),
+        memory=of_size(pipeline, community.memory),
+        replicates=3,
+        functions=functions,
+        extend=declare,
+    )
+
+
+EXPERIMENT = declare()

@@ -72,5 +72,5 @@ EXPERIMENT = Experiment(
         "consumer": lambda flow_file: flow_file.arrays["table"].shape[1],
     },
     replicates=1,
-    matrix=_matrix,
+    product=lambda name, batch: _matrix(batch)[None],
 )

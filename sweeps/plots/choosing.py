@@ -8,8 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from foodweb.errors import InputError, SamplingError
-from sweeps.analysis.dataset import axes_of, layout_of, scalar_variables, theories_in
-from sweeps.experiments import BUILT_IN, built_in
+from sweeps.analysis.dataset import axes_of, grid_of, layout_of, scalar_variables, theories_in
 from sweeps.plots import panels
 from sweeps.plots.accessor import Plots
 from sweeps.studies.recipes import check_recipes
@@ -71,17 +70,14 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
 
 
 def _has_small_matrix(dataset: xr.Dataset) -> bool:
-    from sweeps.analysis.dataset import store_of
-    from sweeps.studies import record
-    from sweeps.studies.study import memory_bytes
+    from sweeps.studies.checks import memory_bytes
 
-    name = dataset.attrs["experiment"]
+    grid = grid_of(dataset)
     # A search would have to run again to give its matrix, and a theory's shapes need a random-matrix model.
-    if name not in BUILT_IN or "elliptic" not in built_in(name).outputs:
-        return False
     return (
-        memory_bytes(record.stored_grid(dataset.attrs, built_in(name), lambda: store_of(dataset)))
-        <= _MOST_SPECTRUM_BYTES
+        "elliptic" in grid.experiment.outputs
+        and not grid.experiment.functions
+        and memory_bytes(grid) <= _MOST_SPECTRUM_BYTES
     )
 
 

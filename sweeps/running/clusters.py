@@ -1,26 +1,21 @@
 """Starting, or connecting to, the workers that `cluster` describes."""
 
-import importlib.util
-import inspect
 import logging
-import shutil
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from foodweb.errors import InputError, did_you_mean
 from sweeps.engine.experiment import Parameter
 from sweeps.engine.grid import Grid
 from sweeps.engine.values import setting
+from sweeps.running import jobs
 from sweeps.running.executors import Executor, OnDask, Serial
-
-WORKER_BYTES = 350e6
-"""What a worker takes before it computes anything."""
+from sweeps.running.memory import WORKER_BYTES, available_memory
+from sweeps.running.queue import Queue
 
 QUIET: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
@@ -30,7 +25,6 @@ QUIET: dict[str, Any] = {
 }
 """Dask's self-monitoring costs a few per cent of a core in each process, and nobody looks at it."""
 
-_QUEUES = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub"), "sge": ("SGECluster", "qsub")}
 _TLS = ("tls_ca_file", "tls_cert", "tls_key")
 _KEYS = {"serial": (), "local": ("workers",), "scheduler": ("address", "scheduler_file", "timeout", *_TLS)}
 _LOOPBACK = "127.0.0.1"
@@ -38,14 +32,14 @@ _LOOPBACK = "127.0.0.1"
 _DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
-def check_cluster(raw: Any) -> dict[str, Any]:
-    kinds = [*_KEYS, *_QUEUES]
+def check_cluster(raw: Any, tell: Callable[[str], None] = lambda note: None) -> dict[str, Any]:
+    kinds = [*_KEYS, *jobs.QUEUES]
     if not isinstance(raw, Mapping):
         raise InputError(f"cluster is a config group; in a study write `defaults: [override /cluster: {raw}]`")
     cluster, kind = dict(raw), str(raw.get("kind"))
     if kind not in kinds:
         raise InputError(f"cluster={kind} is not known; {did_you_mean(kind, kinds)}")
-    known = _KEYS[kind] if kind in _KEYS else _queue_keys(kind)
+    known = _KEYS[kind] if kind in _KEYS else jobs.known_keys(kind)
     for key in cluster.keys() - {"kind", *known}:
         raise InputError(
             f"cluster.{key} is not a setting of cluster={kind}; {did_you_mean(key, known) if known else 'drop it'}"
@@ -59,38 +53,16 @@ def check_cluster(raw: Any) -> dict[str, Any]:
         for key in ("scheduler_file", *_TLS):
             if cluster[key] and not Path(cluster[key]).expanduser().is_file():
                 raise InputError(f"cluster.{key}: no such file as {cluster[key]}; check the path")
-    if kind in _QUEUES:
-        seconds(cluster["walltime"])
+    if kind in jobs.QUEUES:
+        return jobs.checked(cluster, tell)
     return cluster
-
-
-def _queue_keys(kind: str) -> tuple[str, ...]:
-    if importlib.util.find_spec("dask_jobqueue") is None:
-        raise InputError(f"cluster={kind} needs dask-jobqueue; install this package with its jobqueue extra")
-    import dask_jobqueue
-
-    cluster = getattr(dask_jobqueue, _QUEUES[kind][0])
-    owners = (cluster, cluster.job_cls, dask_jobqueue.core.Job)
-    return ("min_jobs", "max_jobs", *(key for owner in owners for key in inspect.signature(owner).parameters))
-
-
-def seconds(walltime: Any) -> int:
-    """YAML reads an unquoted 1:00:00 as the number 3600, so a number is seconds."""
-    days, _, clock = str(walltime).rpartition("-")
-    try:
-        parts = [int(part) for part in clock.split(":")]
-        if len(parts) == 3 or isinstance(walltime, int):
-            return 86400 * int(days or 0) + sum(part * 60**n for n, part in enumerate(reversed(parts)))
-    except ValueError:
-        pass
-    raise InputError(f"cluster.walltime={walltime} is not understood; write it as HH:MM:SS")
 
 
 def local_workers(cluster: Mapping[str, Any], sample_bytes: float) -> int:
     """One for each core that this process may use, as far as memory allows."""
     from dask.system import CPU_COUNT
 
-    fitting = int(psutil.virtual_memory().available / (WORKER_BYTES + sample_bytes))
+    fitting = int(available_memory() / (WORKER_BYTES + sample_bytes))
     return int(cluster.get("workers") or max(1, min(CPU_COUNT, fitting)))
 
 
@@ -109,9 +81,12 @@ def _without_main() -> Iterator[None]:
 def _local(stack: ExitStack, workers: int) -> Any:
     import multiprocessing
 
+    import dask
     from distributed import LocalCluster
 
     stack.enter_context(_without_main())
+    # threadpoolctl cannot limit Apple's Accelerate, which reads this as it loads.
+    stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1}))
     if multiprocessing.get_start_method(allow_none=True) == "loky":  # Under joblib; unknown to a fresh process.
         multiprocessing.set_start_method("spawn", force=True)
         stack.callback(multiprocessing.set_start_method, "loky", force=True)
@@ -126,55 +101,6 @@ def _local(stack: ExitStack, workers: int) -> Any:
         preload=[_DEAF],
         silence_logs=logging.CRITICAL,
     )
-
-
-def queue_options(cluster: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments for dask-jobqueue: a process for each core, which retires before the job is killed."""
-    options = {k: v for k, v in cluster.items() if v is not None and k not in ("kind", "min_jobs", "max_jobs")}
-    total = seconds(cluster["walltime"])
-    margin = min(300, total // 10)
-    retire = ["--lifetime", f"{total - 2 * margin}s", "--lifetime-stagger", f"{margin}s"]
-    given = list(options.get("worker_extra_args", []))
-    # Nothing but the scheduler itself needs to be reachable from the nodes.
-    scheduler = {"dashboard_address": f"{_LOOPBACK}:0", "dashboard": False} | dict(options.get("scheduler_options", {}))
-    return (
-        {"processes": cluster["cores"], "silence_logs": "critical"}
-        | options
-        | {
-            "walltime": f"{total // 3600:02}:{total // 60 % 60:02}:{total % 60:02}",
-            "worker_extra_args": given if "--lifetime" in given else given + retire,
-            "scheduler_options": scheduler,
-        }
-    )
-
-
-def _queued(stack: ExitStack, cluster: Mapping[str, Any]) -> Any:
-    import dask_jobqueue
-    from distributed.core import Status
-
-    name, submit = _QUEUES[cluster["kind"]]
-    if not shutil.which(submit):
-        raise InputError(f"cluster={cluster['kind']} needs the command {submit}; run this where jobs are submitted")
-    started = stack.enter_context(getattr(dask_jobqueue, name)(**queue_options(cluster)))
-    try:
-        # Adaptive scaling only logs a refusal by the queue, so the first job is submitted by hand.
-        started.scale(jobs=max(cluster["min_jobs"], 1))
-        started.sync(started._correct_state)
-        for job in list(started.workers.values()):
-            started.sync(_awaited, job)
-    except RuntimeError as error:
-        for job in started.workers.values():  # Closing the cluster insists that every job has ended.
-            job.status = Status.closed
-        cause = " ".join(str(error).rpartition("stderr:")[2].split())
-        raise InputError(f"{submit} refused the job ({cause}); correct the cluster settings") from None
-    started.adapt(
-        minimum_jobs=max(cluster["min_jobs"], 1), maximum_jobs=cluster["max_jobs"], target_duration="1s", wait_count=30
-    )
-    return started
-
-
-async def _awaited(job: Any) -> None:
-    await job
 
 
 def _connect(cluster: Mapping[str, Any]) -> Any:
@@ -206,10 +132,12 @@ def _connect(cluster: Mapping[str, Any]) -> Any:
 
 
 @contextmanager
-def start(cluster: Mapping[str, Any], client: Any, grid: Grid, sample_bytes: float) -> Iterator[Executor]:
+def start(
+    cluster: Mapping[str, Any], client: Any, grid: Grid, sample_bytes: float, tell: Callable[[str], None]
+) -> Iterator[Executor]:
     """A caller's own client is used as it is, and left open."""
     with ExitStack() as stack:
-        kind, most = cluster["kind"], 0
+        kind, most, tend = cluster["kind"], 0, None
         if client is None and kind == "serial":
             yield Serial(grid)
             return
@@ -223,8 +151,9 @@ def start(cluster: Mapping[str, Any], client: Any, grid: Grid, sample_bytes: flo
             if kind == "local":
                 own = stack.enter_context(_local(stack, local_workers(cluster, sample_bytes)))
             else:
-                own, most = _queued(stack, cluster), cluster["max_jobs"] * cluster["cores"]
+                queue = stack.enter_context(Queue(cluster, tell))
+                own, most, tend = queue.cluster, cluster["max_jobs"] * cluster["cores"], queue.tend
             client = stack.enter_context(Client(own, set_as_default=False))
-        executor = OnDask(grid, client, most)
+        executor = OnDask(grid, client, most, tend)
         stack.callback(executor.close)
         yield executor

@@ -6,9 +6,11 @@ import uuid
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, Protocol
 
 from foodweb.errors import InputError
+from foodweb.kernels import announcing
 from sweeps.engine.batch import Memo
 from sweeps.engine.grid import Grid
 from sweeps.running import worker
@@ -24,6 +26,8 @@ class ClusterLost(RuntimeError):
 
 
 class Executor(Protocol):
+    on_compiling: Callable[[], None]
+
     def slots(self) -> int:
         """How many tasks can run at once just now."""
 
@@ -41,6 +45,7 @@ class Serial:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._memo = grid, Memo()
         self._waiting: list[tuple[Task, float]] = []
+        self.on_compiling: Callable[[], None] = lambda: None
 
     def slots(self) -> int:
         return 1
@@ -53,26 +58,31 @@ class Serial:
 
     def finished(self, timeout: float) -> Finished:
         waiting, self._waiting = self._waiting, []
-        return [(task, worker.perform(self._grid, self._memo, task.numbers, limit)) for task, limit in waiting]
+        with announcing(self.on_compiling):
+            return [(t, worker.perform(self._grid, self._memo, t.numbers, limit, t.measures)) for t, limit in waiting]
 
     def close(self) -> None:
         pass
 
 
-def _guarded(version: str) -> Callable[..., Any]:
+def _guarded(versions: dict[str, str]) -> Callable[..., Any]:
     """A closure travels by value, so neither the scheduler nor a worker without this package chokes on it."""
 
     def foodweb(*arguments):  # type: ignore[no-untyped-def]
         import socket
 
+        here = f"a worker on {socket.gethostname()} has"
         try:
             from sweeps.running import worker
 
-            found = f"foodweb-sweeps {worker.version()}"
-        except ImportError as error:
-            found = f"no working foodweb-sweeps ({error})"
-        if found != f"foodweb-sweeps {version}":
-            return f"a worker on {socket.gethostname()} has {found}, and this driver has {version}"
+            found = worker.versions()
+        except (ImportError, AttributeError) as error:
+            return f"{here} no working foodweb-sweeps of this version ({error})"
+        for name, version in versions.items():
+            # NumPy and SciPy change their results only between minor releases.
+            parts = None if name == "foodweb-sweeps" else 2
+            if found[name].split(".")[:parts] != version.split(".")[:parts]:
+                return f"{here} {name} {found[name]}, and this driver has {version}"
         return worker.perform_shipped(*arguments) if arguments else None
 
     return foodweb
@@ -84,29 +94,34 @@ def _check(answer: Any) -> None:
 
 
 class OnDask:
-    """`most` is the number of workers that an adaptive cluster may reach; it grows only if tasks are queued."""
+    """`most` is the number of workers that a queue may reach. `tend` keeps up its jobs, or raises; it is told
+    every second or two how many tasks are in flight, and how many have ended."""
 
-    def __init__(self, grid: Grid, client: Any, most: int = 0) -> None:
+    def __init__(self, grid: Grid, client: Any, most: int = 0, tend: Callable[[int, int], None] | None = None) -> None:
         import cloudpickle
 
-        self._client, self._most, self._token = client, most, uuid.uuid4().hex
-        self._function = _guarded(worker.version())
+        self._client, self._most, self._tend, self._token = client, most, tend, uuid.uuid4().hex
+        self._function = _guarded(worker.versions())
+        self.on_compiling: Callable[[], None] = lambda: None
         for answer in client.run(self._function, on_error="ignore").values():
             _check(answer)
         with warnings.catch_warnings():
             # A task's result, unlike scattered data, is made again when its workers are lost.
             warnings.filterwarnings("ignore", "Sending large graph")
             self._grid = client.submit(bytes, cloudpickle.dumps(grid), key=f"study-{self._token}")
+        client.subscribe_topic(self._token, lambda event: self.on_compiling())
         self._flying: dict[Any, Task] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._slots, self._counted, self._submitted = 0, 0.0, 0
 
     def slots(self) -> int:
-        if time.monotonic() - self._counted > 2:
+        if time.monotonic() - self._counted > (2 if self._slots else 0.5):
             try:
                 self._slots, self._counted = sum(self._client.nthreads().values()), time.monotonic()
             except Exception:
                 raise self._lost() from None
+            if self._tend:
+                self._tend(len(self._flying), self._submitted - len(self._flying))
         return self._slots
 
     def window(self) -> int:
@@ -117,9 +132,9 @@ class OnDask:
 
     def submit(self, task: Task, deadline: float) -> None:
         self._submitted += 1
-        key = f"foodweb-{self._token}{self._submitted:08x}"
+        key, given = f"foodweb-{self._token}{self._submitted:08x}", (task.numbers, deadline, task.measures)
         try:
-            future = self._client.submit(self._function, self._token, self._grid, task.numbers, deadline, key=key)
+            future = self._client.submit(self._function, self._token, self._grid, *given, key=key)
         except Exception:
             raise self._lost() from None
         self._flying[future] = task
@@ -135,10 +150,16 @@ class OnDask:
         ready += [self._done.get() for _ in range(self._done.qsize())]
         found: Finished = []
         for future in ready:
+            if future.status == "lost":  # Its worker died before the result was fetched, and it will run again.
+                future.add_done_callback(self._done.put)
+                continue
             try:
-                result = future.result()
+                result = future.result(timeout=5)
             except KilledWorker:
                 result = None
+            except TimeoutError:
+                self._done.put(future)
+                continue
             except (CancelledError, OSError):
                 raise self._lost() from None
             except ImportError as error:
@@ -149,5 +170,7 @@ class OnDask:
         return found
 
     def close(self) -> None:
+        with suppress(Exception):
+            self._client.unsubscribe_topic(self._token)
         for future in [*self._flying, self._grid]:
             future.release()

@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,12 +13,13 @@ import numpy as np
 from foodweb_store.layout import sample_bytes
 from foodweb_store.writer import Writer
 from sweeps.running.executors import Executor
-from sweeps.running.planner import Planner, Task
+from sweeps.running.planner import Planner, Task, Work, survey
 from sweeps.running.progress import Progress
+from sweeps.running.space import Space
 from sweeps.running.worker import Result
 
 FLUSH_SECONDS = 2.0
-KILLER = "its worker died every time that it ran; it may need more memory than a worker has"
+KILLER = "its worker died every time that it ran; it may need more memory than a worker has, or a longer walltime"
 
 
 class Stopped(KeyboardInterrupt):
@@ -51,8 +52,8 @@ def _deferring_signals() -> Iterator[list[int]]:
 class Pace:
     """Seconds for a unit of cost, as lately measured, and from that the size of the next task."""
 
-    def __init__(self, total_cost: float) -> None:
-        self.total, self.spent = total_cost, 0.0
+    def __init__(self) -> None:
+        self.total = self.spent = 0.0
         self._recent: deque[tuple[float, float]] = deque(maxlen=8)
 
     def record(self, cost: float, seconds: float) -> None:
@@ -73,26 +74,28 @@ class Pace:
 
 
 class Run:
-    def __init__(self, planner: Planner, writer: Writer, report: Callable[[Progress], None], to_do: int) -> None:
-        self.planner, self.writer, self.report, self.to_do = planner, writer, report, to_do
-        self.sample_bytes = sample_bytes(writer.layout.variables, writer.layout.inner)
-        tasks, factor = planner.survey()
-        self.pace = Pace(factor * sum(task.costs.sum() for task in tasks))
-        self.suspects: deque[Task] = deque()
-        self.flying = self.done = self.failed = 0
-        self.flushed, self.alone = 0.0, False
+    """`make_room` is shown each result's values first, and may reshape the store for them."""
 
-    def through(self, executor: Executor) -> None:
+    def __init__(
+        self,
+        space: Space,
+        writer: Writer,
+        make_room: Callable[[dict[str, np.ndarray]], None],
+        report: Callable[[Progress], None],
+        tell: Callable[[str], None],
+    ) -> None:
+        self.space, self.writer, self.make_room, self.report, self.tell = space, writer, make_room, report, tell
+        self.suspects: deque[Task] = deque()
+        self.pace, self.told = Pace(), set[str]()
+        self.flying = self.done = self.failed = self.computed = self.slots = 0
+        self.flushed, self.alone, self.compiling = 0.0, False, False
+
+    def through(self, executor: Executor, passes: Iterable[Work]) -> None:
+        executor.on_compiling = self._on_compiling
         with _deferring_signals() as signals:
             try:
-                while not signals and (self.flying or self.suspects or not self.planner.exhausted):
-                    self._feed(executor)
-                    for task, result in executor.finished(timeout=0.2 if self.flying else 0):
-                        self.flying -= 1
-                        self._suspect(task) if result is None else self._store(task, result)
-                    self._tend(executor.slots())
-                for _ in () if signals else self.planner.copy_repeats(self.writer, self.sample_bytes):
-                    self._tend(executor.slots())
+                for work in passes:
+                    self._complete(executor, work, signals)
                     if signals:
                         break
             finally:
@@ -101,12 +104,31 @@ class Run:
         if signals:
             raise Stopped(signals[0])
 
+    def _complete(self, executor: Executor, work: Work, signals: list[int]) -> None:
+        self.planner, self.done = Planner(self.space, work), 0
+        tasks, factor = survey(self.space, work)
+        self.pace.total, self.pace.spent = factor * sum(task.cost for task in tasks), 0.0
+        while not signals and (self.flying or self.suspects or not self.planner.exhausted):
+            self._feed(executor)
+            for task, result in executor.finished(timeout=0.2 if self.flying else 0):
+                self.flying -= 1
+                self._suspect(task) if result is None else self._store(task, result)
+            self._tend(executor)
+        for _ in () if signals else self.planner.copy_repeats(self.writer, self._sample_bytes()):
+            self._tend(executor)
+            if signals:
+                break
+        self.computed += work.count
+
+    def _sample_bytes(self) -> int:
+        return sample_bytes(self.writer.layout.variables, self.writer.layout.inner)
+
     def _feed(self, executor: Executor) -> None:
         """Fill the window. Tasks under which workers died come last, and one at a time."""
-        slots = executor.slots()
-        deadline = 2.5 * self.pace.task_seconds(slots)
+        self.slots = slots = executor.slots()
+        deadline, each = 2.5 * self.pace.task_seconds(slots), self._sample_bytes()
         while self.flying < executor.window():
-            task = self.planner.take(self.pace.budget(slots), self.sample_bytes)
+            task = self.planner.take(self.pace.budget(slots), each)
             if task is None:
                 break
             executor.submit(task, deadline)
@@ -118,27 +140,39 @@ class Run:
     def _suspect(self, task: Task) -> None:
         """A death can be another task's doing, so only a sample that kills workers by itself has failed."""
         if self.alone and len(task) == 1:
-            blank = {
-                name: np.full((1, *self.writer.layout.inner_shape(name)), np.nan)
-                for name in self.writer.layout.variables
-            }
-            self._store(task, Result(1, blank, np.array([KILLER], dtype=object), 1e-9))
+            self._store(task, Result(1, {}, np.array([KILLER], dtype=object), 1e-9))
         else:
             step = -(-len(task) // 16)
             self.suspects += (task.part(start, start + step) for start in range(0, len(task), step))
 
     def _store(self, task: Task, result: Result) -> None:
-        space = self.planner.space
-        self.writer.put(space.positions(space.index(task.numbers[: result.count])), result.values, result.messages)
-        self.pace.record(task.costs[: result.count].sum(), result.seconds)
-        self.done += result.count
+        finished = task.part(0, result.count)
+        self.make_room(result.values)
+        self.writer.put(self.space.positions(self.space.index(finished.numbers)), result.values, result.messages)
+        self.pace.record(finished.cost, result.seconds)
+        self.done, self.compiling = self.done + result.count, False
         self.failed += 0 if result.messages is None else int(np.count_nonzero(result.messages))
         if result.count < len(task):
             self.planner.waiting.appendleft(task.part(result.count))
+        for note in result.notes:
+            if note not in self.told:
+                self.told.add(note)
+                self.tell(note)
 
-    def _tend(self, slots: int) -> None:
+    def _on_compiling(self) -> None:
+        self.compiling = True
+        self._report()
+
+    def _tend(self, executor: Executor) -> None:
         if self.done and time.monotonic() - self.flushed > FLUSH_SECONDS:
             self.writer.flush()
             self.flushed = time.monotonic()
-        share = min(self.pace.spent / self.pace.total, 1.0) if self.pace.total else self.done / self.to_do
-        self.report(Progress(self.done + self.planner.repeats, self.to_do, self.failed, share, slots))
+        self.slots = executor.slots()
+        self._report()
+
+    def _report(self) -> None:
+        work, done = self.planner.work, self.done + self.planner.repeats
+        effort = min(self.pace.spent / self.pace.total, 1.0) if self.pace.total else done / work.count
+        self.report(
+            Progress(min(done, work.count), work.count, self.failed, effort, self.slots, work.title, self.compiling)
+        )

@@ -1,34 +1,39 @@
 """Which samples are still to compute, and how to cut them into tasks. Memory does not grow with the grid."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from foodweb_store.layout import DONE, FAILED, MESSAGE, PENDING, STATUS
-from foodweb_store.reader import Reader
+from foodweb_store.layout import FAILED, MESSAGE, STATUS
 from foodweb_store.writer import Positions, Writer
 from sweeps.engine.batch import Batch
-from sweeps.engine.grid import Grid, Index
-from sweeps.studies.extension import Fit
+from sweeps.engine.grid import Grid
+from sweeps.running.space import Space
 
-SLAB = 2**17
-_MOST_RESULT_BYTES = 2**23
-_WINDOWS = 64
+MOST_RESULT_BYTES = 2**23
 
 
 @dataclass(frozen=True)
 class Task:
-    numbers: np.ndarray
-    """Samples, by their number in the request's nesting order."""
+    numbers: np.ndarray | range
+    """Samples, by their number in the request's nesting order. A range is of whole blocks of the store."""
     costs: np.ndarray
+    measures: tuple[str, ...]
 
     def __len__(self) -> int:
         return len(self.numbers)
 
+    @property
+    def cost(self) -> float:
+        return float(self.costs[0] * len(self) if isinstance(self.numbers, range) else self.costs.sum())
+
     def part(self, start: int, stop: int | None = None) -> "Task":
-        return Task(self.numbers[start:stop], self.costs[start:stop])
+        numbers = self.numbers[start:stop]
+        if isinstance(numbers, range) and len(numbers) < len(self):
+            numbers = np.arange(numbers.start, numbers.stop)
+        return replace(self, numbers=numbers, costs=self.costs[start:stop])
 
     def affordable(self, budget: float) -> int:
         """How many samples to take: at least one, and those cheap ones after it that only finish its work."""
@@ -37,87 +42,62 @@ class Task:
         return int(spent.searchsorted(1.25 * spent[last], side="right"))
 
 
-def priced(grid: Grid, numbers: np.ndarray) -> Task:
+def priced(grid: Grid, numbers: np.ndarray, measures: tuple[str, ...]) -> Task:
     cost = grid.experiment.cost
-    return Task(numbers, cost(Batch(grid, numbers)) + 1e-7 if cost else np.full(len(numbers), 1e-3))
+    costs = cost(Batch(grid, numbers, measures=measures)) + 1e-7 if cost else np.full(len(numbers), 1e-3)
+    return Task(numbers, costs, measures)
 
 
-class Space:
-    """The requested samples, and where they lie in the store."""
+@dataclass(frozen=True)
+class Work:
+    """One pass over some of the requested samples."""
 
-    def __init__(self, fit: Fit) -> None:
-        self.grid = grid = fit.request
-        self.places = {}
-        for dim, labels in fit.whole.axes.items():
-            if not isinstance(labels, range) and labels != grid.axes[dim]:
-                place = {label: n for n, label in enumerate(labels)}
-                self.places[dim] = np.array([place[label] for label in grid.axes[dim]])
-        whens = {name: p.when for name, p in grid.experiment.by_name.items() if name in grid.axes}
-        self.partly_used = {name: when.rule for name, when in whens.items() if when and not grid.use(name).all()}
+    slabs: Callable[[], Iterable[np.ndarray]]
+    size: int
+    """The number of samples in the slabs."""
+    is_due: Callable[[Positions], np.ndarray]
+    """Which of those, at their positions in the store, are to be computed."""
+    count: int
+    """How many are."""
+    measures: tuple[str, ...]
+    title: str = ""
 
-    def index(self, numbers: np.ndarray) -> Index:
-        return Batch(self.grid, numbers).index
 
-    def positions(self, index: Index) -> Positions:
-        return tuple(self.places[d][index[d]] if d in self.places else index[d] for d in self.grid.axes)
+def due(space: Space, work: Work, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those to compute, and those to copy."""
+    index = space.index(numbers)
+    is_due, repeats = work.is_due(space.positions(index)), space.originals(index, len(numbers))[1]
+    return numbers[is_due & ~repeats], numbers[is_due & repeats]
 
-    def originals(self, index: Index) -> tuple[Index, np.ndarray]:
-        """Where each sample's value is computed, and which samples only repeat it along an axis they do not use."""
-        original, repeats = dict(index), np.zeros(len(next(iter(index.values()))), dtype=bool)
-        for name, rule in self.partly_used.items():
-            unused = ~self.grid.look_up(rule, index).astype(bool)
-            repeats |= unused & (index[name] > 0)
-            original[name] = np.where(unused, 0, index[name])
-        return original, repeats
 
-    def slabs(self) -> Iterator[np.ndarray]:
-        total = self.grid.samples
-        return (np.arange(start, min(start + SLAB, total)) for start in range(0, total, SLAB))
-
-    def counts(self, store: Reader | None) -> dict[int, int]:
-        """How many of the requested samples have each status."""
-        counts = np.zeros(3, dtype=np.int64)
-        for block, status in store.statuses() if store else ():
-            assert store is not None
-            for axis, (dim, part) in enumerate(zip(self.grid.axes, store.layout.region(block), strict=True)):
-                at = np.arange(part.start, part.stop)
-                asked = np.isin(at, self.places[dim]) if dim in self.places else at < len(self.grid.axes[dim])
-                status = status.compress(asked, axis)
-            counts += np.bincount(status.ravel(), minlength=3)
-        done, failed = int(counts[DONE]), int(counts[FAILED])
-        return {PENDING: self.grid.samples - done - failed, DONE: done, FAILED: failed}
+def survey(space: Space, work: Work, windows: int = 64, width: int = 2048) -> tuple[list[Task], float]:
+    """The work in windows spread over the slabs, and how many times more there is in all."""
+    grid, found = space.grid, []
+    # Irrational steps, so that the windows do not fall in phase with an axis.
+    starts = ((np.arange(windows) + np.arange(windows) * 0.618034 % 1) * (work.size - width) / windows).astype(np.int64)
+    if work.size <= windows * width:
+        found = list(work.slabs())
+    elif work.size == grid.size:
+        found = [np.arange(start, start + width) for start in starts]
+    else:
+        passed = 0
+        for slab in work.slabs():
+            found += [slab[at : at + width] for at in starts - passed if 0 <= at < len(slab)]
+            if (passed := passed + len(slab)) > 10**9:
+                break
+    tasks = [priced(grid, numbers, work.measures) for part in found if len(numbers := due(space, work, part)[0])]
+    return tasks, work.size / max(sum(map(len, found)), 1)
 
 
 class Planner:
-    """Hands out the pending samples in order. `status` reads the store at given positions."""
+    """Hands out the samples of one pass, in order."""
 
-    def __init__(self, space: Space, status: Callable[[Positions], np.ndarray], retry_failed: bool) -> None:
-        self.space, self._status = space, status
-        self._wanted = [PENDING, FAILED] if retry_failed else [PENDING]
-        self._slabs, self._scanned = space.slabs(), False
+    def __init__(self, space: Space, work: Work) -> None:
+        self.space, self.work = space, work
+        self._slabs, self._scanned = iter(work.slabs()), False
         self.waiting: deque[Task] = deque()
         self.repeats = 0
-        """Pending samples met so far that will be copied, not computed."""
-
-    def _pending(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those to compute, and those to copy."""
-        index = self.space.index(numbers)
-        pending, repeats = (
-            np.isin(self._status(self.space.positions(index)), self._wanted),
-            self.space.originals(index)[1],
-        )
-        return numbers[pending & ~repeats], numbers[pending & repeats]
-
-    def survey(self) -> tuple[list[Task], float]:
-        """The pending work in windows spread over the grid, and how many times more there is in all."""
-        total, width = self.space.grid.samples, SLAB // _WINDOWS
-        if total <= SLAB:
-            windows = [np.arange(total)]
-        else:  # Irrational steps, so that the windows do not fall in phase with an axis.
-            starts = (np.arange(_WINDOWS) + np.arange(_WINDOWS) * 0.618034 % 1) * (total - width) / _WINDOWS
-            windows = [np.arange(start, start + width) for start in starts.astype(np.int64)]
-        found = (self._pending(window)[0] for window in windows)
-        return [priced(self.space.grid, numbers) for numbers in found if len(numbers)], max(total / SLAB, 1)
+        """Samples met so far that will be copied, not computed."""
 
     @property
     def exhausted(self) -> bool:
@@ -130,27 +110,29 @@ class Planner:
             if slab is None:
                 self._scanned = True
                 return None
-            numbers, repeats = self._pending(slab)
+            numbers, repeats = due(self.space, self.work, slab)
             self.repeats += len(repeats)
             if not len(numbers):
                 return None
-            self.waiting.append(priced(self.space.grid, numbers))
+            self.waiting.append(priced(self.space.grid, numbers, self.work.measures))
         work = self.waiting.popleft()
-        size = work.part(0, max(1, _MOST_RESULT_BYTES // sample_bytes)).affordable(budget)
+        size = work.part(0, max(1, MOST_RESULT_BYTES // sample_bytes)).affordable(budget)
         if size < len(work):
             self.waiting.appendleft(work.part(size))
         return work.part(0, size)
 
     def copy_repeats(self, writer: Writer, sample_bytes: int) -> Iterator[None]:
         """Fill the samples that repeat another, yielding after each step."""
-        step = max(1, _MOST_RESULT_BYTES // sample_bytes)
-        for slab in self.space.slabs() if self.repeats else ():
-            repeats = self._pending(slab)[1]
+        space, step = self.space, max(1, MOST_RESULT_BYTES // sample_bytes)
+        for slab in self.work.slabs() if self.repeats else ():
+            repeats = due(space, self.work, slab)[1]
             for start in range(0, len(repeats), step):
-                index = self.space.index(repeats[start : start + step])
-                source = self.space.positions(self.space.originals(index)[0])
+                index = space.index(numbers := repeats[start : start + step])
+                source = space.positions(space.originals(index, len(numbers))[0])
                 failed = writer.get(STATUS, source) == FAILED
                 messages = np.where(failed, writer.get(MESSAGE, source), "") if failed.any() else None
-                values = {name: writer.get(name, source) for name in writer.layout.variables}
-                writer.put(self.space.positions(index), values, messages)
+                values = {
+                    name: writer.get(name, source) for name in self.work.measures if name in writer.layout.variables
+                }
+                writer.put(space.positions(index), values, messages)
                 yield

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+COMPILING = "compiling, which takes some seconds once after installing"
 _LINE_SECONDS = 10.0
 
 
@@ -15,9 +16,16 @@ class Progress:
     done: int
     total: int
     failed: int
-    share: float
-    """Of the work, which is not that of the samples where their sizes differ."""
+    effort: float
+    """The share of the work that is done, which is not that of the samples where their sizes differ."""
     workers: int
+    title: str = ""
+    compiling: bool = False
+
+    @property
+    def share(self) -> float:
+        """Rounded down, so that 100% means all."""
+        return 100 * self.done // max(self.total, 1) / 100
 
 
 def duration(seconds: float) -> str:
@@ -36,17 +44,21 @@ class _Wording:
 
     def __call__(self, event: Progress) -> str:
         now = time.monotonic()
-        if event.share and (not self.history or now - self.history[-1][0] > (now - self.began) / 100):
-            self.history.append((now, event.share))
+        if self.history and event.effort < self.history[-1][1]:  # Another pass has begun.
+            self.history.clear()
+        if event.effort and (not self.history or now - self.history[-1][0] > (now - self.began) / 100):
+            self.history.append((now, event.effort))
         while len(self.history) > 2 and now - self.history[1][0] > (now - self.began) / 2:
             self.history.popleft()
-        parts = [f"{min(event.done, event.total):,} of {event.total:,} samples"]
+        parts = [f"{event.done:,} of {event.total:,} samples {event.title}".strip()]
         parts += [f"{event.failed:,} failed"] * bool(event.failed)
-        if not event.workers:
+        if event.compiling:
+            parts.append(COMPILING)
+        elif not event.workers:
             parts.append("waiting for workers")
-        elif self.history and event.share > self.history[0][1] and event.done < event.total:
-            then, share = self.history[0]
-            parts.append(f"about {duration((1 - event.share) * (now - then) / (event.share - share))} left")
+        elif self.history and event.effort > self.history[0][1] and event.done < event.total:
+            then, effort = self.history[0]
+            parts.append(f"about {duration((1 - event.effort) * (now - then) / (event.effort - effort))} left")
         return ", ".join(parts)
 
 
@@ -71,12 +83,13 @@ def display(wanted: bool) -> Iterator[Callable[[Progress], None]]:
 
 
 def _in_lines(wording: _Wording) -> Callable[[Progress], None]:
-    due = 0.0
+    due, has_compiled = 0.0, False
 
     def show(event: Progress) -> None:
-        nonlocal due
+        nonlocal due, has_compiled
         text, now = wording(event), time.monotonic()
-        if now > due:
+        if now > due or (event.compiling and not has_compiled):
+            has_compiled |= event.compiling
             # A run of days should not fill its log.
             due = now + max(_LINE_SECONDS, min((now - wording.began) / 20, 600))
             print(f"{event.share:4.0%} {text}", file=sys.stderr, flush=True)

@@ -4,22 +4,25 @@ import hashlib
 import pickle
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+import scipy
 
 import foodweb
 import sweeps
-from sweeps.engine.batch import Batch, Memo
+from foodweb.kernels import announcing
+from sweeps.engine.batch import Batch, Memo, joined
 from sweeps.engine.grid import Grid
 from sweeps.running.allocator import keep_freed_memory
-from sweeps.running.planner import priced
+from sweeps.running.planner import MOST_RESULT_BYTES, priced
 from sweeps.running.threads import one_blas_thread
 
-_STEP_SECONDS = 0.5
+_STEP_SECONDS, _MOST_IN_STEP = 0.5, 2**16
 _thread = threading.local()
 
 
@@ -31,19 +34,25 @@ class Result:
     values: dict[str, np.ndarray]
     messages: np.ndarray | None
     seconds: float
+    notes: tuple[str, ...] = ()
 
 
 @cache
-def version() -> str:
+def _code() -> str:
     """Installs from git share a version number, so the code itself is hashed too."""
     digest = hashlib.sha256()
     for package in (foodweb, sweeps):
-        for path in sorted(Path(package.__path__[0]).rglob("*.py")):
+        for path in sorted(Path(package.__path__[0]).rglob("[!.]*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{metadata.version('foodweb-sweeps')}+{digest.hexdigest()[:8]}"
 
 
-def _computed(batch: Batch) -> Batch:
+def versions() -> dict[str, str]:
+    """What decides a sample's value, beside a user's functions. SciPy has a say in the order of species."""
+    return {"foodweb-sweeps": _code(), "numpy": np.__version__, "scipy": scipy.__version__}
+
+
+def computed(batch: Batch) -> Batch:
     try:
         batch.grid.experiment.compute(batch)
     except Exception as error:
@@ -54,28 +63,45 @@ def _computed(batch: Batch) -> Batch:
     return batch
 
 
-def perform(grid: Grid, memo: Memo, numbers: np.ndarray, deadline: float) -> Result:
+def perform(
+    grid: Grid, memo: Memo, numbers: np.ndarray | range, deadline: float, measures: tuple[str, ...] | None = None
+) -> Result:
     """Compute in steps, the first one short, until done or `deadline` seconds have passed."""
-    began, left = time.perf_counter(), priced(grid, numbers)
-    budget, batches = left.costs.sum() / 32, list[Batch]()
+    began, left = (
+        time.perf_counter(),
+        priced(grid, np.asarray(numbers), grid.measures if measures is None else measures),
+    )
+    budget, batches, size_so_far = left.cost / 32, list[Batch](), 0
     with one_blas_thread():
         while len(left) and (not batches or time.perf_counter() - began < deadline):
-            size, start = left.affordable(budget), time.perf_counter()
-            batches.append(_computed(Batch(grid, left.numbers[:size], memo)))
-            spent = left.costs[:size].sum()
-            budget = spent * min(8.0, _STEP_SECONDS / (time.perf_counter() - start + 1e-9))
+            size, start = left.part(0, _MOST_IN_STEP).affordable(budget), time.perf_counter()
+            batches.append(computed(Batch(grid, np.asarray(left.numbers[:size]), memo, left.measures)))
+            budget = left.costs[:size].sum() * min(8.0, _STEP_SECONDS / (time.perf_counter() - start + 1e-9))
             left = left.part(size)
+            if (size_so_far := size_so_far + sum(x.nbytes for x in batches[-1].out.values())) > 8 * MOST_RESULT_BYTES:
+                break
     messages = np.concatenate([batch.messages for batch in batches])
+    names = dict.fromkeys(name for batch in batches for name in batch.out)
     return Result(
         len(messages),
-        {name: np.concatenate([batch.out[name] for batch in batches]) for name in grid.measures},
-        messages if messages.any() else None,
+        {name: joined([b.out[name] if name in b.out else np.full(b.size, np.nan) for b in batches]) for name in names},
+        messages if any(batch.errors for batch in batches) else None,
         time.perf_counter() - began,
+        tuple({note: None for batch in batches for note in batch.notes}),
     )
 
 
-def perform_shipped(token: str, pickled_grid: bytes, numbers: np.ndarray, deadline: float) -> Result:
+def perform_shipped(
+    token: str, pickled_grid: bytes, numbers: np.ndarray, deadline: float, measures: tuple[str, ...]
+) -> Result:
+    def announce() -> None:
+        from distributed import get_worker
+
+        with suppress(ValueError):
+            get_worker().log_event(token, "compiling")
+
     keep_freed_memory()
     if getattr(_thread, "token", None) != token:
         _thread.grid, _thread.memo, _thread.token = pickle.loads(pickled_grid), Memo(), token
-    return perform(_thread.grid, _thread.memo, numbers, deadline)
+    with announcing(announce):
+        return perform(_thread.grid, _thread.memo, numbers, deadline, measures)

@@ -1,34 +1,65 @@
 """One run of a study, from its configuration to a filled store."""
 
+import itertools
+import json
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from foodweb.errors import InputError
+from foodweb.kernels import announcing
 from foodweb_store.commit import commit, repair
 from foodweb_store.errors import StoreError
-from foodweb_store.layout import FAILED, PENDING, STATUS
+from foodweb_store.layout import Layout, sample_bytes
 from foodweb_store.location import Location
 from foodweb_store.lock import locked
 from foodweb_store.reader import Reader, open_store
 from foodweb_store.writer import Writer
-from sweeps.engine.experiment import Output
 from sweeps.engine.grid import Grid
 from sweeps.running import clusters
 from sweeps.running.executors import ClusterLost
 from sweeps.running.loop import Run
-from sweeps.running.planner import Planner, Space
-from sweeps.running.progress import display
-from sweeps.studies import record
-from sweeps.studies.extension import Fit, fit, layout_for
-from sweeps.studies.study import Study, check_size, check_widened, complete, memory_bytes, parse
+from sweeps.running.progress import COMPILING, display
+from sweeps.running.space import Space
+from sweeps.studies import checks, record, shaping
+from sweeps.studies.extension import Fit, fit
+from sweeps.studies.passes import passes
+from sweeps.studies.study import Study, check_size, parse, store_path
+from sweeps.studies.trial import tried, with_measures
+from sweeps.studies.verification import verify
+
+EXPORTS = (".csv", ".xlsx", ".nc")
 
 
 class Unfinished(RuntimeError):
     """The run began, and something outside it failed. The message is one line; nothing stored is lost."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    study: Study
+    store: Reader | None
+    fitted: Fit
+    layout: Layout
+
+    @property
+    def space(self) -> Space:
+        """Workers fill named dimensions in the store's order."""
+        grid = self.fitted.request
+        experiment = replace(grid.experiment, inner={**grid.experiment.inner, **self.layout.inner})
+        return Space(replace(grid, experiment=experiment), self.fitted.whole)
+
+    @property
+    def disk_bytes(self) -> int:
+        """Before compression, which saves little on random numbers."""
+        return self.fitted.whole.samples * sample_bytes(self.layout.variables, self.layout.inner)
 
 
 @dataclass(frozen=True)
@@ -55,58 +86,104 @@ def _stored_grid(store: Reader | None, study: Study) -> Grid | None:
     there, here = store.attributes["experiment"], study.grid.experiment.name
     if there != here:
         raise InputError(f"{study.out} holds experiment={there}, not {here}; choose another out")
-    experiment = study.grid.experiment
-    if not experiment.outputs:  # A user's function: the store says what it returns.
-        outputs = {name: Output(v.long_name, v.dtype, v.dims) for name, v in store.layout.variables.items()}
-        experiment = replace(experiment, outputs=outputs, inner=dict(store.layout.inner))
-    return record.stored_grid(store.attributes, experiment, lambda: store)
+    return record.stored_grid(store.attributes, lambda: store, study.grid.experiment)
 
 
-def _fitted(store: Reader | None, study: Study) -> Fit:
-    fitted = fit(_stored_grid(store, study), study.grid, study.out)
+def _shaped(study: Study, store: Reader | None, stored: Grid | None) -> Prepared:
+    fitted = fit(stored, study.grid, study.out)
     check_size(fitted.whole, study.limits)
     if fitted.whole.cells > fitted.request.cells:
-        check_widened(fitted.whole, study.out)
-    return fitted
+        checks.check_widened(fitted.whole, study.out)
+    for function in study.grid.experiment.functions:
+        if function.role == "measures" and function.code is None:
+            raise InputError(
+                f"{study.out} has the measure {function.name}, and a store never runs code by itself; "
+                f"add {function.label} to measures"
+            )
+    layout = shaping.layout_for(fitted.whole, store.layout if store else None, study.examples)
+    arrays = {name for name, x in layout.variables.items() if x.dims or x.dtype == "complex128"}
+    checks.check_precision(study, fitted.whole.outputs, arrays)
+    found = Prepared(study, store, fitted, layout)
+    if (gigabytes := found.disk_bytes / 1e9) > study.limits["disk_gb"]:
+        raise InputError(
+            f"the store would take {gigabytes:,.1f} GB, above the limit of {study.limits['disk_gb']:g} GB; "
+            "keep fewer measures or samples, or raise limits.disk_gb"
+        )
+    return found
 
 
-def prepare(config: Mapping[str, Any]) -> tuple[Study, Reader | None, Fit]:
+def prepare(config: Mapping[str, Any]) -> Prepared:
     """Every check that needs no lock and no worker. Nothing is written."""
-    study = parse(config)
+    out = store_path(config)
+    if out.lower().endswith(EXPORTS) and not Path(out).is_dir():
+        store = f"{out.rpartition('.')[0]}.zarr"
+        raise InputError(f"out is a store, not a table; run with out={store}, and then `foodweb export {store} {out}`")
+    with as_bad_input(), (location := Location(out)).reaching():
+        store = open_store(location)
     with as_bad_input():
-        store = open_store(Location(study.out))
-        study = complete(study, _stored_grid(store, study))
-        return study, store, _fitted(store, study)
+        study = parse(config, record.functions_of(store.attributes) if store else ())
+        stored = _stored_grid(store, study)
+        study = tried(checks.checked(study, stored), stored)
+        if store is None or stored is None:
+            return _shaped(study, None, None)
+        study = replace(study, keeps_all=study.keeps_all or record.design_of(store.attributes)["keeps_all"])
+        inputs = fit(stored, study.grid, out).whole.inputs  # A plain difference is told before any is looked for.
+        verdict = verify(study, store, replace(stored, inputs=inputs))
+        grid = with_measures(study.grid, tuple(dict.fromkeys([*study.grid.measures, *verdict.further])))
+        study = replace(study, grid=grid, notes=study.notes + verdict.notes, examples=study.examples | verdict.further)
+        return _shaped(study, store, stored)
+
+
+class _Keeper:
+    """Writes a study's record into its store, at first and whenever results or remarks outgrow it."""
+
+    def __init__(self, prepared: Prepared, location: Location, tell: Callable[[str], None]) -> None:
+        self.study, self.location, self.whole, self._tell = prepared.study, location, prepared.fitted.whole, tell
+        self.notes = list(self.study.notes)
+
+    def commit(self, old: Reader | None, layout: Layout, places: Mapping[str, Any]) -> Reader:
+        study, grid = self.study, with_measures(self.whole, tuple(layout.variables))
+        described = record.Described(
+            study.description, study.figure, tuple(self.notes), study.precision, study.keeps_all
+        )
+        attributes = record.attributes(grid, study.out, old.attributes if old else {}, described)
+        return commit(self.location, old, layout, attributes, record.blobs(grid), places, shaping.companions(grid))
+
+    def make_room(self, writer: Writer, values: Mapping[str, np.ndarray]) -> None:
+        if layout := shaping.grown(writer.layout, self.whole, values):
+            writer.switch(lambda old: self.commit(old, layout, {}))
+
+    def tell(self, writer: Writer, note: str) -> None:
+        self._tell(note)
+        self.notes.append(note)
+        if note not in json.loads(writer.store.attributes["notes"]):
+            writer.switch(lambda old: self.commit(old, old.layout, {}))
 
 
 def run(config: Mapping[str, Any], client: Any, tell: Callable[[str], None], progress: bool) -> Outcome:
-    began, study = time.monotonic(), prepare(config)[0]
-    for note in study.notes:
-        tell(note)
-    location = Location(study.out)
+    began, said = time.monotonic(), itertools.count()
+    with announcing(lambda: progress and not next(said) and print(COMPILING, file=sys.stderr, flush=True)):
+        prepared = prepare(config)
+    location = Location(prepared.study.out)
     with as_bad_input(), location.reaching(), locked(location) as check_lock:
-        old = open_store(location)
-        fitted = _fitted(old, study)
+        old, before = open_store(location), prepared.store
+        if (old and old.root) != (before and before.root):  # Another run came in between.
+            prepared = prepare(config)
+        study, keeper, space = prepared.study, _Keeper(prepared, location, tell), prepared.space
+        for note in (*study.notes, *study.remarks * progress):
+            tell(note)
         if old is not None and (damaged := repair(old)):
             tell(f"{damaged} damaged block(s) of {study.out} will be computed again")
-        store, space = _committed(location, old, fitted, study), Space(fitted)
-        counts = space.counts(store)
-        if to_do := counts[PENDING] + counts[FAILED] * study.retry_failed:
-            writer = Writer(store, check_lock)
-            planner = Planner(space, partial(writer.get, STATUS), study.retry_failed)
-            workers = clusters.start(study.cluster, client, space.grid, memory_bytes(study.grid))
+        writer, computed = Writer(keeper.commit(old, prepared.layout, prepared.fitted.places), check_lock), 0
+        work = passes(study, space, writer)
+        if (first := next(work, None)) is not None:
+            workers = clusters.start(study.cluster, client, space.grid, checks.memory_bytes(study.grid), tell)
             with display(progress) as report, workers as executor, _as_unfinished(location):
-                Run(planner, writer, report, to_do).through(executor)
-            counts = space.counts(store)
-    return Outcome(study, to_do, counts[FAILED], time.monotonic() - began)
-
-
-def _committed(location: Location, old: Reader | None, fitted: Fit, study: Study) -> Reader:
-    grid = fitted.whole
-    described = {"description": study.description, "figure": study.figure, "notes": study.notes}
-    attributes = record.attributes(grid, study.out, old.attributes if old else {}, described)
-    blobs = {loaded.digest: loaded.arrays for loaded in grid.inputs.values()}
-    return commit(location, old, layout_for(grid, old), attributes, blobs, fitted.places)
+                loop = Run(space, writer, partial(keeper.make_room, writer), report, partial(keeper.tell, writer))
+                loop.through(executor, itertools.chain([first], work))
+            computed = loop.computed
+        writer.flush()
+        return Outcome(study, computed, space.counts(writer.store).failed, time.monotonic() - began)
 
 
 @contextmanager

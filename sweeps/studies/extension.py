@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import ceil, prod
 from typing import Any
+
+import numpy as np
 
 from foodweb.errors import InputError
 from foodweb_store.errors import StoreError
-from foodweb_store.layout import Layout, Variable, choose_block, sample_bytes
-from foodweb_store.reader import Reader
-from sweeps.engine.experiment import CASE, DRAW, REPLICATE, Loaded, Value
-from sweeps.engine.grid import Grid
+from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Loaded, Value
+from sweeps.engine.formula import Formula
+from sweeps.engine.grid import Grid, Setting
+from sweeps.engine.points import Interval
 from sweeps.engine.values import ordered, shown
 from sweeps.studies.record import StoredInputs
-
-_MOST_SCATTER = 16
+from sweeps.studies.trial import with_measures
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,23 @@ def _is_moved_file(name: str, stored: Grid, request: Grid) -> bool:
     return False
 
 
+def _is_ruled(*given: Setting) -> bool:
+    return any(isinstance(one, Formula | Interval) for one in given)
+
+
 def _differences(stored: Grid, request: Grid) -> list[str]:
     found = []
     if request.seed != stored.seed:
         found.append(f"seed is {stored.seed} there and {request.seed} here")
-    if extra := [name for name in request.measures if name not in stored.measures]:
-        found.append(f"it has no measure {', '.join(extra)} (it has measures={shown(stored.measures)})")
+    found += [f"only one of the two has {name}" for name in {*stored.experiment.free} ^ {*request.experiment.free}]
+    if request.design != stored.design and request.points and stored.points:
+        found.append(f"design is {stored.design} there and {request.design} here")
+    for name in request.derived if not found else ():
+        if name in stored.axes:
+            found.append(f"{name} is an axis there, and follows a formula, an interval or the cases here")
+    for name in stored.derived if not found else ():
+        if name in request.axes:
+            found.append(f"{name} follows a formula, an interval or the cases there, and is an axis here")
     if bool(stored.cases) != bool(request.cases):
         found.append("only one of the two has cases")
     found += [
@@ -61,9 +72,12 @@ def _differences(stored: Grid, request: Grid) -> list[str]:
     found += [f"the content of {source} has changed" for source in changed]
     for name, new in request.settings.items():
         before = stored.settings.get(name, new)
-        matters = before != new and stored.use(name).any() and request.use(name).any()
+        matters = before != new and (_is_ruled(before, new) or (stored.uses(name) and request.uses(name)))
         if matters and not _is_moved_file(name, stored, request):
             found.append(f"{name} is {shown(before)} there and {shown(new)} here")
+    for name, x in request.points.items() if not found else ():
+        if not np.array_equal(x[: len(stored.points[name])], stored.points[name][: len(x)]):
+            return ["its points came from another release of SciPy's Sobol sequence"]
     return found
 
 
@@ -81,7 +95,7 @@ def _kept_inputs(stored: Grid, request: Grid) -> dict[str, Loaded]:
 def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
     if stored is None:
         return Fit(request, request, {})
-    known = (CASE, *request.experiment.by_name, REPLICATE, DRAW)
+    known = (CASE, POINT, *request.experiment.by_name, REPLICATE, DRAW)
     if gone := [dim for dim in stored.axes if dim not in known]:
         raise InputError(f"{out} has the axis {gone[0]}, which this experiment lacks; choose another out")
     if differences := _differences(stored, request):
@@ -89,7 +103,7 @@ def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
             f"{out} holds a different study: {'; '.join(differences)}; choose another out, or list both values "
             "of a parameter to make it an axis"
         )
-    dims = [dim for dim in known if dim in stored.axes or dim in request.axes]
+    dims = list(dict.fromkeys(dim for dim in known if dim in stored.axes or dim in request.axes))
     if [dim for dim in dims if dim in stored.axes] != list(stored.axes):  # A function's arguments were reordered.
         dims = sorted(
             [*stored.axes, *(d for d in dims if d not in stored.axes)], key=lambda d: (d == DRAW, d == REPLICATE)
@@ -98,7 +112,7 @@ def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
     asked: dict[str, Sequence[Value]] = {}
     places: dict[str, Value] = {}
     for dim in dims:
-        if dim in (REPLICATE, DRAW):
+        if dim in (REPLICATE, DRAW) or (dim == POINT and request.points):
             asked[dim] = request.axes.get(dim, range(1))
             whole[dim] = range(max(len(asked[dim]), len(stored.axes.get(dim, ()))))
             places[dim] = 0
@@ -106,40 +120,26 @@ def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
         if dim in request.axes:
             wanted = set(request.axes[dim])
         else:
-            wanted = {request.settings[dim] if request.use(dim).any() else stored.axes[dim][0]}
-        if dim in stored.axes:
+            wanted = {request.settings[dim] if request.uses(dim) else stored.axes[dim][0]}
+        if dim == CASE:
+            whole[dim] = tuple(dict.fromkeys([*stored.axes[dim], *request.axes[dim]]))
+        elif dim in stored.axes:
             whole[dim] = (*stored.axes[dim], *ordered(dim, wanted - set(stored.axes[dim])))
             ordered(dim, whole[dim])
         else:
-            places[dim] = stored.settings[dim] if stored.use(dim).any() else request.axes[dim][0]
+            places[dim] = stored.settings[dim] if stored.uses(dim) else request.axes[dim][0]
             whole[dim] = ordered(dim, wanted | {places[dim]})
         asked[dim] = tuple(label for label in whole[dim] if label in wanted)
     settings = {
-        name: value if request.use(name).any() else stored.settings[name]
+        name: value if request.uses(name) else stored.settings[name]
         for name, value in request.settings.items()
         if name not in whole
     }
-    shared: dict[str, Any] = {
-        "settings": settings,
-        "measures": stored.measures,
-        "inputs": _kept_inputs(stored, request),
+    request = with_measures(request, tuple(dict.fromkeys([*stored.measures, *request.measures])))
+    request = replace(request, settings=settings, inputs=_kept_inputs(stored, request))
+    wider: dict[str, Any] = {
+        "cases": stored.cases | request.cases,
+        "where": tuple(dict.fromkeys([*stored.where, *request.where])) if stored.where and request.where else (),
+        "points": max(stored.points, request.points, key=lambda points: sum(map(len, points.values()))),
     }
-    return Fit(
-        replace(request, axes=whole, cases=stored.cases | request.cases, **shared),
-        replace(request, axes=asked, **shared),
-        places,
-    )
-
-
-def layout_for(grid: Grid, old: Reader | None) -> Layout:
-    """The old chunks stay as they are, unless the dimensions change or they would scatter every write."""
-    variables = {name: Variable(x.long_name, x.dtype, x.dims) for name, x in grid.outputs.items()}
-    block = choose_block(grid.nesting, sample_bytes(variables, grid.inner), REPLICATE)
-    if old is not None and old.layout.axes.keys() == grid.axes.keys():
-        # The axes inside the slowest one that an old block spans are swept again and again while it fills.
-        spanned = [dim for dim in grid.nesting if old.layout.block[dim] > 1]
-        inside = list(grid.nesting)[list(grid.nesting).index(spanned[0]) + 1 :] if spanned else []
-        if prod(ceil(grid.nesting[dim] / old.layout.block[dim]) for dim in inside) <= _MOST_SCATTER:
-            block = old.layout.block
-    long_names = {name: p.help for name, p in grid.experiment.by_name.items() if name in grid.axes and p.help}
-    return Layout(grid.axes, variables, grid.inner, block, long_names)
+    return Fit(replace(request, axes=whole, **wider), replace(request, axes=asked), places)

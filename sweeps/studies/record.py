@@ -2,63 +2,111 @@
 
 import json
 import platform
-import re
-import shlex
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
 from importlib import metadata
-from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from foodweb_store.layout import Layout
 from foodweb_store.reader import Reader
-from sweeps.engine.experiment import CASE, DRAW, REPLICATE, Experiment, Loaded
-from sweeps.engine.grid import Grid
-from sweeps.engine.values import shown
+from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Experiment, Loaded, Parameter
+from sweeps.engine.formula import Formula
+from sweeps.engine.functions import Function
+from sweeps.engine.grid import Grid, Setting
+from sweeps.engine.points import Interval, rows_for_each, spread_points
+from sweeps.engine.precision import Precision
+from sweeps.experiments import BUILT_IN, built_in
+from sweeps.experiments.own.experiment import own_experiment
+from sweeps.running.worker import versions as deciding_versions
+from sweeps.studies import command
+from sweeps.studies.functions import extended, with_free
+from sweeps.studies.trial import with_measures
 
 _PACKAGES = ("foodweb-sweeps", "numpy", "scipy", "numba", "zarr", "xarray", "dask")
+_KINDS = {kind.__name__: kind for kind in (int, float, str, bool, object)}
+Attributes = Mapping[str, Any]
 
 
-def settings_of(grid: Grid) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Described:
+    """What a store records beside its grid."""
+
+    description: str = ""
+    figure: Any = None
+    notes: tuple[str, ...] = ()
+    precision: Precision | None = None
+    keeps_all: bool = False
+    code_versions: Mapping[str, str] | None = None
+
+
+def _written(given: Setting) -> Any:
+    return str(given) if isinstance(given, Formula | Interval) else given
+
+
+def settings_of(grid: Grid, precision: Precision | None = None) -> dict[str, Any]:
     """The configuration that gives this grid."""
-    parameters = {
-        name: list(grid.axes[name]) if name in grid.axes else grid.settings[name]
-        for name in grid.experiment.by_name
-        if name in grid.axes or name in grid.settings
+    found: dict[str, Any] = {"experiment": grid.experiment.name}
+    for name in grid.experiment.by_name:
+        if name in grid.axes or name in grid.settings:
+            found[name] = list(grid.axes[name]) if name in grid.axes else _written(grid.settings[name])
+    labels = {function.name: function.label for function in grid.experiment.functions if function.role == "measures"}
+    found |= {"replicates": len(grid.axes[REPLICATE]), "draws": len(grid.axes.get(DRAW, [0])), "seed": grid.seed}
+    found["measures"] = [labels.get(name, name) for name in grid.measures]
+    if grid.cases:
+        found["cases"] = {str(x): {k: _written(v) for k, v in grid.cases[str(x)].items()} for x in grid.axes[CASE]}
+    if grid.where:
+        found["where"] = str(Formula.of(" or ".join(f"({x})" for x in grid.where)) if grid.where[1:] else grid.where[0])
+    if grid.points:
+        found["points"] = len(grid.axes[POINT]) // rows_for_each(grid.design, len(grid.points))
+        found |= {"design": grid.design} if grid.design != "sobol" else {}
+    if precision:
+        found |= {"precision": precision.within} | ({"precision_of": precision.of} if precision.of != "stable" else {})
+    return found
+
+
+def _function_record(function: Function) -> dict[str, Any]:
+    arguments = [[p.name, p.kind.__name__, p.default, p.required] for p in function.arguments]
+    kept = ("label", "title", "role", "receives", "identity", "summary", "shared")
+    return {key: getattr(function, key) for key in kept} | {
+        "arguments": arguments,
+        "key_defaults": dict(function.key_defaults),
     }
-    counts = {"replicates": len(grid.axes[REPLICATE]), "draws": len(grid.axes.get(DRAW, [0]))}
-    rest = {"seed": grid.seed, "measures": list(grid.measures)} | ({"cases": grid.cases} if grid.cases else {})
-    return {"experiment": grid.experiment.name} | parameters | counts | rest
 
 
-def _typed(value: Any) -> str:
-    """In Hydra's grammar."""
-    if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}:{_typed(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        steps = {b - a for a, b in pairwise(value)} if all(type(v) is int for v in value) else set()
-        if len(value) > 5 and len(steps) == 1:
-            return f"range({value[0]},{value[-1] + min(steps)},{min(steps)})"
-        return "[" + ",".join(map(_typed, value)) + "]"
-    if isinstance(value, str) and not re.fullmatch(
-        r"(?!(null|true|false|inf|nan)$)[A-Za-z_./][\w./-]*", value, re.ASCII
-    ):
-        return '"' + value.replace("${", r"\${").replace('"', r"\"") + '"'
-    return shown(value)
+def functions_of(found: Attributes) -> list[Function]:
+    """The user's functions that a store knows of, without their code."""
+    return [
+        Function(
+            **record | {"receives": tuple(record["receives"]), "shared": tuple(record["shared"])}
+            | {"arguments": tuple(Parameter(n, _KINDS[k], x, "", required=r) for n, k, x, r in record["arguments"])}
+        )
+        for record in json.loads(found.get("code", "{}")).get("functions", [])
+    ]  # fmt: skip
 
 
-def command(grid: Grid, out: str) -> str:
-    """The shell command that computes the whole grid."""
-    experiment = grid.experiment
-    defaults = {name: parameter.default for name, parameter in experiment.by_name.items()}
-    defaults |= {"experiment": "community", "draws": 1, "seed": 0}
-    defaults["measures"] = [name for name, output in experiment.outputs.items() if output.default]  # type: ignore[assignment]
-    changed = {key: value for key, value in settings_of(grid).items() if value != defaults.get(key, ...)}
-    changed |= {"experiment": experiment.typed_as} if experiment.typed_as else {}
-    return shlex.join(["foodweb", "run", *(f"{key}={_typed(v)}" for key, v in (changed | {"out": out}).items())])
+def code_versions_of(found: Attributes) -> dict[str, str]:
+    return dict(json.loads(found.get("code", "{}")).get("versions", {}))
 
 
-def attributes(grid: Grid, out: str, old: Mapping[str, Any], described: Mapping[str, Any]) -> dict[str, Any]:
-    """Each is a string, as NetCDF requires. `described` has the description, the figure and the notes."""
+def design_of(found: Attributes) -> dict[str, Any]:
+    """Format 1 had plain grids only."""
+    plain = {"formulas": {}, "free": [], "where": [], "design": "sobol", "points": None, "precision": None}
+    return plain | {"keeps_all": False} | dict(json.loads(found.get("design", "{}")))
+
+
+def precision_of(found: Attributes) -> Precision | None:
+    return Precision(**given) if (given := design_of(found)["precision"]) else None
+
+
+def blobs(grid: Grid) -> dict[str, Mapping[str, np.ndarray]]:
+    kept = [*grid.inputs.values(), *[Loaded(dict(grid.points))] * bool(grid.points)]
+    return {loaded.digest: loaded.arrays for loaded in kept}
+
+
+def attributes(grid: Grid, out: str, old: Attributes, described: Described) -> dict[str, Any]:
+    """Each is a string, as NetCDF requires."""
     versions = {name: metadata.version(name) for name in _PACKAGES} | {"python": platform.python_version()}
     earlier = json.loads(old.get("earlier_versions", "[]"))
     if old and (last := json.loads(old["versions"])) != versions and last not in earlier:
@@ -67,14 +115,33 @@ def attributes(grid: Grid, out: str, old: Mapping[str, Any], described: Mapping[
         key: {"source": x.source, "sha256": x.sha256, "digest": x.digest, "notes": x.notes}
         for key, x in grid.inputs.items()
     }
+    formulas = {n: [str(x) for x in grid.sources(n) if isinstance(x, Formula | Interval)] for n in grid.derived}
+    design = {
+        "formulas": formulas,
+        "free": grid.experiment.free,
+        "where": list(map(str, grid.where)),
+        "design": grid.design,
+        "points": Loaded(dict(grid.points)).digest if grid.points else None,
+        "precision": described.precision and asdict(described.precision),
+        "keeps_all": described.keeps_all,
+    }
+    code = {
+        "versions": deciding_versions() if described.code_versions is None else described.code_versions,
+        "functions": list(map(_function_record, grid.experiment.functions)),
+    }
+    settings = settings_of(grid, described.precision)
+    words = command.arguments(grid, settings, described.keeps_all, out)
     return {
         "experiment": grid.experiment.name,
-        "description": described["description"] or old.get("description", ""),
-        "command": command(grid, out),
-        "settings": json.dumps(settings_of(grid)),
+        "description": described.description or old.get("description", ""),
+        "command": command.joined(words),
+        "arguments": json.dumps(words),
+        "settings": json.dumps(settings),
+        "design": json.dumps(design),
+        "code": json.dumps(code),
         "inputs": json.dumps(inputs),
-        "notes": json.dumps(list(dict.fromkeys([*json.loads(old.get("notes", "[]")), *described["notes"]]))),
-        "figure": json.dumps(described["figure"]) if described["figure"] else old.get("figure", "[]"),
+        "notes": json.dumps(list(dict.fromkeys([*json.loads(old.get("notes", "[]")), *described.notes]))),
+        "figure": json.dumps(described.figure) if described.figure else old.get("figure", "[]"),
         "versions": json.dumps(versions),
         "earlier_versions": json.dumps(earlier),
     }
@@ -104,15 +171,60 @@ class StoredInputs(Mapping[str, Loaded]):
         return len(self.records)
 
 
-def stored_grid(found: Mapping[str, Any], experiment: Experiment, find_store: Callable[[], Reader]) -> Grid:
+def recorded_experiment(found: Attributes) -> Experiment:
+    """The experiment as far as a store describes it. None of a user's functions can be called."""
+    name, functions = found["experiment"], functions_of(found)
+    if name in BUILT_IN:
+        return extended(built_in(name), functions)
+    if not functions:  # Format 1 has only the settings to go by.
+        settings = json.loads(found["settings"])
+        given = [key for part in (settings, *settings.get("cases", {}).values()) for key in part]
+        names = dict.fromkeys(
+            k for k in given if k not in ("experiment", "replicates", "draws", "seed", "measures", "cases")
+        )
+        functions = [Function(name, name, "experiment", tuple(Parameter(n, object, None, "") for n in names), (), {})]
+    return own_experiment(functions[0])
+
+
+def _points(
+    design: Mapping[str, Any], settings: Mapping[str, Setting], count: int, seed: int, find: Callable[[], Reader]
+) -> Any:
+    try:
+        return find().blob(design["points"])
+    except Exception:  # The sequence gives them again, unless SciPy has changed it.
+        intervals = {name: given for name, given in settings.items() if isinstance(given, Interval)}
+        points = spread_points(
+            intervals, count // rows_for_each(design["design"], len(intervals)), design["design"], seed
+        )
+        if Loaded(points).digest != design["points"]:
+            raise
+        return points
+
+
+def stored_grid(found: Attributes, find_store: Callable[[], Reader], experiment: Experiment | None = None) -> Grid:
     """A parameter that the store does not mention came later, and had its default."""
-    axes, settings = Layout.from_json(found["layout"]).axes, json.loads(found["settings"])
-    return Grid(
-        experiment,
-        {name: settings.get(name, p.default) for name, p in experiment.by_name.items() if name not in axes},
+    layout, written, design = Layout.from_json(found["layout"]), json.loads(found["settings"]), design_of(found)
+    experiment = with_free(experiment or recorded_experiment(found), design["free"])
+
+    def read(name: str, value: Any) -> Setting:
+        if not isinstance(value, str) or value not in design["formulas"].get(name, ()):
+            return value  # type: ignore[no-any-return]
+        is_interval = value.startswith(("interval(", "tag(")) and name in experiment.by_name
+        return Interval.of(experiment.by_name[name], value) if is_interval else Formula.of(value)
+
+    axes = layout.axes
+    cases = {label: {k: read(k, v) for k, v in case.items()} for label, case in written.get("cases", {}).items()}
+    settings = {n: read(n, written.get(n, p.default)) for n, p in experiment.by_name.items() if n not in axes}
+    grid = Grid(
+        replace(experiment, inner={**experiment.inner, **layout.inner}),
+        settings,
         axes,
-        settings.get("cases", {}) if CASE in axes else {},
-        settings["seed"],
-        tuple(settings["measures"]),
+        cases if CASE in axes else {},
+        written["seed"],
+        (),
         StoredInputs(json.loads(found["inputs"]), find_store),
+        tuple(map(Formula.of, design["where"])),
+        design["design"],
+        _points(design, settings, len(axes[POINT]), written["seed"], find_store) if design["points"] else {},
     )
+    return with_measures(grid, tuple(layout.variables))

@@ -149,7 +149,7 @@ def test_help_lists_the_studies_without_importing_the_stack(cli):
 
 @pytest.mark.parametrize("name", shipped.options("study"))
 def test_every_shipped_study_is_valid(name, here, published_data):
-    study = prepare(from_keywords(name, {}, pytest.fail))[0]
+    study = prepare(from_keywords(name, {}, pytest.fail)).study
     assert (study.out, study.notes) == (f"{name}.zarr", ())
     assert study.figure
 

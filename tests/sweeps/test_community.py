@@ -11,7 +11,7 @@ from processes import assert_same
 
 import foodweb
 from foodweb import pairs, published, webs
-from sweeps.experiments.community import building
+from sweeps.experiments.stages import regulation
 
 pytestmark = pytest.mark.filterwarnings("ignore::foodweb.InputWarning")
 
@@ -144,7 +144,7 @@ def test_what_the_parameters_mean(run):
 
 def test_shared_work_is_done_once(run, monkeypatch):
     solved = []
-    monkeypatch.setattr(building, "estimate", lambda M, estimate=building.estimate: solved.append(1) or estimate(M))
+    monkeypatch.setattr(regulation, "estimates", lambda M, solve=regulation.estimates: solved.extend(M) or solve(M))
     ds = run(S=15, sigma=[1, 2, 3], d=[0, 1], indirect=["none", "both"], f=[2, 5, 10], replicates=4)
     assert len(solved) == 4 * (1 + 3)
     assert (ds.status == 1).all()

@@ -1,5 +1,8 @@
 """The measure `structured`: the means, variances and covariances of the entries, given the web."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from foodweb import structure
@@ -8,8 +11,8 @@ from foodweb.community import Effects, indirect_reach
 from foodweb.pairs import Law
 from foodweb.theory.structured import structured
 from foodweb.webs import Links
-from sweeps.engine.batch import Cell, Memo
-from sweeps.experiments.community import building
+from sweeps.engine.stacks import Samples
+from sweeps.experiments.stages.regulation import regulating
 
 _LAW_DRAWS = 1_000_000
 _NODES = 16
@@ -29,7 +32,7 @@ def entry_moments(links: Links, law: Law, indirect: str, f: float) -> tuple[Floa
     return H, W, spread(covariance, covariance)
 
 
-def _at_unit_sigma(links: Links, cell: Cell, law: Law, d: float, d_min: float) -> float:
+def _at_unit_sigma(links: Links, cell: Mapping[str, Any], law: Law, d: float, d_min: float) -> float:
     H, W, T = entry_moments(links, law, cell["indirect"], cell["f"])
     if cell["diagonal"] == "basal_top":
         return structured(H - d * np.diag(structure.basal_or_top(links)), W, T)
@@ -37,30 +40,29 @@ def _at_unit_sigma(links: Links, cell: Cell, law: Law, d: float, d_min: float) -
     if cell["diagonal"] == "uniform":
         nodes, weights = np.polynomial.legendre.leggauss(_NODES)
         values, weights = -d_min - (d - d_min) * (nodes + 1) / 2, weights / 2
-    share = round(cell["P"] * links.S) / links.S
+    share = regulating(cell["P"], links.S) / links.S
     return structured(H, W, T, (np.append(values, 0), np.append(share * weights, 1 - share)))
 
 
-def structured_abscissa(memo: Memo, cell: Cell, replicate: int) -> float:
-    """Made from the law and not from one matrix, so all replicates on a web from a file share it.
+def _of_one(sample: Samples) -> float:
+    """Made from the law and not from one matrix, so all replicates on an observed web share it.
 
     They differ only in which way the few two-way links were kept, and the first one's choice stands for all.
     Under q, d is 2^q times this theory's own abscissa without self-regulation.
     """
-    sigma = cell["sigma"]
-    if cell["matrix"] is not None or sigma == 0:
+    cell = sample.batch.cell(int(sample.rows[0]))
+    if (sigma := cell["sigma"]) == 0:
         return np.nan
-    if cell["web_file"] is not None and cell["rewire"] == "none":
-        replicate = 0
-    shared = cell.key("pairs"), replicate, cell["indirect"], cell["f"]
+    if sample.plan.steps["webs"].stage.inputs:
+        sample = sample.varied(replicate=0)
+    shared = sample.signature("base"), int(sample.column("replicate")[0]), cell["f"]
 
     def solve(d: float, d_min: float) -> float:
         def make() -> float:
-            links = building.ordered_web(cell, replicate)[0]
-            return _at_unit_sigma(links, cell, building.law_of(memo, cell), d, d_min)
+            return _at_unit_sigma(sample.get("webs").links[0], cell, sample.get("law")[0], d, d_min)
 
         regulation = (cell["diagonal"], cell["P"], d, d_min) if d else None
-        return memo("structured", (shared, regulation), make, keep=100_000)
+        return sample.batch.memo("structured", (shared, regulation), make, keep=100_000)
 
     d = cell["d"] / sigma if cell["q"] is None else 2 ** cell["q"] * max(solve(0, 0), 0)
     if np.isnan(d):
@@ -68,3 +70,7 @@ def structured_abscissa(memo: Memo, cell: Cell, replicate: int) -> float:
     if cell["diagonal"] == "constant" and cell["P"] == 1:
         return float(sigma * (solve(0, 0) - d))
     return float(sigma * solve(d, cell["d_min"] / sigma))
+
+
+def abscissa(samples: Samples) -> Floats:
+    return np.array([_of_one(samples.part([k])) for k in range(len(samples))])

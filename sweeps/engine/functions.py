@@ -1,0 +1,74 @@
+"""A user's function, as the engine and the store know it."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from foodweb.errors import InputError
+from sweeps.engine.experiment import Parameter, Value
+
+
+class BadReturn(InputError):
+    """A user's function returned what cannot be used."""
+
+
+@dataclass(frozen=True)
+class Function:
+    label: str
+    """As the user named it, such as `models/mine.py:ring`."""
+    title: str
+    """Its module and name, `mine.ring`, which stand for it in seeds. So its file may move."""
+    role: str
+    """`experiment`, `measures`, or the parameter whose value it is."""
+    arguments: tuple[Parameter, ...]
+    receives: tuple[str, ...]
+    """Those of its arguments that are no parameters, such as `rng`."""
+    key_defaults: Mapping[str, Value]
+    """The values that seeds leave out: the defaults that its arguments had when the store first met them."""
+    identity: str = ""
+    """A digest of its code and of what that uses."""
+    code: Callable[..., Any] | None = None
+    """None for one that only a store names."""
+    scope: Callable[[], AbstractContextManager[Any]] = field(default=nullcontext)
+    """Within it, the files beside the function can be imported."""
+    summary: str = ""
+    shared: tuple[str, ...] = ()
+    """Those of its arguments that are parameters of the experiment already."""
+
+    @property
+    def name(self) -> str:
+        return self.title.rpartition(".")[2]
+
+    def __call__(self, values: Mapping[str, Any], **received: Any) -> Any:
+        if self.code is None:
+            raise InputError(f"{self.label} is not loaded, as a store never runs code; name it in this request")
+        given = {argument.name: values[argument.name] for argument in self.arguments}
+        try:
+            return self.code(**given, **{name: received[name] for name in self.receives})
+        except SystemExit as end:
+            raise RuntimeError(f"{self.label} called sys.exit({'' if end.code is None else repr(end.code)})") from None
+
+    def numbers(self, value: Any, what: str) -> np.ndarray:
+        """What it returned as floats or complex numbers, with nothing lost. None and masked entries are NaN."""
+        if type(value) is float:
+            return np.asarray(value)
+        try:
+            array = np.asarray(np.nan if value is None else value)
+            if array.dtype == object:
+                array = np.reshape([np.nan if x is None else x for x in array.ravel().tolist()], array.shape)
+        except (ValueError, TypeError):
+            array = np.array(None)
+        if array.dtype.kind not in "biufc":
+            shown = " ".join(repr(value).split())[:40]
+            raise BadReturn(f"{self.label} returns {what}={shown}; return numbers, or rectangular arrays of them")
+        kept = array.astype(complex if array.dtype.kind == "c" else float)
+        wide = array.dtype.kind in "iu" or array.itemsize > kept.itemsize
+        with np.errstate(invalid="ignore"):
+            if wide and not np.array_equal(kept.astype(array.dtype), array, equal_nan=True):
+                raise BadReturn(
+                    f"{self.label} returns {what} with more digits than a float holds; return float({what})"
+                )
+        return np.where(np.ma.getmaskarray(value), np.nan, kept) if np.ma.isMaskedArray(value) else kept

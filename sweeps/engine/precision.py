@@ -1,0 +1,101 @@
+"""Intervals for the mean of a cell, and when a cell has been sampled enough.
+
+Both work from sums over *units*: the replicates, or the draws of a study that has one replicate. A unit has `n`
+samples with a value, and these add up to `k`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Sums = Mapping[str, Any]
+"""For each cell, the sums over its units of 1, n, k, n², kn and k²; and `other`, its values that are not 0 or 1."""
+
+FEWEST, _GROWTH = 32, 1.1
+
+
+@dataclass(frozen=True)
+class Precision:
+    within: float
+    of: str
+
+
+def terms(k: Any, n: Any, other: Any) -> dict[str, Any]:
+    return {"units": (n > 0) * 1.0, "n": n, "k": k, "nn": n * n, "kn": k * n, "kk": k * k, "other": other}
+
+
+def _mean_and_variance(s: Sums) -> tuple[Any, Any]:
+    mean = s["k"] / s["n"]
+    scatter = np.maximum(s["kk"] - 2 * mean * s["kn"] + mean**2 * s["nn"], 0)
+    return mean, np.where(s["units"] > 1, scatter / s["n"] ** 2 * s["units"] / (s["units"] - 1), np.nan)
+
+
+def effective_count(s: Sums) -> Any:
+    """Draws on one matrix agree more than matrices do, so they are worth fewer independent samples.
+
+    That number is p(1 − p) over the variance of p between units (Kish's design effect), kept between the number of
+    units and that of samples. Where it cannot be judged, it is the number of units.
+    """
+    with np.errstate(all="ignore"):
+        p, variance = _mean_and_variance(s)
+        count = np.nan_to_num(p * (1 - p) / np.maximum(variance, 1e-300), nan=0.0)
+    return np.where(s["n"] > 0, np.clip(count, s["units"], s["n"]), np.nan)
+
+
+def wilson(p: Any, count: Any, confidence: float, guarded: bool) -> tuple[Any, Any]:
+    """`guarded` takes Poisson's bound for up to three events (Brown, Cai & DasGupta 2001), where Wilson's is too near."""
+    z = special.ndtri((1 + confidence) / 2)
+    centre, half = p + z**2 / (2 * count), z * np.sqrt(p * (1 - p) / count + z**2 / (4 * count**2))
+    low, high = (np.clip((centre + side * half) / (1 + z**2 / count), 0, 1) for side in (-1, 1))
+    if guarded:
+
+        def bound(events: Any) -> Any:
+            few = (events > 0) & (events < 3.5)
+            return np.where(few, special.gammaincinv(np.where(few, events, 1), 1 - confidence) / count, 1)
+
+        low, high = np.minimum(low, bound(p * count)), np.maximum(high, 1 - bound((1 - p) * count))
+    return np.minimum(low, p), np.maximum(high, p)
+
+
+def interval(s: Sums, confidence: float = 0.95, guarded: bool = True) -> tuple[Any, Any, Any]:
+    """The mean, and the ends of Wilson's interval if every value is 0 or 1, or else of Student's."""
+    with np.errstate(all="ignore"):
+        mean, variance = _mean_and_variance(s)
+        low, high = wilson(np.clip(mean, 0, 1), effective_count(s), confidence, guarded)
+        half = special.stdtrit(s["units"] - 1, (1 + confidence) / 2) * np.sqrt(variance)
+        return mean, np.where(s["other"] > 0, mean - half, low), np.where(s["other"] > 0, mean + half, high)
+
+
+def reach(s: Sums) -> Any:
+    """How far the farther end of the 95% interval is from the mean."""
+    mean, low, high = interval(s)
+    return np.maximum(mean - low, high - mean)
+
+
+def checkpoints(cap: int) -> np.ndarray:
+    """The numbers of units at which a cell may stop. They are the same for any precision, so a finer one only adds."""
+    found = [FEWEST]
+    while found[-1] < cap:
+        found.append(int(np.ceil(found[-1] * _GROWTH)))
+    return np.minimum(found, cap)
+
+
+def next_stop(s: Sums, taken: np.ndarray, within: float, cap: int, each: int) -> np.ndarray:
+    """The next checkpoint at which each cell could stop, if its further units, of `each` samples, were at their kindest.
+
+    Those before it need not be looked at, which saves rounds and changes no cell's stopping point.
+    """
+    stops, found = checkpoints(cap), np.full(len(taken), cap)
+    z = special.ndtri(0.975)
+    with np.errstate(all="ignore"):
+        mean = np.nan_to_num(s["k"] / s["n"])
+        scatter = np.maximum(s["kk"] - 2 * mean * s["kn"] + mean**2 * s["nn"], 0) if each == 1 else 0 * mean
+        for stop in stops[::-1].tolist():
+            # Wilson's farther end is at least z/(1 + z²/n) deviations away, and Student's at least z.
+            n = s["n"] + (stop - taken) * each
+            possible = z * np.sqrt(scatter) / (n + z**2) <= within
+            found = np.where(possible & (stop > taken), stop, found)
+    return found

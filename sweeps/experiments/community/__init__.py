@@ -1,1 +1,0 @@
-"""`experiment=community`: web → pairs → indirect effects → diagonal."""

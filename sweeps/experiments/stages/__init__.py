@@ -1,0 +1,33 @@
+"""The stages of a community matrix, and its measures. `docs/engine.md` follows a sample through them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from sweeps.engine import stacks
+from sweeps.engine.experiment import Experiment, Over, Rule, apply, arguments
+from sweeps.engine.stages import Pipeline, Stage
+
+
+def of_size(pipeline: Pipeline, function: Callable[[int], Any]) -> Rule:
+    """A function of the number of species, as a rule."""
+    return Over(arguments(pipeline.size), lambda values: function(apply(pipeline.size, values)))
+
+
+def _method(stage: Stage) -> Rule:
+    return Over(arguments(stage.condition) if stage.condition else (), lambda v: stage.is_active(v) and stage.method)
+
+
+def staged(pipeline: Pipeline, checks: Sequence[Rule] = (), **rest: Any) -> Experiment:
+    """The experiment that a pipeline is."""
+    return Experiment(
+        parameters=pipeline.parameters,
+        outputs=pipeline.outputs,
+        compute=partial(stacks.compute, pipeline),
+        nesting=pipeline.nesting("webs"),
+        inputs=pipeline.inputs,
+        checks=(*pipeline.checks, *checks),
+        product=partial(stacks.product, pipeline),
+        methods=tuple(_method(stage) for stage in pipeline.stages if stage.method),
+        **rest,
+    )

@@ -1,0 +1,102 @@
+"""Measures that replace a whole axis: the σ, and the P, at which one sample loses its stability."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from foodweb.arrays import Booleans, Floats
+from foodweb.errors import InputError
+from foodweb.solvers.lapack import THRESHOLD
+from sweeps.engine.stacks import Samples
+from sweeps.engine.stages import Shortcut
+from sweeps.experiments.stages.measures import on_request
+from sweeps.experiments.stages.shortcuts import ONLY_DIAGONAL
+
+_DOUBLINGS, _HALVINGS, _STEPS_AT_ONCE = 40, 34, 32
+
+
+def _check_free(samples: Samples, *names: str) -> None:
+    for name in names:
+        if name in samples.plan.steps["M"].scalars:
+            raise InputError(
+                f"critical_{names[0]} varies {name}, which a function of yours takes; sweep {names[0]} instead"
+            )
+
+
+def _verdicts(samples: Samples, rows: np.ndarray, **values: Any) -> Booleans:
+    return np.asarray(samples.part(rows).varied(measures="stable", **values).get("stable") > 0)
+
+
+def _critical_sigma(samples: Samples) -> Floats:
+    """From a σ too weak to matter, σ is doubled until stability is lost, and the last step is then bisected."""
+    _check_free(samples, "sigma", "P")
+
+    def stable(rows: np.ndarray, sigma: Floats) -> Booleans:
+        return _verdicts(samples, rows, sigma=sigma, P=1.0, diagonal="constant")
+
+    M = samples.varied(sigma=1.0, P=1.0, diagonal="constant").get("M")
+    off_diagonal = np.linalg.norm(M * ~np.eye(samples.size, dtype=bool), axis=(1, 2))
+    low, high = np.zeros(len(samples)), samples.column("d") / np.maximum(off_diagonal, 1e-100) / 64
+    rows = np.flatnonzero(at_zero := stable(np.arange(len(samples)), low))
+    for _ in range(_DOUBLINGS):
+        if len(rows) and len(rows := rows[stable(rows, high[rows])]):
+            low[rows], high[rows] = high[rows], 2 * high[rows]
+    high[rows], high[~at_zero] = np.inf, 0
+    rows = np.flatnonzero(at_zero & np.isfinite(high))
+    for _ in range(_HALVINGS * bool(len(rows))):
+        middle = (low[rows] + high[rows]) / 2
+        holds = stable(rows, middle)
+        low[rows[holds]], high[rows[~holds]] = middle[holds], middle[~holds]
+    return np.where(np.isinf(high), np.nan, high)
+
+
+def _by_division(samples: Samples) -> Floats:
+    """The abscissa is σ times the base's, less d."""
+    if "sigma" in samples.plan.steps["base"].columns or "sigma" in samples.plan.steps["M"].scalars:
+        return np.full(len(samples), np.nan)
+    unit = samples.get("solved")[:, 2]
+    return np.asarray((samples.column("d") + THRESHOLD).clip(min=0) / np.where(unit > 0, unit, np.nan))
+
+
+def _critical_P(samples: Samples) -> Floats:
+    """Every count is judged from S downwards, as stability need not be monotonic in P."""
+    _check_free(samples, "P")
+    S, rows = samples.size, np.arange(len(samples))
+    found = np.zeros(len(samples))
+    for top in range(S, -1, -_STEPS_AT_ONCE):
+        counts = np.arange(top, max(top - _STEPS_AT_ONCE, -1), -1)
+        stable = _verdicts(samples, rows.repeat(len(counts)), P=np.tile(counts / S, len(rows))).reshape(len(rows), -1)
+        lost = ~stable.all(axis=1)
+        found[rows[lost]] = (counts[stable[lost].argmin(axis=1)] + 1) / S
+        if not len(rows := rows[~lost]):
+            break
+    return np.where(found > 1, np.nan, found)
+
+
+def _needing(name: str, holds: Callable[..., bool], what: str) -> Callable[..., None]:
+    def check(measures: tuple[str, ...], d: float, q: float | None, diagonal: str) -> None:
+        if name in measures and not holds(d, q, diagonal):
+            raise InputError(f"{name} needs {what}; give that, or drop the measure")
+
+    return check
+
+
+# fmt: off
+CRITICAL = (
+    on_request(
+        "critical_sigma", "σ at which stability is lost", _critical_sigma,
+        shortcut=Shortcut(_by_division, ONLY_DIAGONAL, lambda solver: solver == "auto"),
+        checks=(_needing("critical_sigma", lambda d, q, diagonal: d > 0, "d above 0, as a d set by q grows with σ"),),
+        meaning="The σ at which a sample turns unstable when all its species self-regulate with strength d. "
+                "It has no value where no σ does that.",
+    ),
+    on_request(
+        "critical_P", "least P from which it stays stable", _critical_P,
+        checks=(_needing("critical_P", lambda d, q, diagonal: (d > 0 or q is not None) and diagonal != "basal_top",
+                         "d or q, and a diagonal other than basal_top"),),
+        meaning="The least share of self-regulating species from which a sample is stable at every larger share. "
+                "It has no value where even all species are not enough.",
+    ),
+)
+# fmt: on

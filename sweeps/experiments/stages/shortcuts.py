@@ -1,0 +1,110 @@
+"""Quicker ways to a measure, for a matrix that is only its base, rescaled, plus a diagonal.
+
+Each gives NaN where it is unsure, and the measure's own definition then takes that sample.
+"""
+
+import numpy as np
+
+from foodweb.arrays import Booleans, Floats
+from foodweb.solvers.lapack import THRESHOLD, is_decisive
+from foodweb.solvers.placements import MOST_SPECIES, Placements
+from sweeps.engine import indexing
+from sweeps.engine.stacks import Samples
+from sweeps.engine.stages import Only, Shortcut
+from sweeps.experiments.stages.products import dense
+from sweeps.experiments.stages.regulation import estimated, is_sparse, regulating
+
+ONLY_DIAGONAL = Only(("sigma", "diagonal"))
+_FEWEST_PLACEMENTS = 8
+"""Below this, what `Placements` prepares costs more than it saves."""
+
+
+def _shifts(samples: Samples) -> tuple[Booleans, Floats]:
+    """Where every species or none self-regulates equally, and by how much that shifts the spectrum."""
+    d, law, count = samples.get("strength"), samples.values["diagonal"], regulating(samples.column("P"), samples.size)
+    even = ((count == 0) & (law != "basal_top")) | ((count == samples.size) & (law == "constant"))
+    return (even | (d == 0)) & (samples.column("d_min") <= d), d * (count > 0)
+
+
+def _by_shift(samples: Samples, shift: Floats) -> Floats:
+    value, error, _ = samples.get("solved").T
+    scale = samples.get("scale")
+    found = scale * value - shift
+    # An eigenvalue for which the base needed LAPACK is ill-conditioned, and does not shift exactly under rounding.
+    return np.where(
+        is_decisive(found, scale * error + 1e-13 * shift) | ((scale == 1) & (shift == 0) & np.isnan(error)),
+        found,
+        np.nan,
+    )
+
+
+def _by_rescaling(samples: Samples) -> Floats:
+    """Solved at the base's own scale, so that under q every σ shares one solution."""
+    scale = samples.get("scale")
+    changed = {name: samples.column(name) / scale for name in ("d", "d_min")}
+    # A σ that went into the base stays as it is, and is left out so that the base's solution is still shared.
+    unit = samples.varied(**changed, **{"sigma": 1.0} if (scale != 1).any() else {})
+    same = [samples.identities("base"), samples.identities("placement"), samples.column("P"), samples.column("q")]
+    key = np.nan_to_num(np.column_stack([*(indexing.distinct(x)[1] for x in same[:2]), *same[2:], *changed.values()]))
+    _, firsts, which = np.unique(key, axis=0, return_index=True, return_inverse=True)
+    # The base is taken from the samples as they are, which share it.
+    parts = zip(samples.part(firsts).slices(), unit.part(firsts).slices(), strict=True)
+    value, error = np.vstack([estimated(own.get("base"), part.get("added")) for own, part in parts])[which].T * scale
+    return np.where(is_decisive(value, error), value, np.nan)
+
+
+def _abscissa(samples: Samples) -> Floats:
+    (shifted, shift), found = _shifts(samples), np.full(len(samples), np.nan)
+    if shifted.any():
+        found[shifted] = _by_shift(samples.part(shifted), shift[shifted])
+    if (others := ~shifted & (samples.get("scale") > 0)).any():
+        found[others] = _by_rescaling(samples.part(others))
+    return found
+
+
+def _by_placements(samples: Samples, found: Floats, rows: np.ndarray) -> None:
+    """Verdicts for the rows with one base, σ and d. Those of one draw are nested, and are judged together."""
+    first = samples.part(rows[:1])
+    scale, d = float(first.get("scale")[0]), float(first.get("strength")[0])
+    key = first.signature("base"), int(first.identities("base")[0]), scale, d
+
+    def prepare() -> Placements | None:
+        base = dense(first.get("base"))[0]
+        return None if base.diagonal().any() else Placements(scale * base, scale * first.get("solved")[0, 0], d)
+
+    if (judge := samples.batch.memo("placements", key, prepare, keep=2)) is None:
+        return
+    placements, which = samples.shared("placement")
+    free = samples.size - regulating(samples.column("P")[rows], samples.size)
+    for members in indexing.groups(which[rows]):
+        turns = placements[which[rows[members[0]]], 0]
+        found[rows[members]] = judge.stable(turns.argsort()[::-1].copy(), free[members])
+
+
+def _stable(samples: Samples) -> Floats:
+    base, found = samples.shared("base")[0], np.full(len(samples), np.nan)
+    solved = _shifts(samples)[0] | is_sparse(base)
+    if solved.any():
+        found[solved] = samples.part(solved).get("abscissa") < THRESHOLD
+    if (
+        samples.values["diagonal"] == "constant"
+        and samples.size <= MOST_SPECIES
+        and len(left := np.flatnonzero(~solved))
+    ):
+        family = samples.identities("base")[left]
+        for product in ("scale", "strength"):
+            family = indexing.distinct(family)[1] * len(samples) + samples.shared(product)[1][left]
+        for members in indexing.groups(family):
+            if len(members) >= _FEWEST_PLACEMENTS:
+                _by_placements(samples, found, left[members])
+    return found
+
+
+def _moments(samples: Samples) -> Floats:
+    scale = samples.get("scale")[:, None]
+    return np.asarray(samples.get("base_moments") * np.hstack([np.ones_like(scale), *[scale] * 4, scale > 0]))
+
+
+ABSCISSA = Shortcut(_abscissa, ONLY_DIAGONAL, lambda solver: solver == "auto")
+STABLE = Shortcut(_stable, ONLY_DIAGONAL, lambda solver: solver == "auto")
+MOMENTS = Shortcut(_moments, ONLY_DIAGONAL)

@@ -1,0 +1,185 @@
+"""Who eats whom: the stages that make the product `webs`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from foodweb import published, stacks, structure
+from foodweb import webs as models
+from foodweb.errors import InputError
+from foodweb.readers import quantities
+from foodweb.stacks import WebStack
+from foodweb.streams import Streams
+from foodweb.structure import cleaning_report
+from foodweb.webs import Links
+from sweeps.engine.experiment import Input, Loaded, Parameter, When
+from sweeps.engine.stacks import Unmade
+from sweeps.engine.stages import Stage
+from sweeps.experiments.files import check_is_path, how_to_read, load_table, load_web
+from sweeps.experiments.stages.products import Webs
+
+BUILT = When("without matrix", lambda matrix: matrix is None)
+
+
+def _model(name: str, method: str, *, ordered: bool = True, sort: bool = False) -> Stage:
+    """A model of `foodweb.webs`. One that does not number its species in trophic order may be sorted."""
+
+    def make(S: int, C: float, reject: bool, streams: Streams) -> Webs:
+        links, errors = stacks.sample_webs(name, S, C, streams, reject=reject)
+        if errors:
+            raise Unmade(errors)
+        return Webs.of(stacks.in_trophic_order(links)[0] if sort else links, ordered)
+
+    also = ("S", "C", *["reject"] * (name in models.FILTERED))
+    check = lambda S, C: models.check_size(name, S, C)  # noqa: E731
+    return Stage("web", make, "webs", also=also, choice=("web", name), checks=(check,), method=method)
+
+
+def _modular(S: int, C: float, modules: int, Q: float, streams: Streams) -> Webs:
+    return Webs.of(WebStack.of([models.modular(S, C, rng, modules=modules, Q=Q) for rng in streams]), False)
+
+
+_VARIANT = "Webs follow the cascade model with the niche model's {} (Allesina et al. 2015, Note 2)."
+_GROUPS = "Links join two equal groups, {} (Allesina & Tang 2012)."
+# fmt: off
+MODELS = (
+    _model("may", "Each effect is present independently, with probability C (Allesina & Tang 2012).", ordered=False),
+    _model("random", "Each pair of species is linked with probability C (Allesina & Tang 2012).", ordered=False),
+    _model("cascade", "Webs follow the cascade model (Allesina et al. 2015, Note 2)."),
+    _model("niche", "Webs follow the niche model (Allesina et al. 2015, Note 2).", sort=True),
+    _model("cascade_interval", _VARIANT.format("intervals")),
+    _model("cascade_degree", _VARIANT.format("consumer degrees")),
+    _model("cascade_interval_degree", _VARIANT.format("intervals and consumer degrees")),
+    _model("bipartite", _GROUPS.format("at random")),
+    _model("nested", _GROUPS.format("perfectly nested")),
+    Stage(
+        "web", _modular, "webs", choice=("web", "modular"), also=("S", "C"), checks=(models.check_modular,),
+        parameters=(
+            Parameter("modules", int, 2, "number of equal modules", low=1, high=1e9),
+            Parameter("Q", float, 0.0, "modularity: the share of links within modules, less that share at random",
+                      low=-1, high=1),
+        ),
+        method="Pairs are linked at random within and between equal modules (Grilli, Rogers & Allesina 2016).",
+    ),
+)
+# fmt: on
+
+
+def _matrix_file(matrix: str | None, select: str | None) -> Loaded | None:
+    if matrix is None:
+        return None
+    if matrix in published.MATRICES:
+        return load_table(matrix, published.fetch(published.MATRICES[matrix]), quantities.read_community_matrix)
+    check_is_path("matrix", matrix, published.MATRICES)
+    return load_table(matrix, matrix, partial(quantities.read_community_matrix, select=select))
+
+
+def _of_matrix(matrix_file: Loaded) -> Webs:
+    return Webs.of(WebStack.of([structure.links_of_matrix(matrix_file.arrays["table"])]), True)
+
+
+def _web_file(names: Sequence[str], web: str, rows: str | None, select: str | None) -> Loaded:
+    if web in published.WEBS:
+        return load_web(web, published.fetch(published.WEBS[web]), "resources", None)[0]
+    check_is_path("web", web, names)
+    loaded, read = load_web(web, web, rows, select)
+    removed = cleaning_report(read.links, len(read.names))
+    if len(read.names) - removed["isolated species"] < 2:
+        raise InputError(f"{web} has no link between two species; check that it is the right file")
+    cleaned = ", ".join(f"{what} ({count})" for what, count in removed.items() if count)
+    return replace(loaded, notes=loaded.notes + (f"{web}: cleaning removes {cleaned}",) * bool(cleaned))
+
+
+def _of_file(web_file: Loaded, streams: Streams) -> Webs:
+    adjacency = Links(int(web_file.arrays["size"]), *web_file.arrays["links"].T).adjacency()
+    links, kept = stacks.cleaned(adjacency, streams)
+    links, orders = stacks.in_trophic_order(links)
+    return Webs.of(links, True, kept[orders])
+
+
+def _linked_species(web_file: Loaded) -> int:
+    links = web_file.arrays["links"]
+    return len(np.unique(links[links[:, 0] != links[:, 1]]))
+
+
+def _as_cascade(webs: Webs, streams: Streams) -> Webs:
+    return Webs.of(
+        WebStack.of([structure.rewired_as_cascade(webs.links[k], rng) for k, rng in enumerate(streams)]), True
+    )
+
+
+def sources(own: Sequence[Stage] = ()) -> list[Stage]:
+    """A ready matrix, a web from a file, the models, and a user's own. Just one is active in any cell."""
+    drawn = [replace(stage, active=BUILT.rule, size=stage.size or (lambda S: S)) for stage in (*MODELS, *own)]
+    generated = [stage.choice[1] for stage in drawn if stage.choice]
+    names = (*generated[: len(MODELS)], *published.WEBS)
+    known = (*names, *generated)
+    rows, select = how_to_read(When("to a web from your own file", lambda web: web not in known))
+    own_file = When(
+        "to a web or matrix from your own file",
+        lambda matrix, web: web not in known or matrix not in (None, *published.MATRICES),
+    )
+    # These are used wherever an active stage reads them.
+    to_generated, to_filtered = (
+        When(words, lambda: False) for words in ("to generated webs", "to cascade and niche webs")
+    )
+    # fmt: off
+    return [
+        Stage(
+            "matrix", _of_matrix, "webs", active=lambda matrix: matrix is not None,
+            parameters=(
+                Parameter("matrix", str, None, "ready community matrix", choices=tuple(published.MATRICES), path=True),
+            ),
+            inputs={"matrix_file": Input(_matrix_file, ("matrix", "select"))},
+            size=lambda matrix_file: len(matrix_file.arrays["table"]),
+            method="The community matrix is a given one.",
+        ),
+        Stage(
+            "web", _of_file, "webs", active=lambda matrix, web: matrix is None and web not in generated,
+            parameters=(
+                Parameter("web", str, "random", "food web", choices=names, path=True, when=BUILT, receives=("rng",)),
+                rows,
+                replace(select, when=own_file),
+                Parameter("S", int, 100, "species", low=2, high=1e9, when=to_generated),
+                Parameter("C", float, 0.2, "connectance, L / (S(S−1)/2)", low=0, high=1, when=to_generated),
+                Parameter("reject", bool, True, "redraw a web until it is connected and has L within 2 sd of its aim",
+                          when=to_filtered),
+            ),
+            inputs={
+                "web_file": Input(
+                    lambda web, rows, select: None if web in generated else _web_file(names, web, rows, select),
+                    ("web", "rows", "select"),
+                )
+            },
+            size=_linked_species,
+            method="An observed web loses its self-links, one direction of each two-way link and its isolated "
+                   "species, and is sorted from basal to top (Barabás et al. 2017, 7.1).",
+        ),
+        *drawn,
+    ]
+
+
+REWIRING = (
+    Stage(
+        "rewire",
+        _as_cascade,
+        "webs",
+        choice=("rewire", "cascade"),
+        parameters=(
+            Parameter(
+                "rewire",
+                str,
+                "none",
+                "replace the web by a cascade with its consumer degrees",
+                choices=("none", "cascade"),
+                when=When(
+                    "to niche, published and your own webs", lambda web: web == "niche" or web not in models.MODELS
+                ),
+            ),
+        ),
+        method="A rewired web is a random cascade with the same consumer degrees (Allesina et al. 2015, Note 4).",
+    ),
+)
+# fmt: on

@@ -1,0 +1,150 @@
+"""Reading a study's input files, and refusing what makes no sense, before any work starts."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from foodweb.errors import InputError, did_you_mean
+from foodweb.readers.files import resolve
+from sweeps.engine import indexing
+from sweeps.engine.experiment import Loaded, Output, apply, arguments
+from sweeps.engine.formula import Formula
+from sweeps.engine.grid import Grid
+from sweeps.engine.values import shown
+from sweeps.running import jobs
+from sweeps.running.memory import WORKER_BYTES
+from sweeps.studies.study import Study
+
+_MOST_CHECKS = 100_000
+
+
+def memory_bytes(grid: Grid) -> float:
+    """The most that one sample may need, beside what Python and the libraries take."""
+    rule = grid.experiment.memory
+    return float(max(itertools.islice(grid.results(rule), 10 * _MOST_CHECKS))) if rule else 0.0
+
+
+def _is_gone(grid: Grid, values: Mapping[str, Any]) -> bool:
+    """Whether a parameter among these names a file that is not there."""
+    parameters = [grid.experiment.by_name[name] for name in values if name in grid.experiment.by_name]
+    named = [values[p.name] for p in parameters if p.path and values[p.name] not in (None, *p.choices)]
+    return not all(resolve(path).exists() for path in named)
+
+
+def _load(grid: Grid, stored: Grid | None, notes: list[str]) -> dict[str, Loaded]:
+    inputs = dict(grid.inputs)
+    for name, file in grid.experiment.inputs.items():
+        for found in grid.combinations(arguments(file.load)):
+            if (key := grid.input_key(name, found)) in inputs:
+                continue
+            if stored and key in stored.inputs and _is_gone(grid, {k: found[k] for k in arguments(file.load)}):
+                loaded = stored.inputs[key]
+                notes.append(f"{loaded.source} is gone; using the copy in the store")
+            elif (loaded := apply(file.load, found)) is None:
+                continue
+            inputs[key] = loaded
+            notes += loaded.notes
+    return inputs
+
+
+def _check_formula(grid: Grid, name: str) -> None:
+    """Every wanted cell is looked at, a slab at a time, and `given` then words what is wrong with the first."""
+    parameter = grid.experiment.by_name[name]
+    dims = {dim: size for dim, size in grid.nesting.items() if dim in grid.varies(name)}
+    for slab in grid.walk(dims):
+        index = indexing.unravel(slab, dims)
+        x = np.broadcast_to(grid.evaluated(Formula.of(f"${{{name}}}"), index), len(slab))
+        if x.dtype.kind in "OU" or parameter.kind is bool:
+            doubtful = np.unique(x.astype(str), return_index=True)[1]
+        else:
+            x = x.astype(float)
+            fine = (parameter.low < x) & (x <= parameter.high) & (abs(x) < 1e300)
+            doubtful = np.flatnonzero(~fine | (parameter.kind is int) & (x != np.rint(x)) | (parameter.kind is str))
+            doubtful = np.sort(doubtful[np.unique(x[doubtful], return_index=True)[1]])
+        for row in doubtful.tolist():
+            grid.given(name, {dim: at.item(row) for dim, at in index.items()})
+
+
+def check_formulas(grid: Grid) -> None:
+    for name in grid.derived:
+        if any(isinstance(given, Formula) for given in grid.sources(name)):
+            _check_formula(grid, name)
+
+
+def _check_use(study: Study, grid: Grid, notes: list[str]) -> None:
+    named = grid.in_formulas.union(*(formula.names for formula in grid.where))
+    for name, parameter in grid.experiment.by_name.items():
+        if (when := parameter.when) is None:
+            continue
+        if name in named and name not in study.typed and not all(grid.results(when.rule)):
+            raise InputError(
+                f"a formula uses {name}, which applies only {when.words}, so elsewhere it would be the default, "
+                f"{shown(parameter.default)}; give {name} a value, or use another name"
+            )
+        if name not in study.typed or grid.uses(name):
+            continue
+        if name in grid.axes or name in grid.points:
+            raise InputError(f"no cell uses the axis {name}, which applies {when.words}; change that, or drop {name}")
+        typed = f"={shown(grid.settings[name])}" * (name not in grid.derived)
+        notes.append(f"{name}{typed} has no effect: it applies {when.words}")
+
+
+def _check_combinations(grid: Grid, notes: list[str]) -> None:
+    for check in grid.experiment.checks:
+        # On a vast grid a stray combination that this misses is recorded as a failed cell instead.
+        for found in itertools.islice(grid.combinations(arguments(check)), _MOST_CHECKS):
+            if (note := apply(check, found | {"measures": grid.measures})) and len(notes) < 1000:
+                notes.append(note)
+
+
+def check_widened(whole: Grid, out: str) -> None:
+    """Two requests that each make sense may span cells that do not, and such a store could never be finished."""
+    try:
+        check_formulas(whole)
+        _check_combinations(replace(whole, inputs=_load(whole, None, [])), [])
+    except InputError as error:
+        cause = str(error).partition(";")[0]
+        raise InputError(f"{out} cannot be widened so: in some of its cells, {cause}; choose another out") from None
+
+
+def _check_memory(study: Study, grid: Grid) -> None:
+    if (gigabytes := memory_bytes(grid) / 1e9) > study.limits["memory_gb"]:
+        raise InputError(
+            f"one sample may need {gigabytes:,.1f} GB, above the limit of {study.limits['memory_gb']:g} GB a worker; "
+            "use fewer species, or raise limits.memory_gb"
+        )
+    needed = gigabytes + WORKER_BYTES / 1e9
+    if study.cluster["kind"] in jobs.QUEUES and needed > (has := jobs.worker_bytes(study.cluster) / 1e9):
+        raise InputError(
+            f"a worker may need {needed:,.1f} GB for one sample, and has {has:,.1f} GB of its job's memory; "
+            "raise cluster.memory, or lower cluster.cores"
+        )
+
+
+def check_precision(study: Study, outputs: Mapping[str, Output], arrays: set[str]) -> None:
+    if study.precision is None:
+        return
+    of, scalars = study.precision.of, [name for name in outputs if name not in arrays]
+    if of not in scalars:
+        fix = did_you_mean(of, scalars) if scalars else "add one to measures"
+        raise InputError(
+            f"precision_of={of} must be a measure of this study with one real number for each sample; {fix}"
+        )
+    if study.grid.samples == study.grid.cells:
+        raise InputError("precision needs room to sample; set replicates to the most that a cell may take")
+
+
+def checked(study: Study, stored: Grid | None) -> Study:
+    """The study with its input files read, once its combinations of values and its limits have passed."""
+    notes = list(study.notes)
+    check_formulas(study.grid)
+    grid = replace(study.grid, inputs=_load(study.grid, stored, notes))
+    for name in grid.experiment.by_name.keys() & set(grid.measures):
+        raise InputError(f"{name} is both a parameter and a measure; rename your function's argument")
+    _check_memory(study, grid)
+    _check_combinations(grid, notes)
+    _check_use(study, grid, notes)
+    return replace(study, grid=grid, notes=tuple(dict.fromkeys(notes)))
