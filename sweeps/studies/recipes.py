@@ -6,7 +6,7 @@ from typing import Any
 
 from foodweb.errors import InputError, did_you_mean
 
-KINDS = ("predictions", "along", "profile", "threshold", "map", "scatter", "histogram", "spectrum")
+KINDS = ("predictions", "along", "profile", "threshold", "map", "scatter", "histogram", "spectrum", "contrast", "sensitivity")
 
 
 def check_recipes(raw: Any) -> list[dict[str, Any]]:
