@@ -12,6 +12,7 @@ from sweeps.engine.functions import Function
 from sweeps.engine.stages import Pipeline, Stage
 from sweeps.experiments.own import stages as own
 from sweeps.experiments.stages import critical, effects, measures, of_size, regulation, staged, theories, webs
+from sweeps.experiments.stages.abundances import ABUNDANCES
 
 
 def has_diagonal(matrix_file: Loaded | None) -> bool:
@@ -59,6 +60,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Experiment:
         [
             *unregulated(functions),
             *regulation.DIAGONAL,
+            *ABUNDANCES,
             *own.transforms(functions),
             *measures.STABILITY,
             *theories.predictions(has_diagonal),
