@@ -6,30 +6,24 @@ import signal
 import sys
 
 from foodweb.errors import InputError
-from sweeps.config.shipped import studies
+from sweeps.config.shipped import study_list
 
 COMMANDS = {
     "run": ("[-m] [study=NAME] [key=value ...]", "run a study, or finish or widen one"),
     "plan": ("[the same arguments]", "cells, time, memory and disk; writes nothing"),
     "status": ("STORE", "done, pending, failed and why"),
     "report": ("STORE", "one self-contained HTML file"),
+    "export": ("STORE FILE [--summary]", "a table for R or a spreadsheet, or NetCDF"),
+    "merge": ("STORE STORE ... out=NEW", "one store from several"),
     "inspect": ("FILE_OR_NAME", "one web or matrix"),
     "data": ("list | fetch", "the published webs, matrices and pairs"),
 }
-
-
-def study_list() -> str:
-    return "studies:\n" + "\n".join(f"  {name:22}{description}" for name, description in studies().items())
 
 
 def _help() -> str:
     commands = "\n".join(f"  foodweb {f'{name} {usage}':40}{what}" for name, (usage, what) in COMMANDS.items())
     closing = "Try `foodweb run study=tour`. `foodweb run --help` lists the parameters."
     return f"When are large ecosystems stable?\n\nusage:\n{commands}\n\n{study_list()}\n\n{closing}"
-
-
-def tell(note: str) -> None:
-    print(f"note: {note}", file=sys.stderr, flush=True)
 
 
 def _dispatch(arguments: list[str]) -> int:
@@ -48,6 +42,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 def main(arguments: list[str] | None = None) -> int:
     """The exit status: 0 done, 1 some cells failed or the run could not finish, 2 bad input."""
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # Apple's BLAS can be limited only before NumPy loads.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Under an ASCII locale, a σ in a message must not be fatal.
             stream.reconfigure(errors="replace")

@@ -4,10 +4,10 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sweeps.experiment import Experiment
+    from sweeps.engine.experiment import Experiment
 
 BUILT_IN = {
-    "community": "community.declaration",
+    "community": "community",
     "least_regulation": "least_regulation",
     "evolution": "evolution",
     "maxent": "maxent",

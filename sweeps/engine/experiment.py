@@ -1,0 +1,174 @@
+"""What an experiment declares. Validation, help, planning, seeding and storage read nothing else.
+
+A *rule* is a function whose argument names are those of parameters or inputs. The engine calls it once for
+each combination of their values, however many cells share that combination.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from sweeps.engine.functions import Function
+
+Value = bool | int | float | str | None
+Rule = Callable[..., Any]
+
+CASE, POINT, REPLICATE, DRAW = "case", "point", "replicate", "draw"
+
+
+class Over:
+    """A rule whose arguments are known only at run time. Its function takes them as one mapping."""
+
+    def __init__(self, names: Iterable[str], function: Callable[[Mapping[str, Any]], Any]) -> None:
+        self.names, self.function = tuple(dict.fromkeys(names)), function
+
+    def __call__(self, *values: Any) -> Any:
+        return self.function(dict(zip(self.names, values, strict=True)))
+
+
+class Whether(Over):
+    """The rule that a parameter is not null. Unlike other rules, it lets a stack hold many values of it."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__((name,), lambda values: values[name] is not None)
+
+
+@lru_cache(maxsize=4096)
+def arguments(rule: Rule) -> tuple[str, ...]:
+    return rule.names if isinstance(rule, Over) else tuple(inspect.signature(rule).parameters)
+
+
+def apply(rule: Rule, values: Mapping[str, Any]) -> Any:
+    return rule(*[values[name] for name in arguments(rule)])
+
+
+@dataclass(frozen=True)
+class When:
+    """The cells that use a parameter. The rule may not depend on that parameter."""
+
+    words: str
+    rule: Rule
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    kind: type
+    """int, float, str, bool, or object for any of them. A default of None lets it be null too."""
+    default: Value
+    help: str
+    low: float = -inf
+    high: float = inf
+    above: bool = False
+    """Whether `low` itself is excluded."""
+    choices: tuple[str, ...] = ()
+    path: bool = False
+    """Whether anything that is not among the choices is the path of a file."""
+    when: When | None = None
+    required: bool = False
+    receives: tuple[str, ...] | None = None
+    """If its value may be a user's function: the arguments that such a function may take beside parameters."""
+
+
+@dataclass(frozen=True)
+class Output:
+    long_name: str
+    dtype: str = "float64"
+    dims: tuple[str, ...] = ()
+    default: bool = True
+    meaning: str = ""
+    """A plain definition, where the name does not say enough. It cites its source."""
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """An input file as arrays. The driver reads it, ships it to the workers and keeps it in the store."""
+
+    arrays: dict[str, np.ndarray]
+    source: str = ""
+    sha256: str = ""
+    """Of the file's bytes, for the record."""
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the numbers. Saving a file again in another form, or renaming a species, changes no result."""
+        digest = hashlib.sha256()
+        for name, array in sorted(self.arrays.items()):
+            if array.dtype.kind != "U":
+                digest.update(f"{name}{array.shape}".encode())
+                digest.update(np.ascontiguousarray(array + 0.0, dtype="<f8").data)
+        return digest.hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class Input:
+    load: Rule
+    """Returns a Loaded, or None where the parameters name no file."""
+    replaces: tuple[str, ...]
+    """The parameters that say which file, and how to read it. In seeds its content stands for them."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    summary: str
+    parameters: tuple[Parameter, ...]
+    outputs: dict[str, Output]
+    compute: Callable[[Any], None]
+    """Takes a Batch, and fills its `out`."""
+    stages: Mapping[str, Iterable[str]] = field(default_factory=dict)
+    """For `Cell.rng`: the parameters on whose values each generator is keyed. A pipeline works these out."""
+    nesting: tuple[str, ...] = ()
+    """Axes from the slowest to the fastest, so that samples which share work are neighbours.
+    Parameters that are not listed come first."""
+    inputs: Mapping[str, Input] = field(default_factory=dict)
+    checks: tuple[Rule, ...] = ()
+    """Each raises InputError for a combination that makes no sense, or returns a note about a doubtful one."""
+    remarks: tuple[Callable[[Any], str | None], ...] = ()
+    """Each takes the whole Grid, and may return a note about it."""
+    inner: Mapping[str, Sequence[Value] | Rule] = field(default_factory=dict)
+    """The labels of the outputs' further dimensions. Or a rule: for a length, of which the greatest is taken, or
+    for names, of which all are."""
+    bundles: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """Names for several measures at once."""
+    cost: Callable[[Any], np.ndarray] | None = None
+    """Rough seconds for each sample of a Batch, with shared work charged to the first. Only ratios matter."""
+    memory: Rule | None = None
+    """The most bytes that one sample may need."""
+    replicates: int = 100
+    product: Callable[[str, Any], Any] | None = None
+    """Gives a product, such as the community matrix "M", for a Batch of one sample, as a stack of one."""
+    methods: tuple[Rule, ...] = ()
+    """Each gives a sentence on how a cell is made, which cites its source, or None."""
+    functions: tuple["Function", ...] = ()
+    """The user's own, which it calls."""
+    extend: Callable[[tuple["Function", ...]], "Experiment"] | None = None
+    """The same experiment with a user's stages and measures."""
+    free: tuple[str, ...] = ()
+    """Parameters of the study alone, which only formulas read."""
+
+    @cached_property
+    def by_name(self) -> dict[str, Parameter]:
+        return {parameter.name: parameter for parameter in self.parameters}
+
+    @cached_property
+    def order(self) -> tuple[str, ...]:
+        """Every parameter, the case, the replicate and the draw, from the slowest to the fastest."""
+        nesting = self.nesting or (REPLICATE,)
+        return (CASE, *(name for name in self.by_name if name not in nesting), *nesting)
+
+    @property
+    def own(self) -> "Function | None":
+        """The user's function, if that is the whole experiment."""
+        return next((function for function in self.functions if function.role == "experiment"), None)
+
+    def key_defaults(self, stage: str) -> Mapping[str, Value]:
+        return self.own.key_defaults if self.own else {name: self.by_name[name].default for name in self.stages[stage]}

@@ -1,0 +1,35 @@
+"""Random streams keyed on values, never on position, worker or chunking.
+
+Stored results depend on every detail here, so nothing in this file may change what it returns.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from foodweb.streams import Streams
+
+
+def stage_key(seed: int, stage: str, values: Mapping[str, Any]) -> bytes:
+    """Callers leave out parameters at their defaults, so one added in a later release changes no old key."""
+
+    def canonical(value: Any) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
+        return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    named = {name: canonical(value) for name, value in values.items()}
+    return sha256(json.dumps([canonical(seed), stage, named], sort_keys=True).encode()).digest()
+
+
+def streams(key: bytes, replicates: Iterable[int], draws: Iterable[int]) -> Streams:
+    return Streams(
+        b"".join([sha256(b"%b%d,%d" % (key, r, d)).digest() for r, d in zip(replicates, draws, strict=True)])
+    )
+
+
+def generator(key: bytes, replicate: int, draw: int = 0) -> Generator:
+    return streams(key, [replicate], [draw]).generator(0)

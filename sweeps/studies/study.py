@@ -1,0 +1,123 @@
+"""From a composed configuration to a study, with all that can be checked without reading an input file."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from foodweb.errors import InputError, did_you_mean
+from sweeps.engine import values
+from sweeps.engine.experiment import Experiment
+from sweeps.engine.formula import plain_key
+from sweeps.engine.functions import Function
+from sweeps.engine.grid import Grid
+from sweeps.engine.precision import Precision
+from sweeps.engine.values import shown
+from sweeps.experiments.own.experiment import ALL
+from sweeps.running.clusters import check_cluster
+from sweeps.studies.design import grid_of, later_keys, single
+from sweeps.studies.functions import with_functions
+from sweeps.studies.recipes import check_recipes
+
+_LIMITS = ("samples", "memory_gb", "disk_gb")
+
+
+@dataclass(frozen=True)
+class Study:
+    grid: Grid
+    out: str
+    cluster: dict[str, Any]
+    retry_failed: bool
+    limits: dict[str, float]
+    description: str
+    figure: list[dict[str, Any]]
+    precision: Precision | None
+    accept_changes: bool
+    keeps_all: bool
+    """Whether it keeps whatever a user's function returns, beside the measures of its grid."""
+    typed: tuple[str, ...]
+    """The parameters that the user gave, and not their defaults."""
+    notes: tuple[str, ...] = ()
+    examples: dict[str, np.ndarray] = field(default_factory=dict)
+    """What a user's functions returned on trial, which gives their measures a first shape."""
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What is in order, but may surprise someone who is watching."""
+        return tuple(filter(None, (remark(self.grid) for remark in self.grid.experiment.remarks)))
+
+
+def _measures(experiment: Experiment, raw: Any) -> tuple[str, ...]:
+    names = [ALL] if raw is None else [str(name) for name in raw] if values.is_axis(raw) else [str(raw)]
+    if not names:
+        raise InputError("measures is empty; name at least one, or leave it out")
+    if experiment.own:
+        return tuple(dict.fromkeys(names))
+    bundles = experiment.bundles | {ALL: tuple(name for name, output in experiment.outputs.items() if output.default)}
+    bundles |= {function.label: (function.name,) for function in experiment.functions if function.role == "measures"}
+    for name in names:
+        if name not in experiment.outputs and name not in bundles:
+            raise InputError(f"no measure is called {name}; {did_you_mean(name, [*experiment.outputs, *bundles])}")
+    wanted = {part for name in names for part in bundles.get(name, (name,))}
+    return tuple(name for name in experiment.outputs if name in wanted)
+
+
+def _limits(raw: Any) -> dict[str, float]:
+    if not isinstance(raw, Mapping):
+        raise InputError(f"limits has the keys {', '.join(_LIMITS)}; set one as limits.samples=1e11")
+    for key in raw.keys() - set(_LIMITS):
+        raise InputError(f"limits.{key} is not known; {did_you_mean(key, _LIMITS)}")
+    return {key: single({f"limits.{key}": raw.get(key)}, f"limits.{key}", float, 1e18, low=0) for key in _LIMITS}
+
+
+def _precision(keys: Mapping[str, Any]) -> Precision | None:
+    within = single(keys, "precision", float, None, low=0, above=True)
+    if within is None and keys.get("precision_of") is not None:
+        raise InputError("precision_of applies only with a precision; add one, such as precision=0.02")
+    return None if within is None else Precision(within, single(keys, "precision_of", str, "stable"))
+
+
+def store_path(config: Mapping[str, Any]) -> str:
+    out = config["out"]
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out).strip():
+        raise InputError(f"out={shown(out)} is not a path; give one such as out=study.zarr")
+    return str(os.fspath(out))
+
+
+def parse(config: Mapping[str, Any], recorded: Sequence[Function] = ()) -> Study:
+    """`recorded` are the user's functions that the store knows of."""
+    experiment, config = with_functions(config, recorded)
+    measures, keys = _measures(experiment, config.get("measures")), later_keys(experiment, config)
+    grid, limits = (
+        grid_of(experiment, config, tuple(name for name in measures if name != ALL)),
+        _limits(config["limits"]),
+    )
+    check_size(grid, limits)
+    notes: list[str] = []
+    given = {plain_key(str(key)) for part in (config, *grid.cases.values()) for key in part}
+    return Study(
+        grid,
+        store_path(config),
+        check_cluster(config["cluster"], notes.append),
+        single(config, "retry_failed", bool, False),
+        limits,
+        str(config.get("description") or ""),
+        check_recipes(config.get("figure")),
+        _precision(keys),
+        single(keys, "accept_changes", bool, False),
+        ALL in measures,
+        tuple(name for name in grid.experiment.by_name if name in given),
+        tuple(notes),
+    )
+
+
+def check_size(grid: Grid, limits: Mapping[str, float]) -> None:
+    if (samples := grid.size if grid.size > 1e18 else grid.samples) > min(limits["samples"], 1e18):
+        raise InputError(
+            f"the study has {samples:.3g} samples, above the limit of {limits['samples']:.3g}; "
+            "shorten an axis, or raise limits.samples"
+        )
+    if not samples:
+        raise InputError(f"where={grid.where[0]} leaves out every cell; loosen it")
