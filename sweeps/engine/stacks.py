@@ -210,7 +210,9 @@ class Samples:
             return seeds.streams(
                 self.cell.key(step.stage.name, step.key_defaults), self.column(REPLICATE).tolist(), draws
             )
-        special = {"samples": self, "cell": self.values, "size": self.size, "note": self.batch.notes.setdefault}
+        if name == "size":
+            return apply(self.pipeline.size_at(step.stage), self.cell)
+        special = {"samples": self, "cell": self.values, "note": self.batch.notes.setdefault}
         return special[name] if name in special else self.values[name]
 
 

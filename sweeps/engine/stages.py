@@ -148,6 +148,7 @@ class Pipeline:
         self.outputs = {stage.name: stage.output for stage in self.stages if stage.output}
         self.measured = {stage.name: stage.product for stage in self.stages if stage.output}
         self._plans: dict[tuple[bool, ...], Plan] = {}
+        self._sizes: dict[Stage, Rule] = {}
 
     @staticmethod
     def _guarded(stage: Stage, check: Rule) -> Rule:
@@ -197,8 +198,18 @@ class Pipeline:
 
     @cached_property
     def size(self) -> Rule:
-        """The number of species in a cell."""
-        sizing = [(stage, stage.size) for stage in self.stages if stage.size]
+        """The number of species in a cell's finished matrix."""
+        return self.size_at(self.stages[-1])
+
+    def size_at(self, last: Stage) -> Rule:
+        """The number of species that a stage works on, which a later stage may change."""
+        if last not in self._sizes:
+            self._sizes[last] = self._size(self.stages[: self.stages.index(last) + 1])
+        return self._sizes[last]
+
+    @staticmethod
+    def _size(stages: Sequence[Stage]) -> Rule:
+        sizing = [(stage, stage.size) for stage in stages if stage.size]
 
         def size(values: Mapping[str, Any]) -> int:
             found = 0
