@@ -75,6 +75,8 @@ class Parameter:
     required: bool = False
     receives: tuple[str, ...] | None = None
     """If its value may be a user's function: the arguments that such a function may take beside parameters."""
+    expand: Rule | None = None
+    """Gives the names that `each` stands for. Any value but the default makes an axis, which has the default too."""
 
 
 @dataclass(frozen=True)

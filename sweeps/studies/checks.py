@@ -9,11 +9,12 @@ import numpy as np
 
 from foodweb.errors import InputError, did_you_mean
 from foodweb.readers.files import resolve
+from foodweb.readers.labels import key
 from sweeps.engine import indexing
-from sweeps.engine.experiment import Loaded, Output, apply, arguments
+from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Loaded, Output, apply, arguments
 from sweeps.engine.formula import Formula
 from sweeps.engine.grid import Grid
-from sweeps.engine.values import shown
+from sweeps.engine.values import ordered, shown
 from sweeps.running import jobs
 from sweeps.running.memory import WORKER_BYTES
 from sweeps.studies.study import Study
@@ -38,16 +39,32 @@ def _load(grid: Grid, stored: Grid | None, notes: list[str]) -> dict[str, Loaded
     inputs = dict(grid.inputs)
     for name, file in grid.experiment.inputs.items():
         for found in grid.combinations(arguments(file.load)):
-            if (key := grid.input_key(name, found)) in inputs:
+            if (file_key := grid.input_key(name, found)) in inputs:
                 continue
-            if stored and key in stored.inputs and _is_gone(grid, {k: found[k] for k in arguments(file.load)}):
-                loaded = stored.inputs[key]
+            if stored and file_key in stored.inputs and _is_gone(grid, {k: found[k] for k in arguments(file.load)}):
+                loaded = stored.inputs[file_key]
                 notes.append(f"{loaded.source} is gone; using the copy in the store")
             elif (loaded := apply(file.load, found)) is None:
                 continue
-            inputs[key] = loaded
+            inputs[file_key] = loaded
             notes += loaded.notes
     return inputs
+
+
+def _expanded(grid: Grid) -> Grid:
+    """Some axes are known only once the files are read."""
+    for name, parameter in grid.experiment.by_name.items():
+        given = grid.axes.get(name, [grid.settings.get(name)])
+        if parameter.expand is None or name in grid.derived or list(given) == [parameter.default]:
+            continue
+        known = [label for labels in grid.results(parameter.expand) for label in labels]
+        spelled = {key(label): label for label in known} | {label: label for label in known}
+        labels = {spelled.get(x, spelled.get(key(x), x)) for x in map(str, given) if x != "each"}
+        axes = grid.axes | {name: ordered(name, {parameter.default, *labels, *known * ("each" in given)})}
+        order = (CASE, POINT, *grid.experiment.by_name, REPLICATE, DRAW)
+        settings = {other: value for other, value in grid.settings.items() if other != name}
+        grid = replace(grid, settings=settings, axes={dim: axes[dim] for dim in order if dim in axes})
+    return grid
 
 
 def _check_formula(grid: Grid, name: str) -> None:
@@ -141,7 +158,7 @@ def checked(study: Study, stored: Grid | None) -> Study:
     """The study with its input files read, once its combinations of values and its limits have passed."""
     notes = list(study.notes)
     check_formulas(study.grid)
-    grid = replace(study.grid, inputs=_load(study.grid, stored, notes))
+    grid = _expanded(replace(study.grid, inputs=_load(study.grid, stored, notes)))
     for name in grid.experiment.by_name.keys() & set(grid.measures):
         raise InputError(f"{name} is both a parameter and a measure; rename your function's argument")
     _check_memory(study, grid)
