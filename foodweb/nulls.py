@@ -68,20 +68,22 @@ def _trophic_order(adjacency: Booleans) -> Integers:
     return order[np.argsort(np.isin(order, consumer), kind="stable")]
 
 
-def cascade(adjacency: Booleans, rng: Generator) -> Booleans:
-    """Each species eats as many as before, drawn from those below it in the trophic order.
-
-    One with more resources than predecessors moves up to the first place that has enough.
-    """
-    degrees, waiting = adjacency.sum(axis=0), list(_trophic_order(adjacency))
-    drawn = np.zeros_like(adjacency)
-    placed: list[int] = []
+def cascade_order(degrees: Integers, order: Integers) -> Integers:
+    """A species with more resources than predecessors moves up to the first place that has enough."""
+    waiting, fitting = list(order), list[int]()
     while waiting:
-        species = waiting.pop(next((n for n, j in enumerate(waiting) if degrees[j] <= len(placed)), 0))
+        fitting.append(waiting.pop(next((n for n, j in enumerate(waiting) if degrees[j] <= len(fitting)), 0)))
+    return np.array(fitting, dtype=np.int64)
+
+
+def cascade(adjacency: Booleans, rng: Generator) -> Booleans:
+    """Each species eats as many as before, drawn from those below it in the trophic order."""
+    degrees, drawn = adjacency.sum(axis=0), np.zeros_like(adjacency)
+    order = cascade_order(degrees, _trophic_order(adjacency))
+    for place, species in enumerate(order):
         # Only a web with loops can leave a species too few predecessors; it then takes the rest from just above.
-        choice = placed + waiting[: max(degrees[species] - len(placed), 0)]
-        drawn[rng.choice(np.array(choice, dtype=np.int64), degrees[species], replace=False), species] = True
-        placed.append(species)
+        choice = np.delete(order, place)[: max(place, degrees[species])]
+        drawn[rng.choice(choice, degrees[species], replace=False), species] = True
     return drawn
 
 
@@ -136,6 +138,13 @@ def niche(adjacency: Booleans, rng: Generator, *, simple: bool = True) -> Boolea
         return np.asarray(np.abs(value[:, None] - centre) / np.maximum(half, 1e-300))
 
     return _nearest(adjacency, distances, simple, rng, "niche")
+
+
+def simple_web(adjacency: Booleans, model: str, rng: Generator) -> Booleans:
+    """A curveball, niche or random web that, like this one, has no self-link and no two-way link."""
+    if model == "curveball":
+        return curveball(adjacency, rng, simple=True)
+    return {"niche": niche, "random": random}[model](adjacency, rng)
 
 
 def reweighted(web: Floats, model: str, rng: Generator) -> Floats:

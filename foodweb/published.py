@@ -27,6 +27,12 @@ WEBS_WITH_MASSES = {
     if path.endswith("/data.txt")
 }
 
+EXAMPLE = "lake"
+"""An invented web with biomasses. It ships with the package."""
+EXAMPLE_LINKS, EXAMPLE_NODES = (
+    Path(__file__).parent / "measured" / "example" / f"{EXAMPLE}_{part}.csv" for part in ("links", "nodes")
+)
+
 
 def folder() -> Path:
     """FOODWEB_DATA, which is only read; or else the cache that downloads fill."""

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from foodweb.arrays import Floats
+from foodweb.solvers.dispatch import estimates
 
 NEUTRAL = 1e-10
 """An abscissa within this share of the spectral radius is zero. Rounding leaves about 1e-15 of it."""
@@ -22,13 +23,22 @@ def abscissa(M: Floats) -> Floats:
     return abscissa_of(np.linalg.eigvals(M))
 
 
-def least_s(M: Floats, losses: Floats) -> float:
-    """The least s above which M − s diag(losses) stays stable (Neutel et al. 2002); NaN if no s up to 1024 does it.
+def quick_abscissa(stack: Floats) -> Floats:
+    """The fast solver's value where it is accurate and plainly not zero; no eigenvalue exceeds the norm."""
+    if stack.shape[1] < 3:
+        return abscissa(stack)
+    value, error = estimates(np.ascontiguousarray(stack))
+    unsure = ~((error < 1e-9 * np.abs(value)) & (np.abs(value) > 2 * NEUTRAL * np.linalg.norm(stack, axis=(1, 2))))
+    value[unsure] = abscissa(stack[unsure])
+    return value
+
+
+def least_s(M: Floats, limitation: Floats) -> float:
+    """The least s above which M − s × limitation stays stable (Neutel et al. 2002); NaN if no s up to 1024 does it.
 
     Stability need not be monotone in s, so a scan comes down from above to the first s that is unstable. A matrix
     that is neutral at s = 0 and stable beyond has 0.
     """
-    limitation = np.diag(losses)
     above, seen_stable = None, False
     for s in _SCAN:
         if (found := abscissa(M - s * limitation)) > 0:

@@ -36,7 +36,17 @@ def _matrix(source: Any, select: str | None, reading: Reading) -> Matrix:
 
 def read_community_matrix(source: Any, reading: Reading, select: str | None = None) -> Floats:
     """M[i, j] is the effect of j on i. Columns are put in the order of the rows, by label."""
+    return read_named_matrix(source, reading, select)[0]
+
+
+def read_named_matrix(source: Any, reading: Reading, select: str | None = None) -> tuple[Floats, list[str] | None]:
+    """The community matrix, and its species if each row has a name of its own."""
     matrix = _matrix(source, select, reading)
+    is_named = matrix.rows and len(set(matrix.rows)) == len(matrix.rows)
+    return _aligned(matrix, reading), matrix.rows if is_named else None
+
+
+def _aligned(matrix: Matrix, reading: Reading) -> Floats:
     height, width = matrix.values.shape
     if height != width or height < 2:
         reading.refuse(f"is {height}×{width}; a community matrix is square, with two species or more")

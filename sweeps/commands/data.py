@@ -1,8 +1,12 @@
 """`foodweb data`: the published webs, matrices and pairs."""
 
+from pathlib import Path
+
 from foodweb import published
 from foodweb.errors import InputError, did_you_mean
 from sweeps.commands import Parser
+
+_EXAMPLE = "`example` writes an invented web with biomasses here, as two CSV files"
 
 
 def _files() -> dict[str, tuple[str, tuple[str, ...]]]:
@@ -18,11 +22,28 @@ def _files() -> dict[str, tuple[str, tuple[str, ...]]]:
     )
 
 
+def _copy_example() -> int:
+    copies = {Path(file.name): file.read_bytes() for file in (published.EXAMPLE_LINKS, published.EXAMPLE_NODES)}
+    try:
+        for copy, content in copies.items():
+            if copy.exists() and copy.read_bytes() != content:
+                raise InputError(f"{copy} exists and differs from the example; move it away first")
+        for copy, content in copies.items():
+            copy.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot write here ({error.strerror}); change to a folder of your own") from None
+    links, nodes = copies
+    print(f"wrote {links} and {nodes}; try `foodweb run study=measured web={links} nodes={nodes}`")
+    return 0
+
+
 def main(given: list[str]) -> int:
     parser = Parser(prog="foodweb data", description="The data of Barabás, Michalska-Smith & Allesina (2017).")
-    parser.add_argument("action", choices=["list", "fetch"], nargs="?", default="list")
+    parser.add_argument("action", choices=["list", "fetch", "example"], nargs="?", default="list", help=_EXAMPLE)
     parser.add_argument("names", nargs="*", help="which ones; all by default")
     found, files = parser.parse_args(given), _files()
+    if found.action == "example":
+        return _copy_example()
     for name in found.names:
         if name not in files:
             raise InputError(f"no published data are called {name}; {did_you_mean(name, files)}")

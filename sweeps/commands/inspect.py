@@ -16,6 +16,7 @@ from sweeps.commands import Parser
 from sweeps.experiments.files import check_is_path
 
 _MOST_LEVELS = 12
+_FEWEST_SPECIES, _FEWEST_EFFECTS = 20, 2
 
 
 def _web_facts(web: Web) -> dict[str, Any]:
@@ -65,7 +66,24 @@ def _matrix_facts(M: Floats, notes: list[str]) -> dict[str, Any]:
     found = abscissa(M)
     facts = {"kind": "matrix", "S": len(M), "abscissa": found, "stable": found < THRESHOLD}
     predictions = {name: None if np.isnan(value) else value for name, value in predict(M).items()}
+    notes = [*notes, *filter(None, [_why_theories_fail(M)])]
     return facts | predictions | {"structural_rank": structure.structural_rank(M), "notes": notes}
+
+
+def _why_theories_fail(M: Floats) -> str | None:
+    """They are limits for many species, each with many effects of like size."""
+    squares = np.sort((M[~np.eye(len(M), dtype=bool)] / max(np.abs(M).max(), 1e-300)) ** 2)[::-1]
+    strongest = int(np.searchsorted(squares.cumsum(), 0.9 * squares.sum())) + 1
+    if squares.any() and strongest < _FEWEST_EFFECTS * len(M):
+        cause = f"{strongest} of its {np.count_nonzero(squares)} effects carry 90% of their squared size"
+    elif len(M) < _FEWEST_SPECIES:
+        cause = f"it has only {len(M)} species"
+    else:
+        return None
+    return (
+        f"the theories do not apply to this matrix: {cause}, and they assume many species, each with many effects "
+        "of like size; trust the abscissa, not the predictions"
+    )
 
 
 def _as_matrix(path: str | Path, asked: str | None, select: str | None, reading: Reading) -> Floats | None:
@@ -97,6 +115,8 @@ def main(given: list[str]) -> int:
     parser.add_argument("--as", dest="kind", choices=["web", "matrix"], help="what the file holds")
     parser.add_argument("--rows", choices=ROWS, help="what a web's rows are")
     parser.add_argument("--select", help="one web, sheet or R object among several")
+    parser.add_argument("--keep-bookkeeping", action="store_true", help="count Import and the like as species")
+    parser.add_argument("--merge-similar", action="store_true", help="merge near-identical names")
     parser.add_argument("--plot", metavar="PNG", help="where to draw a matrix's spectrum (NAME-spectrum.png)")
     parser.add_argument("--no-plot", action="store_true")
     parser.add_argument("--json", action="store_true", help="print JSON")
@@ -105,13 +125,18 @@ def main(given: list[str]) -> int:
     path: str | Path = name
     if name in published.WEBS:
         path, kind, rows = published.fetch(published.WEBS[name]), "web", rows or "resources"
+    elif name == published.EXAMPLE:
+        path = published.EXAMPLE_LINKS
     elif name in published.MATRICES:
         path, kind = published.fetch(published.MATRICES[name]), "matrix"
     else:
-        check_is_path(None, name, [*published.WEBS, *published.MATRICES])
+        check_is_path(None, name, [*published.WEBS, *published.MATRICES, published.EXAMPLE])
     reading = Reading(name)
     if (M := _as_matrix(path, kind, found.select, reading)) is None:
-        facts = _web_facts(read_web_quietly(path, rows=rows, select=found.select))
+        naming = {"keep_bookkeeping": found.keep_bookkeeping, "merge_similar": found.merge_similar}
+        facts = _web_facts(read_web_quietly(path, rows=rows, select=found.select, **naming))
+        if name in published.REVERSED and rows == "resources":
+            facts["notes"].append(f"{name}: {published.REVERSED[name]}")
         lines = _web_lines(facts)
     else:
         facts = _matrix_facts(M, reading.notes if path == name else [])

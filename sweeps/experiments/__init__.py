@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 BUILT_IN = {
     "community": "community",
+    "measured": "measured",
     "least_regulation": "least_regulation",
     "evolution": "evolution",
     "maxent": "maxent",

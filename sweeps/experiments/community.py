@@ -11,7 +11,7 @@ from sweeps.engine.experiment import Experiment, Loaded
 from sweeps.engine.functions import Function
 from sweeps.engine.stages import Pipeline, Stage
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.stages import critical, effects, measures, of_size, regulation, staged, theories, webs
+from sweeps.experiments.stages import critical, effects, measures, names, nulls, of_size, regulation, staged, theories, webs
 from sweeps.experiments.stages.abundances import ABUNDANCES
 
 
@@ -25,7 +25,9 @@ def unregulated(functions: Sequence[Function]) -> list[Stage]:
         *webs.sources(own.stages(functions, "web")),
         regulation.PLACEMENT,
         *webs.REWIRING,
+        names.MEMBERS,
         *effects.direct(own.stages(functions, "pairs")),
+        nulls.ASYMMETRY,
         *effects.INDIRECT,
         *regulation.scaling(has_diagonal),
     ]
@@ -62,9 +64,12 @@ def declare(functions: tuple[Function, ...] = ()) -> Experiment:
             *regulation.DIAGONAL,
             *ABUNDANCES,
             *own.transforms(functions),
+            *nulls.SHUFFLING,
+            *nulls.deletion(names.species(unregulated(functions))),
             *measures.STABILITY,
             *theories.predictions(has_diagonal),
             *measures.FURTHER,
+            *nulls.remeasured(),
             *critical.CRITICAL,
             *own.stages(functions, "measures"),
         ],

@@ -18,14 +18,14 @@ from sweeps.engine.batch import Batch
 from sweeps.engine.experiment import Input, Loaded, Output, Parameter, When
 from sweeps.engine.stacks import each, objects
 from sweeps.engine.stages import Pipeline, Stage
-from sweeps.experiments.files import check_is_path, how_to_read, load_web
+from sweeps.experiments.files import check_is_path, how_to_name, how_to_read, load_web
 from sweeps.experiments.stages import regulation, staged
 from sweeps.experiments.stages.products import Webs
 
-_WEB = ("web", "rows", "select", "masses")
+_WEB = ("web", "rows", "select", "keep_bookkeeping", "merge_similar", "masses")
 
 
-def _file(web: str, rows: str | None, select: str | None, masses: str | None) -> Loaded:
+def _file(web: str, rows: str | None, select: str | None, keep_bookkeeping: bool, merge_similar: bool, masses: str | None) -> Loaded:
     path: Any = web
     mass_path: Any = masses
     if web in published.WEBS_WITH_MASSES:
@@ -33,7 +33,8 @@ def _file(web: str, rows: str | None, select: str | None, masses: str | None) ->
         rows = rows or "resources"
     else:
         check_is_path("web", web, published.WEBS_WITH_MASSES)
-    (loaded, read), reading = load_web(web, path, rows, select), Reading(masses or web)
+    naming = {"keep_bookkeeping": keep_bookkeeping, "merge_similar": merge_similar}
+    (loaded, read), reading = load_web(web, path, rows=rows, select=select, **naming), Reading(masses or web)
     found = read.masses if mass_path is None else read_species_masses(mass_path, read.names, reading)
     if found is None:
         raise InputError(f"{web} has no body masses; give a table of species and masses as masses=PATH")
@@ -77,7 +78,8 @@ _STAGES = (
                       choices=tuple(published.WEBS_WITH_MASSES), path=True),
             how_to_read(None)[0],
             how_to_read(_own)[1],
-            Parameter("masses", str, None, "table of species and masses; null takes a cheddar folder's",
+            *how_to_name(_own),
+            Parameter("masses", str, None, "table of species and masses; null takes a cheddar community's",
                       path=True, when=_own),
         ),
     ),

@@ -4,11 +4,13 @@ import hashlib
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from foodweb.errors import InputError, did_you_mean
 from foodweb.readers.files import Reading, resolve
+from foodweb.readers.quantities import read_named_matrix
 from foodweb.readers.webs import ROWS, Web, read_web_quietly
 from sweeps.engine.experiment import Loaded, Parameter, When
 
@@ -21,6 +23,14 @@ def how_to_read(when: When | None) -> tuple[Parameter, Parameter]:
     )
 
 
+def how_to_name(when: When | None) -> tuple[Parameter, Parameter]:
+    """The parameters that decide which labels of a web are species."""
+    return (
+        Parameter("keep_bookkeeping", bool, False, "count Import, Respiration and the like as species", when=when),
+        Parameter("merge_similar", bool, False, "merge names that differ by a suffix or a misspelling", when=when),
+    )
+
+
 def check_is_path(parameter: str | None, value: str, names: Iterable[str]) -> None:
     """A bare word that names no file is more likely a mistyped name."""
     if not os.path.exists(resolve(value)) and not set(value) & set("./\\"):  # noqa: PTH110
@@ -28,10 +38,11 @@ def check_is_path(parameter: str | None, value: str, names: Iterable[str]) -> No
         raise InputError(f"{given} is not a known name, and no such file exists; {did_you_mean(value, names)}")
 
 
-def _checksum(path: Path) -> str:
+def checksum(*sources: str | Path | None) -> str:
     digest = hashlib.sha256()
-    for file in [path / "nodes.csv", path / "trophic.links.csv"] if path.is_dir() else [path]:
-        digest.update(file.read_bytes())
+    for path in map(resolve, filter(None, sources)):
+        for file in [path / "nodes.csv", path / "trophic.links.csv"] if path.is_dir() else [path]:
+            digest.update(file.read_bytes())
     return digest.hexdigest()
 
 
@@ -39,10 +50,18 @@ def load_table(source: str, path: str | Path, read: Callable[[str | Path, Readin
     """A published file is known to be read rightly, so only a user's own has notes."""
     reading = Reading(source)
     table = read(path, reading)
-    return Loaded({"table": table}, source, _checksum(resolve(path)), tuple(reading.notes) if source == path else ())
+    return Loaded({"table": table}, source, checksum(path), tuple(reading.notes) if source == path else ())
 
 
-def load_web(source: str, path: str | Path, rows: str | None, select: str | None) -> tuple[Loaded, Web]:
-    web = read_web_quietly(path, rows=rows, select=select)
+def load_matrix(source: str, path: str | Path, select: str | None) -> Loaded:
+    reading = Reading(source)
+    table, names = read_named_matrix(path, reading, select)
+    arrays = {"table": table} | ({"names": np.array(names)} if names else {})
+    return Loaded(arrays, source, checksum(path), tuple(reading.notes) if source == path else ())
+
+
+def load_web(source: str, path: str | Path, **options: Any) -> tuple[Loaded, Web]:
+    """`options` are those of `read_web`."""
+    web = read_web_quietly(path, **options)
     arrays = {"links": web.links, "names": np.array(web.names), "size": np.array(len(web.names))}
-    return Loaded(arrays, source, _checksum(resolve(path)), web.notes if source == path else ()), web
+    return Loaded(arrays, source, checksum(path), web.notes if source == path else ()), web

@@ -12,11 +12,11 @@ from foodweb.streams import Streams
 from sweeps.engine.batch import by_rule
 from sweeps.engine.experiment import Experiment, Output, Over, Parameter, apply, arguments
 from sweeps.engine.functions import Function
-from sweeps.engine.stacks import each, objects
+from sweeps.engine.stacks import Samples, each, objects
 from sweeps.engine.stages import Pipeline, Stage
 from sweeps.experiments import community
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.stages import of_size, regulation, staged
+from sweeps.experiments.stages import names, of_size, regulation, staged
 from sweeps.experiments.stages.products import Matrices, Webs, dense
 
 
@@ -38,6 +38,15 @@ def _with_set(M: Matrices, strength: Floats, regulated: Floats) -> Floats:
 
 def _levels(webs: Webs) -> Floats:
     return np.array([structure.trophic_levels(webs.links[k].adjacency()) for k in range(len(webs))])
+
+
+def _places(webs: Webs, rewire: str, size: int) -> np.ndarray:
+    """Stores have always had a cascade's own numbers here."""
+    return np.broadcast_to(np.arange(size), webs.places.shape) if rewire == "cascade" else webs.places
+
+
+def _by_name(product: str) -> Callable[[np.ndarray, Samples], Floats]:
+    return lambda members, samples: names.by_name(samples.get(product), members, samples, "species")
 
 
 def _check_strength(d: float, q: float | None) -> None:
@@ -70,8 +79,12 @@ _SEARCH = (
     Stage("evaluations", _of_search("evaluations"), output=Output("eigenvalue problems solved")),
     Stage("regulated", lambda regulated: regulated, output=Output("self-regulates", "float32", _MEMBER)),
     Stage("trophic_level", _levels, output=Output("trophic level", dims=_MEMBER)),
-    Stage("place", lambda webs: webs.places,
+    Stage("place", _places,
           output=Output("index of the species in the file as read", "float32", _MEMBER)),
+    Stage("regulated_by_name", _by_name("regulated"), output=Output(
+        "self-regulates", "float32", ("species",),
+        meaning="Whether a species is in the smallest stable set found. Its mean is how often that species is needed.")),
+    Stage("trophic_level_by_name", _by_name("trophic_level"), output=Output("trophic level", dims=("species",))),
 )
 # fmt: on
 
@@ -84,7 +97,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Experiment:
         pipeline,
         name="least_regulation",
         summary="The fewest self-regulating species that stabilise a matrix (Barabás et al. 2017, 7.4).",
-        inner={"member": pipeline.size},
+        inner={"member": pipeline.size, "species": names.species(before)},
         cost=by_rule(Over(("budget", *arguments(each_solve)), lambda v: v["budget"] * apply(each_solve, v))),
         memory=of_size(pipeline, community.memory),
         replicates=3,

@@ -38,7 +38,7 @@ def test_fluxweb(name, source, level, short, data):
     assert_close(state.flux, data / f"{name}_fluxes_{short}.csv", survey.names)
     assert_close(jacobian(state), data / f"{name}_jacobian_{short}_{source}.csv", survey.names)
     assert stability.abscissa(jacobian(state)) == 0
-    assert stability.least_s(jacobian(state), self_limitation(survey)) == 0
+    assert stability.least_s(jacobian(state), np.diag(self_limitation(survey))) == 0
     for row in pd.read_csv(data / f"{name}_reference.csv").query("efficiency_level == @short").itertuples():
         losses = replace(survey, loss=survey.loss / (1 if row.loss_per_biomass else survey.biomass))
         found = equilibrium(losses, level, "biomass" if row.biomass_preferences else "none")
@@ -64,7 +64,7 @@ def test_lovinkhoeve(data):
     M = jacobian(state, recycled=True)
     assert_close(state.flux, data / "lovinkhoeve_fluxes.csv", survey.names)
     assert_close(M, data / "lovinkhoeve_jacobian_s0_equilibrium.csv", survey.names)
-    assert stability.least_s(M, self_limitation(survey)) == pytest.approx(0.0098580454, abs=1e-10)
+    assert stability.least_s(M, np.diag(self_limitation(survey))) == pytest.approx(0.0098580454, abs=1e-10)
 
 
 @pytest.mark.parametrize("estimates", ["basic_estimates", "rpath_balanced"])
@@ -163,7 +163,7 @@ def test_units_change_no_verdict(seed):
         M, x = jacobian(equilibrium(survey, "predator"), own_diagonal=False), self_limitation(survey)
         neutral = np.triu(M, 1) - np.triu(M, 1).T
         found = [stability.abscissa(N) / time for N in (M, M - 50 * np.diag(x), neutral)]
-        return [*found, stability.least_s(M, x)]
+        return [*found, stability.least_s(M, np.diag(x))]
 
     assert verdicts(1, 1)[2] == 0
     for units in ((1e9, 1), (1, 1e-12), (1e-6, 1e9)):
@@ -172,12 +172,12 @@ def test_units_change_no_verdict(seed):
 
 def test_least_s_is_the_last_crossing():
     # Stable at s = 0. With s on the second species alone, the determinant 1 − s turns it unstable for good.
-    assert np.isnan(stability.least_s(np.array([[1.0, -3], [1, -2]]), np.array([0.0, 1])))
+    assert np.isnan(stability.least_s(np.array([[1.0, -3], [1, -2]]), np.diag([0.0, 1])))
     # Here the determinant is (s − 1)(s/10 − 0.4), so it is stable below 1, unstable up to 4, and then stable again.
     M = np.array([[-2.0, 1], [-1.8, 0.7]])
     assert stability.abscissa(M) < 0
-    assert stability.least_s(M, np.array([1, 0.1])) == pytest.approx(4)
-    assert np.isnan(stability.least_s(np.zeros((2, 2)), np.array([1.0, 0])))
+    assert stability.least_s(M, np.diag([1, 0.1])) == pytest.approx(4)
+    assert np.isnan(stability.least_s(np.zeros((2, 2)), np.diag([1.0, 0])))
 
 
 def test_press_is_the_shift_of_the_equilibrium():

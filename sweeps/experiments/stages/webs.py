@@ -1,26 +1,26 @@
 """Who eats whom: the stages that make the product `webs`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
-from foodweb import published, stacks, structure
+from foodweb import nulls, published, stacks, structure
 from foodweb import webs as models
 from foodweb.errors import InputError
-from foodweb.readers import quantities
 from foodweb.stacks import WebStack
 from foodweb.streams import Streams
 from foodweb.structure import cleaning_report
 from foodweb.webs import Links
-from sweeps.engine.experiment import Input, Loaded, Parameter, When
-from sweeps.engine.stacks import Unmade
+from sweeps.engine.experiment import Input, Loaded, Over, Parameter, When
+from sweeps.engine.stacks import Unmade, each
 from sweeps.engine.stages import Stage
-from sweeps.experiments.files import check_is_path, how_to_read, load_table, load_web
+from sweeps.experiments.files import check_is_path, how_to_name, how_to_read, load_matrix, load_web
 from sweeps.experiments.stages.products import Webs
 
 BUILT = When("without matrix", lambda matrix: matrix is None)
+_READING = ("web", "rows", "select", "keep_bookkeeping", "merge_similar")
 
 
 def _model(name: str, method: str, *, ordered: bool = True, sort: bool = False) -> Stage:
@@ -71,20 +71,21 @@ def _matrix_file(matrix: str | None, select: str | None) -> Loaded | None:
     if matrix is None:
         return None
     if matrix in published.MATRICES:
-        return load_table(matrix, published.fetch(published.MATRICES[matrix]), quantities.read_community_matrix)
+        return load_matrix(matrix, published.fetch(published.MATRICES[matrix]), None)
     check_is_path("matrix", matrix, published.MATRICES)
-    return load_table(matrix, matrix, partial(quantities.read_community_matrix, select=select))
+    return load_matrix(matrix, matrix, select)
 
 
 def _of_matrix(matrix_file: Loaded) -> Webs:
     return Webs.of(WebStack.of([structure.links_of_matrix(matrix_file.arrays["table"])]), True)
 
 
-def _web_file(names: Sequence[str], web: str, rows: str | None, select: str | None) -> Loaded:
+def _web_file(names: Sequence[str], values: Mapping[str, Any]) -> Loaded:
+    web, options = values["web"], {name: values[name] for name in _READING[1:]}
     if web in published.WEBS:
-        return load_web(web, published.fetch(published.WEBS[web]), "resources", None)[0]
+        return load_web(web, published.fetch(published.WEBS[web]), rows=options["rows"] or "resources")[0]
     check_is_path("web", web, names)
-    loaded, read = load_web(web, web, rows, select)
+    loaded, read = load_web(web, published.EXAMPLE_LINKS if web == published.EXAMPLE else web, **options)
     removed = cleaning_report(read.links, len(read.names))
     if len(read.names) - removed["isolated species"] < 2:
         raise InputError(f"{web} has no link between two species; check that it is the right file")
@@ -105,18 +106,38 @@ def _linked_species(web_file: Loaded) -> int:
 
 
 def _as_cascade(webs: Webs, streams: Streams) -> Webs:
-    return Webs.of(
-        WebStack.of([structure.rewired_as_cascade(webs.links[k], rng) for k, rng in enumerate(streams)]), True
-    )
+    each_web = [webs.links[k] for k in range(len(webs))]
+    drawn = [structure.rewired_as_cascade(links, rng) for links, rng in zip(each_web, streams, strict=True)]
+    orders = [nulls.cascade_order(np.bincount(x.consumer, minlength=x.S), np.arange(x.S)) for x in each_web]
+    return Webs.of(WebStack.of(drawn), True, np.take_along_axis(webs.places, np.array(orders), axis=1))
+
+
+def _rewired(webs: Webs, rewire: str, streams: Streams) -> Webs:
+    def one(k: int, rng: np.random.Generator) -> Links:
+        links = webs.links[k]
+        resource, consumer = nulls.simple_web(links.adjacency(), rewire, rng).nonzero()
+        return Links(links.S, resource, consumer, links.acts)
+
+    links, orders = stacks.in_trophic_order(WebStack.of(each(one, range(len(webs)), streams)))
+    return Webs.of(links, rewire == "niche" or webs.ordered & (rewire == "curveball"), np.take_along_axis(webs.places, orders, axis=1))
+
+
+def _may_become_cascade(web: str) -> bool:
+    return web == "niche" or web not in models.MODELS
+
+
+def _check_cascade(web: str, rewire: str) -> str | None:
+    is_idle = rewire == "cascade" and not _may_become_cascade(web)
+    return f"rewire=cascade has no effect on web={web}: it applies to niche, published and your own webs" * is_idle
 
 
 def sources(own: Sequence[Stage] = ()) -> list[Stage]:
     """A ready matrix, a web from a file, the models, and a user's own. Just one is active in any cell."""
     drawn = [replace(stage, active=BUILT.rule, size=stage.size or (lambda S: S)) for stage in (*MODELS, *own)]
     generated = [stage.choice[1] for stage in drawn if stage.choice]
-    names = (*generated[: len(MODELS)], *published.WEBS)
+    names = (*generated[: len(MODELS)], *published.WEBS, published.EXAMPLE)
     known = (*names, *generated)
-    rows, select = how_to_read(When("to a web from your own file", lambda web: web not in known))
+    rows, select = how_to_read(When("to a published web or your own file", lambda web: web not in generated))
     own_file = When(
         "to a web or matrix from your own file",
         lambda matrix, web: web not in known or matrix not in (None, *published.MATRICES),
@@ -142,6 +163,7 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
                 Parameter("web", str, "random", "food web", choices=names, path=True, when=BUILT, receives=("rng",)),
                 rows,
                 replace(select, when=own_file),
+                *how_to_name(When("to a web from your own file", lambda web: web not in known)),
                 Parameter("S", int, 100, "species", low=2, high=1e9, when=to_generated),
                 Parameter("C", float, 0.2, "connectance, L / (S(S−1)/2)", low=0, high=1, when=to_generated),
                 Parameter("reject", bool, True, "redraw a web until it is connected and has L within 2 sd of its aim",
@@ -149,8 +171,8 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
             ),
             inputs={
                 "web_file": Input(
-                    lambda web, rows, select: None if web in generated else _web_file(names, web, rows, select),
-                    ("web", "rows", "select"),
+                    Over(_READING, lambda values: None if values["web"] in generated else _web_file(names, values)),
+                    _READING,
                 )
             },
             size=_linked_species,
@@ -161,25 +183,19 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
     ]
 
 
+REWIRED = {
+    "curveball": "Curveball trades give webs in which every species has as many resources and consumers as before "
+                 "(Strona et al. 2014).",
+    "cascade": "A rewired web is a random cascade with the same consumer degrees (Allesina et al. 2015, Note 4).",
+    "niche": "Niche webs have the same numbers of species and links (Williams & Martinez 2000).",
+    "random": "Random webs have the same numbers of species and links.",
+}
+_REWIRE = Parameter("rewire", str, "none", "replace the web by one like it", choices=nulls.REWIRINGS, when=BUILT)
 REWIRING = (
-    Stage(
-        "rewire",
-        _as_cascade,
-        "webs",
-        choice=("rewire", "cascade"),
-        parameters=(
-            Parameter(
-                "rewire",
-                str,
-                "none",
-                "replace the web by a cascade with its consumer degrees",
-                choices=("none", "cascade"),
-                when=When(
-                    "to niche, published and your own webs", lambda web: web == "niche" or web not in models.MODELS
-                ),
-            ),
-        ),
-        method="A rewired web is a random cascade with the same consumer degrees (Allesina et al. 2015, Note 4).",
-    ),
+    Stage("rewire", lambda: None, parameters=(_REWIRE,), keyed=(), checks=(_check_cascade,)),
+    Stage("rewire", _as_cascade, "webs", choice=("rewire", "cascade"), active=_may_become_cascade,
+          method=REWIRED["cascade"]),
+    *(Stage("rewire", _rewired, "webs", choice=("rewire", model), method=words)
+      for model, words in REWIRED.items() if model != "cascade"),
 )
 # fmt: on
