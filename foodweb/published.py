@@ -27,10 +27,10 @@ WEBS_WITH_MASSES = {
     if path.endswith("/data.txt")
 }
 
-EXAMPLE = "lake"
+EXAMPLE = "invented_lake"
 """An invented web with biomasses. It ships with the package."""
 EXAMPLE_LINKS, EXAMPLE_NODES = (
-    Path(__file__).parent / "measured" / "example" / f"{EXAMPLE}_{part}.csv" for part in ("links", "nodes")
+    Path(__file__).parent / "measured" / "example" / f"lake_{part}.csv" for part in ("links", "nodes")
 )
 
 

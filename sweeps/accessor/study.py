@@ -39,6 +39,43 @@ class StudyAccessor:
         """
         return statistics.threshold(self._dataset, along, of, level)
 
+    def contrast(
+        self, along: str, against: Any = "none", of: str | None = None, confidence: float = 0.95
+    ) -> xr.Dataset:
+        """Compare each label of an axis with one of them: null models with the web, or deletions with none.
+
+        Parameters
+        ----------
+        along : str
+            The axis, such as "rewire", "shuffle" or "without".
+        against : label, default "none"
+            The reference on that axis.
+        of : str, optional
+            Any real measure. By default the abscissa, or else the first measure of stability that the study has.
+        confidence : float, default 0.95
+            Of the interval.
+
+        Returns
+        -------
+        xarray.Dataset
+            For each other label and each cell: the `mean`, the `reference`'s mean, their `difference`, the `low` and
+            `high` ends of its t interval over replicates, and the `share` of the `count` samples that are at least
+            as stable as the reference, as (1 + those) / (1 + count). A small share means more stable than chance.
+
+        Examples
+        --------
+        >>> import sweeps
+        >>> ds = sweeps.run_study(
+        ...     experiment="measured", web="invented_lake", s=0.1, without="pike", replicates=1,
+        ...     out="pike.zarr", cluster="serial", progress=False,
+        ... )
+        >>> ds.study.contrast("without", of="total_flux").difference.to_series().round(2).to_dict()
+        {'pike': -0.08}
+        """
+        from sweeps.analysis.contrast import contrast
+
+        return contrast(self._dataset, along, against, of, confidence)
+
     def table(self) -> pd.DataFrame:
         """One row for each sample that is done, and a column for each axis and each scalar measure."""
         return export.table(self._dataset)

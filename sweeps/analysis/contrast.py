@@ -45,7 +45,10 @@ def _difference(others: xr.DataArray, own: xr.DataArray, confidence: float) -> d
     from scipy import special
 
     others, own = (mean(x, [DRAW]) if DRAW in x.dims else x for x in (others, own))
-    others, own = (x if REPLICATE in x.dims else x.drop_vars(REPLICATE, errors="ignore").expand_dims(REPLICATE) for x in (others, own))
+    others, own = (
+        x if REPLICATE in x.dims else x.drop_vars(REPLICATE, errors="ignore").expand_dims(REPLICATE)
+        for x in (others, own)
+    )
     centres = [mean(x, [REPLICATE]) for x in (others, own)]
     counts = [x.count(REPLICATE) for x in (others, own)]
     # Each replicate's part in the error of a mean, so that the parts of a pair can cancel.
@@ -68,13 +71,16 @@ def _difference(others: xr.DataArray, own: xr.DataArray, confidence: float) -> d
     }
 
 
-def _share(dataset: xr.Dataset, along: str, against: Any, of: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """Each sample is held against the same replicate of the reference, or else against the reference's mean."""
+def _share(dataset: xr.Dataset, along: str, against: Any, of: str, side: int = 1) -> tuple[xr.DataArray, xr.DataArray]:
+    """The share that are at least as stable, or with `side` −1 at most as stable, and their count.
+
+    Each sample is held against the same replicate of the reference, or else against the reference's mean.
+    """
     judged = of if of in _SIGNS else next((name for name in _SIGNS if name in dataset.data_vars), of)
     data = dataset[judged].astype(float)
     if judged in _UNBOUNDED and STATUS in dataset:
         data = data.where(data.notnull() | (dataset[STATUS] != DONE), 1e200)
-    others, own = split(_SIGNS.get(judged, 1) * data, along, against)
+    others, own = split(side * _SIGNS.get(judged, 1) * data, along, against)
     dims = sample_dims(others)
     own = own.fillna(mean(own, dims))
     count, as_stable = (others.notnull() & own.notnull()).sum(dims), (others <= own + _TIE * abs(own)).sum(dims)
@@ -142,16 +148,18 @@ def ranking(dataset: xr.Dataset) -> pd.DataFrame | None:
 
 
 def _against_nulls(dataset: xr.Dataset, along: str, of: str) -> str | None:
-    found = contrast(alone(dataset, along), along, of=of)
-    cells = [dim for dim in found["share"].dims if dim != along]
-    shares = mean(found["share"], cells).to_series().dropna()
+    above, below = (_share(alone(dataset, along), along, NONE, of, side)[0] for side in (1, -1))
+    cells = [dim for dim in above.dims if dim != along]
+    shares, opposite = (mean(x, cells).to_series().dropna() for x in (above, below))
     if shares.empty:
         return None
-    pooled = any(found.sizes[dim] > 1 for dim in cells)
+    pooled = any(above.sizes[dim] > 1 for dim in cells)
     listed = ", ".join(f"{label} {share:.1%}" for label, share in shares.items())
     what = "null webs" if along == "rewire" else "shuffled matrices"
-    beaten, unbeaten = (" and ".join(shares.index[which]) for which in (shares < 0.05, shares > 0.95))
-    verdicts = [f"{word} stable than chance against {names}" for word, names in (("more", beaten), ("less", unbeaten)) if names]
+    beaten, unbeaten = (" and ".join(shares.index[which]) for which in (shares < 0.05, opposite < 0.05))
+    verdicts = [
+        f"{word} stable than chance against {names}" for word, names in (("more", beaten), ("less", unbeaten)) if names
+    ]
     verdict = " and ".join(verdicts) or f"neither clearly more nor less stable than its {what}"
     return (
         f"{'Averaged over the other axes, the' if pooled else 'The'} web is {verdict}: by {of}, the share of {what} "

@@ -11,7 +11,18 @@ from sweeps.engine.experiment import Experiment, Loaded
 from sweeps.engine.functions import Function
 from sweeps.engine.stages import Pipeline, Stage
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.stages import critical, effects, measures, names, nulls, of_size, regulation, staged, theories, webs
+from sweeps.experiments.stages import (
+    critical,
+    effects,
+    measures,
+    names,
+    nulls,
+    of_size,
+    regulation,
+    staged,
+    theories,
+    webs,
+)
 from sweeps.experiments.stages.abundances import ABUNDANCES
 
 

@@ -25,7 +25,9 @@ from sweeps.experiments.stages.products import Webs
 _WEB = ("web", "rows", "select", "keep_bookkeeping", "merge_similar", "masses")
 
 
-def _file(web: str, rows: str | None, select: str | None, keep_bookkeeping: bool, merge_similar: bool, masses: str | None) -> Loaded:
+def _file(
+    web: str, rows: str | None, select: str | None, keep_bookkeeping: bool, merge_similar: bool, masses: str | None
+) -> Loaded:
     path: Any = web
     mass_path: Any = masses
     if web in published.WEBS_WITH_MASSES:

@@ -83,7 +83,7 @@ _SEARCH = (
           output=Output("index of the species in the file as read", "float32", _MEMBER)),
     Stage("regulated_by_name", _by_name("regulated"), output=Output(
         "self-regulates", "float32", ("species",),
-        meaning="Whether a species is in the smallest stable set found. Its mean is how often that species is needed.")),
+        meaning="Whether a species is in the smallest stable set found. Its mean is how often it is needed.")),
     Stage("trophic_level_by_name", _by_name("trophic_level"), output=Output("trophic level", dims=("species",))),
 )
 # fmt: on

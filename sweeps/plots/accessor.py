@@ -48,6 +48,32 @@ class Plots:
         """The distribution of a measure in each cell."""
         return clouds.histogram(self._dataset, of)
 
+    def contrast(
+        self, along: str, of: str | None = None, hue: str | None = None, ax: Any = None, against: Any = "none"
+    ) -> Figure:
+        """Draw a web against its null models, or its species ranked by what their deletion does.
+
+        Parameters
+        ----------
+        along : str
+            The axis, such as "rewire", "shuffle" or "without". The other two of these are held at "none".
+        of : str, optional
+            The measure; by default the abscissa.
+        hue : str, optional
+            An axis to colour by.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, if the plot has one panel.
+        against : label, default "none"
+            The reference, which is drawn as a dashed line.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from sweeps.plots.contrast import contrast
+
+        return contrast(self._dataset, along, of, hue, ax, against)
+
     def spectrum(self, /, **cell: Any) -> Figure:
         """One sample's eigenvalues, with the ellipse, eyeball circle, outliers and resolvent boundary."""
         from sweeps.analysis.regenerate import matrix

@@ -61,7 +61,7 @@ ASYMMETRY = Stage(
 )
 _SHUFFLE = Parameter("shuffle", str, "none", "permute the entries off the diagonal", choices=nulls.SHUFFLES)
 SHUFFLING = (
-    Stage("shuffle", lambda: None, parameters=(_SHUFFLE,), keyed=()),
+    Stage("shuffle", lambda: None, "nothing", parameters=(_SHUFFLE,), keyed=()),
     *(Stage("shuffle", _shuffled, "M", choice=("shuffle", kind), method=f"{words} (Jacquet et al. 2016).")
       for kind, words in _SHUFFLES.items()),
 )
@@ -72,7 +72,7 @@ def deletion(species: Rule, applies: Rule = lambda without: without != "none") -
     without = Parameter("without", str, "none", "species to delete: names, or `each`", expand=species)
     check = Over(("without", *arguments(species)), partial(_check_species, species))
     return [
-        Stage("without", lambda: None, parameters=(without,), keyed=(), checks=(check,)),
+        Stage("without", lambda: None, "nothing", parameters=(without,), keyed=(), checks=(check,)),
         Stage("links_left", _links_left, active=applies),
         Stage("without", _deleted, "M", active=applies, size=lambda size_before: size_before - 1,
               method="A species is deleted by removing its row and its column from the matrix."),

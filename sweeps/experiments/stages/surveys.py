@@ -107,7 +107,9 @@ def _rows(survey: np.ndarray, detritus: str) -> Booleans:
 
 def _jacobians(state: np.ndarray, survey: np.ndarray, detritus: str, own_diagonal: bool) -> Floats:
     kept = np.ix_(*[_rows(survey, detritus)] * 2)
-    return np.array([fluxes.jacobian(x, recycled=detritus == "recycled", own_diagonal=own_diagonal)[kept] for x in state])
+    return np.array(
+        [fluxes.jacobian(x, recycled=detritus == "recycled", own_diagonal=own_diagonal)[kept] for x in state]
+    )
 
 
 def _limited(M: Floats, survey: np.ndarray, detritus: str, s: Floats) -> Floats:
@@ -159,10 +161,10 @@ STAGES = (
     Stage(
         "web", lambda survey_file: objects([_as_read(survey_file)]), "survey", keyed=(),
         parameters=(
-            Parameter("web", str, None, "links or preferences, an Ecopath diet table, a SCOR file or a cheddar community",
+            Parameter("web", str, None, "links or preferences, Ecopath's diets, a SCOR file or a cheddar community",
                       choices=(published.EXAMPLE,), path=True, required=True),
-            Parameter("nodes", str, None, "table of name, biomass, and loss or body_mass, or Ecopath's basic estimates; "
-                      "null takes what web holds", path=True),
+            Parameter("nodes", str, None, "table of name, biomass, and loss or body_mass, or Ecopath's basic "
+                      "estimates; null takes what web holds", path=True),
             *files.how_to_read(_own),
             *files.how_to_name(_own),
         ),
@@ -190,7 +192,7 @@ STAGES = (
         ),
         method="After a deletion, consumers that are left without food go too, and the fluxes are solved again.",
     ),
-    Stage("rewire", lambda: None, parameters=(_REWIRE,)),
+    Stage("rewire", lambda: None, "nothing", parameters=(_REWIRE,)),
     *(
         Stage("rewire", _rewired, "survey", choice=("rewire", model),
               method=f"{words} Only webs whose fluxes can balance are drawn.")

@@ -84,8 +84,9 @@ def _web_file(names: Sequence[str], values: Mapping[str, Any]) -> Loaded:
     web, options = values["web"], {name: values[name] for name in _READING[1:]}
     if web in published.WEBS:
         return load_web(web, published.fetch(published.WEBS[web]), rows=options["rows"] or "resources")[0]
-    check_is_path("web", web, names)
-    loaded, read = load_web(web, published.EXAMPLE_LINKS if web == published.EXAMPLE else web, **options)
+    path = published.EXAMPLE_LINKS if web == published.EXAMPLE else web
+    check_is_path("web", str(path), names)
+    loaded, read = load_web(web, path, **options)
     removed = cleaning_report(read.links, len(read.names))
     if len(read.names) - removed["isolated species"] < 2:
         raise InputError(f"{web} has no link between two species; check that it is the right file")
@@ -119,7 +120,11 @@ def _rewired(webs: Webs, rewire: str, streams: Streams) -> Webs:
         return Links(links.S, resource, consumer, links.acts)
 
     links, orders = stacks.in_trophic_order(WebStack.of(each(one, range(len(webs)), streams)))
-    return Webs.of(links, rewire == "niche" or webs.ordered & (rewire == "curveball"), np.take_along_axis(webs.places, orders, axis=1))
+    return Webs.of(
+        links,
+        rewire == "niche" or webs.ordered & (rewire == "curveball"),
+        np.take_along_axis(webs.places, orders, axis=1),
+    )
 
 
 def _may_become_cascade(web: str) -> bool:
@@ -185,17 +190,26 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
 
 REWIRED = {
     "curveball": "Curveball trades give webs in which every species has as many resources and consumers as before "
-                 "(Strona et al. 2014).",
+    "(Strona et al. 2014).",
     "cascade": "A rewired web is a random cascade with the same consumer degrees (Allesina et al. 2015, Note 4).",
     "niche": "Niche webs have the same numbers of species and links (Williams & Martinez 2000).",
     "random": "Random webs have the same numbers of species and links.",
 }
 _REWIRE = Parameter("rewire", str, "none", "replace the web by one like it", choices=nulls.REWIRINGS, when=BUILT)
 REWIRING = (
-    Stage("rewire", lambda: None, parameters=(_REWIRE,), keyed=(), checks=(_check_cascade,)),
-    Stage("rewire", _as_cascade, "webs", choice=("rewire", "cascade"), active=_may_become_cascade,
-          method=REWIRED["cascade"]),
-    *(Stage("rewire", _rewired, "webs", choice=("rewire", model), method=words)
-      for model, words in REWIRED.items() if model != "cascade"),
+    Stage("rewire", lambda: None, "nothing", parameters=(_REWIRE,), keyed=(), checks=(_check_cascade,)),
+    Stage(
+        "rewire",
+        _as_cascade,
+        "webs",
+        choice=("rewire", "cascade"),
+        active=_may_become_cascade,
+        method=REWIRED["cascade"],
+    ),
+    *(
+        Stage("rewire", _rewired, "webs", choice=("rewire", model), method=words)
+        for model, words in REWIRED.items()
+        if model != "cascade"
+    ),
 )
 # fmt: on
