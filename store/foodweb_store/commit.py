@@ -40,7 +40,7 @@ _OTHER = {"default": "v2", "v2": "default"}
 def _settled(layout: Layout, old: Reader | None, companions: Companions) -> Layout:
     """The layout with its folders, and with key encodings under which no changed chunk has an old name."""
     before = old.layout if old else None
-    kept = [name for name in (*before.axes, *before.inner, *before.variables)] if before else []
+    kept = [*before.axes, *before.inner, *before.variables] if before else []
     folders = {name: before.folder(name) for name in kept} if before else {}
     if old and old.confused:  # Their folder is left as it is, under no name.
         folders = {"?" * (name in old.confused) + name: folder for name, folder in folders.items()}

@@ -175,7 +175,7 @@ def open_store(location: Location) -> Reader | None:
     """The store; or None where there is nothing, or only what a writer that died at once has left."""
     with location.reaching():
         if (content := location.read(ROOT)) is None:
-            keys = [key for key in location.keys() if not (LOCK_KEY.fullmatch(key) or _LITTER.fullmatch(key))]
+            keys = [key for key in location.keys("") if not (LOCK_KEY.fullmatch(key) or _LITTER.fullmatch(key))]
             if CLAIM in keys or not (keys or location.is_file()):
                 return None
             content = location.read(ROOT)  # A writer may have finished creating it in between.

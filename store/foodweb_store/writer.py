@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,10 @@ def by_block(layout: Layout, positions: Positions) -> Iterator[tuple[Block, np.n
     order = np.argsort(numbers, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else ():
         yield tuple(map(int, np.unravel_index(numbers[rows[0]], layout.block_counts))), rows, within[rows]
+
+
+def _corner(rows: np.ndarray, shape: tuple[int, ...]) -> Any:
+    return (rows, *map(slice, shape))
 
 
 @dataclass
@@ -67,7 +72,7 @@ class Writer:
         inner = self.layout.inner_shape(name)
         found = chunks.blank((len(positions[0]), *inner), self.layout.arrays[name].dtype)
         for block, rows, within in by_block(self.layout, positions):
-            found[rows] = self.rows(name, block)[(within, *map(slice, inner))]
+            found[rows] = self.rows(name, block)[_corner(within, inner)]
             self.relieve()
         return found
 
@@ -99,7 +104,7 @@ class Writer:
         if chunk.ndim > 1:
             values = values.reshape(values.shape + (1,) * (chunk.ndim - values.ndim))
             chunk[within] = chunks.blank((), self.layout.arrays[name].dtype)
-        chunk[(within, *map(slice, values.shape[1:]))] = values
+        chunk[_corner(within, values.shape[1:])] = values
 
     def put_block(self, block: Block, contents: Mapping[str, bytes]) -> None:
         """A whole block, as another process has encoded it."""

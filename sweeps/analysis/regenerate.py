@@ -50,7 +50,7 @@ def _with_code(grid: Grid, code: Any) -> Grid:
         sources = [x for x in given if old.name == getattr(x, "__name__", str(x).rpartition(":")[2])]
         if old.role != "measures" and (sources or code is True):
             new = load(sources[0] if sources else old.label, old.role, grid.experiment.by_name[old.role].receives or ())
-            functions[n] = replace(old, code=new.code, scope=new.scope)
+            functions[n] = replace(old, code=new.code, folder=new.folder)
     experiment = with_free(grid.experiment.extend(tuple(functions)), grid.experiment.free)
     return replace(grid, experiment=replace(experiment, inner=grid.experiment.inner))
 

@@ -129,7 +129,8 @@ def _parsed(text: str) -> tuple[Any, tuple[str, ...]]:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         hint = "write == to compare" if re.search(r"(?<![<>=!])=(?!=)", plain) else _ALLOWED
         raise InputError(f"it is not a formula; {hint}") from None
-    _checked(tree, names := [])
+    names: list[str] = []
+    _checked(tree, names)
     return tree, tuple(dict.fromkeys(names))
 
 
@@ -139,7 +140,8 @@ def _value(node: Any, look_up: Callable[[str], Any]) -> Any:
 
     match node:
         case ast.Constant():
-            return node.value if isinstance(node.value, str) else float(min(node.value, math.inf, 1e308))
+            value: Any = node.value
+            return value if isinstance(value, str) else float(min(value, 1e308))
         case ast.Name():
             return _CONSTANTS[node.id] if node.id in _CONSTANTS else look_up(node.id)
         case ast.BinOp():

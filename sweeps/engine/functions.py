@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +13,17 @@ from sweeps.engine.experiment import Parameter, Value
 
 class BadReturn(InputError):
     """A user's function returned what cannot be used."""
+
+
+class Folder(Protocol):
+    """The files beside a function."""
+
+    def scope(self) -> AbstractContextManager[None]:
+        """Within it they can be imported, and those that are read are noted."""
+
+    def files_read(self) -> dict[str, str]: ...
+
+    def digest(self, name: str) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -32,8 +43,7 @@ class Function:
     """A digest of its code and of what that uses."""
     code: Callable[..., Any] | None = None
     """None for one that only a store names."""
-    scope: Callable[[], AbstractContextManager[Any]] = field(default=nullcontext)
-    """Within it, the files beside the function can be imported."""
+    folder: Folder | None = None
     summary: str = ""
     shared: tuple[str, ...] = ()
     """Those of its arguments that are parameters of the experiment already."""
@@ -41,6 +51,9 @@ class Function:
     @property
     def name(self) -> str:
         return self.title.rpartition(".")[2]
+
+    def scope(self) -> AbstractContextManager[None]:
+        return self.folder.scope() if self.folder else nullcontext()
 
     def __call__(self, values: Mapping[str, Any], **received: Any) -> Any:
         if self.code is None:

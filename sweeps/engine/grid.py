@@ -97,7 +97,7 @@ class Grid:
         declared = {dim: self.experiment.inner[dim] for output in self.outputs.values() for dim in output.dims}
         found: dict[str, Sequence[Value]] = {}
         for dim, labels in declared.items():
-            each = list(self.results(labels)) if callable(labels) else [labels]
+            each: list[Any] = list(self.results(labels)) if callable(labels) else [labels]
             named = [label for labels in each if not isinstance(labels, int | np.integer) for label in labels]
             found[dim] = labels if not callable(labels) else tuple(dict.fromkeys(named)) or range(max(each))
         return found

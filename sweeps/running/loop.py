@@ -74,19 +74,14 @@ class Pace:
 
 
 class Run:
-    """`make_room` is shown each result's values first, and may reshape the store for them."""
+    """`prepare_for` is shown each result before it is stored, and may reshape the store for it."""
 
     def __init__(
-        self,
-        space: Space,
-        writer: Writer,
-        make_room: Callable[[dict[str, np.ndarray]], None],
-        report: Callable[[Progress], None],
-        tell: Callable[[str], None],
+        self, space: Space, writer: Writer, prepare_for: Callable[[Result], None], report: Callable[[Progress], None]
     ) -> None:
-        self.space, self.writer, self.make_room, self.report, self.tell = space, writer, make_room, report, tell
+        self.space, self.writer, self.prepare_for, self.report = space, writer, prepare_for, report
         self.suspects: deque[Task] = deque()
-        self.pace, self.told = Pace(), set[str]()
+        self.pace = Pace()
         self.flying = self.done = self.failed = self.computed = self.slots = 0
         self.flushed, self.alone, self.compiling = 0.0, False, False
 
@@ -147,17 +142,15 @@ class Run:
 
     def _store(self, task: Task, result: Result) -> None:
         finished = task.part(0, result.count)
-        self.make_room(result.values)
-        self.writer.put(self.space.positions(self.space.index(finished.numbers)), result.values, result.messages)
+        self.prepare_for(result)
+        self.writer.put(
+            self.space.positions(self.space.index(np.asarray(finished.numbers))), result.values, result.messages
+        )
         self.pace.record(finished.cost, result.seconds)
         self.done, self.compiling = self.done + result.count, False
         self.failed += 0 if result.messages is None else int(np.count_nonzero(result.messages))
         if result.count < len(task):
             self.planner.waiting.appendleft(task.part(result.count))
-        for note in result.notes:
-            if note not in self.told:
-                self.told.add(note)
-                self.tell(note)
 
     def _on_compiling(self) -> None:
         self.compiling = True

@@ -1,11 +1,11 @@
-"""What runs on a worker. It reads no file and writes none, so it needs no shared file system."""
+"""What runs on a worker. It needs no file but those that a user's function opens."""
 
 import hashlib
 import pickle
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -14,7 +14,6 @@ import numpy as np
 import scipy
 
 import foodweb
-import sweeps
 from foodweb.kernels import announcing
 from sweeps.engine.batch import Batch, Memo, joined
 from sweeps.engine.grid import Grid
@@ -35,14 +34,16 @@ class Result:
     messages: np.ndarray | None
     seconds: float
     notes: tuple[str, ...] = ()
+    files: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By the title of a user's function, the digests of the files that it was newly seen to read."""
 
 
 @cache
 def _code() -> str:
     """Installs from git share a version number, so the code itself is hashed too."""
     digest = hashlib.sha256()
-    for package in (foodweb, sweeps):
-        for path in sorted(Path(package.__path__[0]).rglob("[!.]*.py"), key=Path.as_posix):
+    for package in (Path(foodweb.__file__).parent, Path(__file__).parents[1]):
+        for path in sorted(package.rglob("[!.]*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{metadata.version('foodweb-sweeps')}+{digest.hexdigest()[:8]}"
 
@@ -88,6 +89,7 @@ def perform(
         messages if any(batch.errors for batch in batches) else None,
         time.perf_counter() - began,
         tuple({note: None for batch in batches for note in batch.notes}),
+        {f.title: read for f in grid.experiment.functions if f.folder and (read := f.folder.files_read())},
     )
 
 

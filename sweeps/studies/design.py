@@ -188,7 +188,10 @@ def grid_of(experiment: Experiment, config: Mapping[str, Any], measures: tuple[s
     design, points = _points(keys, settings, seed)
     if points and POINT in (*experiment.by_name, *measures):
         raise InputError("intervals make a dimension called point, which your function uses too; rename yours")
-    axes = ({CASE: tuple(cases)} if cases else {}) | {POINT: range(len(x)) for x in points.values()} | axes  # type: ignore[assignment]
+    if points:
+        axes = {POINT: range(len(next(iter(points.values())))), **axes}
+    if cases:
+        axes = {CASE: tuple(cases), **axes}
     axes[REPLICATE] = range(single(config, "replicates", int, experiment.replicates, low=1, high=1e9))
     if (draws := single(config, "draws", int, 1, low=1, high=1e9)) > 1:
         if DRAW not in experiment.nesting:

@@ -11,8 +11,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from foodweb.errors import InputError
 from foodweb.kernels import announcing
 from foodweb_store.commit import commit, repair
@@ -28,6 +26,7 @@ from sweeps.running.executors import ClusterLost
 from sweeps.running.loop import Run
 from sweeps.running.progress import COMPILING, display
 from sweeps.running.space import Space
+from sweeps.running.worker import Result
 from sweeps.studies import checks, record, shaping
 from sweeps.studies.extension import Fit, fit
 from sweeps.studies.passes import passes
@@ -116,8 +115,8 @@ def prepare(config: Mapping[str, Any]) -> Prepared:
     """Every check that needs no lock and no worker. Nothing is written."""
     out = store_path(config)
     if out.lower().endswith(EXPORTS) and not Path(out).is_dir():
-        store = f"{out.rpartition('.')[0]}.zarr"
-        raise InputError(f"out is a store, not a table; run with out={store}, and then `foodweb export {store} {out}`")
+        name = f"{out.rpartition('.')[0]}.zarr"
+        raise InputError(f"out is a store, not a table; run with out={name}, and then `foodweb export {name} {out}`")
     with as_bad_input(), (location := Location(out)).reaching():
         store = open_store(location)
     with as_bad_input():
@@ -140,24 +139,23 @@ class _Keeper:
     def __init__(self, prepared: Prepared, location: Location, tell: Callable[[str], None]) -> None:
         self.study, self.location, self.whole, self._tell = prepared.study, location, prepared.fitted.whole, tell
         self.notes = list(self.study.notes)
+        self.files = record.files_now(prepared.store.attributes if prepared.store else {}, self.whole.experiment)
 
     def commit(self, old: Reader | None, layout: Layout, places: Mapping[str, Any]) -> Reader:
         study, grid = self.study, with_measures(self.whole, tuple(layout.variables))
-        described = record.Described(
-            study.description, study.figure, tuple(self.notes), study.precision, study.keeps_all
-        )
+        notes, kept = tuple(self.notes), (study.precision, study.keeps_all)
+        described = record.Described(study.description, study.figure, notes, *kept, files=self.files)
         attributes = record.attributes(grid, study.out, old.attributes if old else {}, described)
         return commit(self.location, old, layout, attributes, record.blobs(grid), places, shaping.companions(grid))
 
-    def make_room(self, writer: Writer, values: Mapping[str, np.ndarray]) -> None:
-        if layout := shaping.grown(writer.layout, self.whole, values):
-            writer.switch(lambda old: self.commit(old, layout, {}))
-
-    def tell(self, writer: Writer, note: str) -> None:
-        self._tell(note)
-        self.notes.append(note)
-        if note not in json.loads(writer.store.attributes["notes"]):
-            writer.switch(lambda old: self.commit(old, old.layout, {}))
+    def prepare_for(self, writer: Writer, result: Result) -> None:
+        layout, before = shaping.grown(writer.layout, self.whole, result.values), json.dumps(self.files)
+        for note in (notes := [note for note in result.notes if note not in self.notes]):
+            self._tell(note)
+        self.notes += notes
+        self.files |= {title: {**self.files.get(title, {}), **files} for title, files in result.files.items()}
+        if layout or notes or json.dumps(self.files) != before:
+            writer.switch(lambda old: self.commit(old, layout or old.layout, {}))
 
 
 def run(config: Mapping[str, Any], client: Any, tell: Callable[[str], None], progress: bool) -> Outcome:
@@ -179,7 +177,7 @@ def run(config: Mapping[str, Any], client: Any, tell: Callable[[str], None], pro
         if (first := next(work, None)) is not None:
             workers = clusters.start(study.cluster, client, space.grid, checks.memory_bytes(study.grid), tell)
             with display(progress) as report, workers as executor, _as_unfinished(location):
-                loop = Run(space, writer, partial(keeper.make_room, writer), report, partial(keeper.tell, writer))
+                loop = Run(space, writer, partial(keeper.prepare_for, writer), report)
                 loop.through(executor, itertools.chain([first], work))
             computed = loop.computed
         writer.flush()

@@ -120,14 +120,14 @@ def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
         if dim in request.axes:
             wanted = set(request.axes[dim])
         else:
-            wanted = {request.settings[dim] if request.uses(dim) else stored.axes[dim][0]}
+            wanted = {request.given(dim, {}) if request.uses(dim) else stored.axes[dim][0]}
         if dim == CASE:
             whole[dim] = tuple(dict.fromkeys([*stored.axes[dim], *request.axes[dim]]))
         elif dim in stored.axes:
             whole[dim] = (*stored.axes[dim], *ordered(dim, wanted - set(stored.axes[dim])))
             ordered(dim, whole[dim])
         else:
-            places[dim] = stored.settings[dim] if stored.uses(dim) else request.axes[dim][0]
+            places[dim] = stored.given(dim, {}) if stored.uses(dim) else request.axes[dim][0]
             whole[dim] = ordered(dim, wanted | {places[dim]})
         asked[dim] = tuple(label for label in whole[dim] if label in wanted)
     settings = {

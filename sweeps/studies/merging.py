@@ -110,13 +110,18 @@ def _layout(stores: Sequence[Reader], whole: Grid) -> Layout:
     )
 
 
+def _only_label(grid: Grid, dim: str, labels: Sequence[Any]) -> Any:
+    """Where the samples of a store lie on an axis that it lacks."""
+    return grid.given(dim, {}) if dim in grid.settings and grid.uses(dim) else labels[0]
+
+
 def _parts(store: Reader, grid: Grid, whole: Grid, layout: Layout) -> Iterator[_Part]:
     old = store.layout
     places = {}
     for dim, labels in layout.axes.items():
         place = {label: n for n, label in enumerate(labels)} if not isinstance(labels, range) else None
-        own = old.axes.get(dim) or [grid.settings[dim] if place and grid.uses(dim) else labels[0]]
-        places[dim] = np.array([place[label] for label in own] if place else range(len(own)))  # type: ignore[index]
+        own = old.axes.get(dim) or [_only_label(grid, dim, labels)]
+        places[dim] = np.array([place[label] for label in own] if place else range(len(own)))
     for block in store.written_blocks():
         status, generations = store.generations(block)
         if not store.is_sound(block, status, generations):
@@ -152,7 +157,7 @@ def _check_overlaps(stores: Sequence[Reader], grids: Sequence[Grid], whole: Grid
         source, old = Writer(first), first.layout
         back = {}
         for dim, labels in layout.axes.items():
-            own = old.axes.get(dim) or [grid.settings[dim] if dim in grid.settings and grid.uses(dim) else labels[0]]
+            own = old.axes.get(dim) or [_only_label(grid, dim, labels)]
             place = {label: k for k, label in enumerate(own)}
             back[dim] = np.array([place.get(label, -1) for label in labels])
         for second, other in zip(stores[n + 1 :], grids[n + 1 :], strict=True):
@@ -222,6 +227,7 @@ def merge(paths: Sequence[str], out: str, accept_changes: bool = False) -> None:
             notes=tuple(notes),
             precision=max(precisions, key=lambda p: p.within) if all(precisions) else None,
             keeps_all=all(record.design_of(store.attributes)["keeps_all"] for store in stores),
+            files={title: files for x in stores for title, files in record.files_of(x.attributes).items()},
             code_versions=versions[0] if all(x == versions[0] for x in versions) else {},
         )
         mark = json.dumps([store.location.url for store in stores])

@@ -6,7 +6,18 @@ from typing import Any
 
 from foodweb.errors import InputError, did_you_mean
 
-KINDS = ("predictions", "along", "profile", "threshold", "map", "scatter", "histogram", "spectrum", "contrast", "sensitivity")
+KINDS = (
+    "predictions",
+    "along",
+    "profile",
+    "threshold",
+    "map",
+    "scatter",
+    "histogram",
+    "spectrum",
+    "contrast",
+    "sensitivity",
+)
 
 
 def check_recipes(raw: Any) -> list[dict[str, Any]]:

@@ -3,7 +3,7 @@
 import json
 import platform
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from importlib import metadata
 from typing import Any
 
@@ -39,6 +39,8 @@ class Described:
     precision: Precision | None = None
     keeps_all: bool = False
     code_versions: Mapping[str, str] | None = None
+    files: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By the title of a user's function, the digests of the files that it reads."""
 
 
 def _written(given: Setting) -> Any:
@@ -90,9 +92,31 @@ def code_versions_of(found: Attributes) -> dict[str, str]:
     return dict(json.loads(found.get("code", "{}")).get("versions", {}))
 
 
+def files_of(found: Attributes) -> dict[str, dict[str, str]]:
+    return dict(json.loads(found.get("code", "{}")).get("files", {}))
+
+
+def files_now(found: Attributes, experiment: Experiment) -> dict[str, dict[str, str]]:
+    """The recorded files of each function, with their present digests if the function is at hand."""
+    folders = {function.title: function.folder for function in experiment.functions}
+    return {
+        title: {name: digest for name in files if (digest := folder.digest(name))}
+        if (folder := folders.get(title))
+        else files
+        for title, files in files_of(found).items()
+    }
+
+
 def design_of(found: Attributes) -> dict[str, Any]:
     """Format 1 had plain grids only."""
-    plain = {"formulas": {}, "free": [], "where": [], "design": "sobol", "points": None, "precision": None}
+    plain: dict[str, Any] = {
+        "formulas": {},
+        "free": [],
+        "where": [],
+        "design": "sobol",
+        "points": None,
+        "precision": None,
+    }
     return plain | {"keeps_all": False} | dict(json.loads(found.get("design", "{}")))
 
 
@@ -127,6 +151,7 @@ def attributes(grid: Grid, out: str, old: Attributes, described: Described) -> d
     }
     code = {
         "versions": deciding_versions() if described.code_versions is None else described.code_versions,
+        "files": described.files,
         "functions": list(map(_function_record, grid.experiment.functions)),
     }
     settings = settings_of(grid, described.precision)

@@ -108,7 +108,7 @@ def _of_stage(function: Function, grid: Grid) -> dict[str, np.ndarray]:
 
 def tried(study: Study, stored: Grid | None) -> Study:
     """The study with its functions' results named. A store names them already, and so does `measures`."""
-    grid, examples = study.grid, {}
+    grid, examples = with_measures(study.grid, study.grid.measures), {}
     if grid.experiment.own:
         examples = _of_experiment(grid) if stored is None and study.keeps_all else {}
         return replace(

@@ -63,10 +63,12 @@ def _changes(store: Reader, grid: Grid) -> tuple[list[Function], list[str]]:
     recorded, versions = record.functions_of(store.attributes), record.code_versions_of(store.attributes)
     if not versions:
         return [], ["it has no record of the code that made it"]
+    files, files_now = record.files_of(store.attributes), record.files_now(store.attributes, grid.experiment)
     edited = [
         function
         for function in grid.experiment.functions
         if any(same_place(old, function) and old.identity != function.identity for old in recorded)
+        or files.get(function.title) != files_now.get(function.title)
     ]
     now = worker.versions()
     return edited, [

@@ -17,8 +17,7 @@ from threadpoolctl import threadpool_info
 
 import sweeps
 from foodweb import InputError
-from sweeps.config.composing import from_keywords
-from sweeps.running import clusters, executors
+from sweeps.running import executors
 
 LOOPBACK = {
     "host": "127.0.0.1",
@@ -79,16 +78,19 @@ def test_few_tasks_are_in_flight_however_large_the_study(threads, here):
     assert 0 < done("study.zarr") < 5e9
 
 
-def test_a_worker_with_another_version_is_reported(threads, run, monkeypatch):
-    monkeypatch.setattr(executors, "_guarded", lambda version, guarded=executors._guarded: guarded("0.0.1"))
-    with pytest.raises(InputError, match=r"a worker on .* this driver has 0\.0\.1"):
+@pytest.mark.parametrize("name", ["foodweb-sweeps", "numpy", "scipy"])
+def test_a_worker_with_another_version_is_reported(name, threads, run, monkeypatch):
+    monkeypatch.setattr(
+        executors, "_guarded", lambda found, guarded=executors._guarded: guarded(found | {name: "0.0.1"})
+    )
+    with pytest.raises(InputError, match=rf"a worker on .* has {name} .* this driver has 0\.0\.1"):
         run(S=5, client=threads)
 
 
 def test_a_worker_without_the_package_is_reported(here):
     import cloudpickle
 
-    (here / "task").write_bytes(cloudpickle.dumps(executors._guarded("1")))
+    (here / "task").write_bytes(cloudpickle.dumps(executors._guarded({})))
     code = "import pickle, sys; sys.modules.update(sweeps=None, foodweb=None); print(pickle.load(open('task', 'rb'))())"
     assert (
         "has no working foodweb-sweeps"
@@ -110,20 +112,6 @@ def test_an_existing_scheduler_with_tls(run, here):
         assert_same(run(S=8, replicates=5, cluster=remote), run(S=8, replicates=5, out="serial.zarr"))
     with pytest.raises(InputError, match="cannot reach the scheduler"):
         run(S=8, replicates=6, cluster=remote | {"timeout": 1})
-
-
-@pytest.mark.parametrize("kind", ["slurm", "pbs", "sge"])
-def test_batch_jobs_retire_before_their_walltime(kind):
-    import dask_jobqueue
-
-    cluster = clusters.check_cluster(
-        from_keywords(None, {"cluster": {"kind": kind, "queue": "long", "walltime": 7200}}, print)["cluster"]
-    )
-    options = {
-        k: v for k, v in clusters.queue_options(cluster).items() if k not in ("scheduler_options", "silence_logs")
-    }
-    script = getattr(dask_jobqueue, f"{kind.upper()}Cluster").job_cls("tcp://127.0.0.1:1", **options).job_script()
-    assert all(words in script for words in ("long", "02:00:00", "--nthreads 1", "--nworkers 8", "--lifetime 6600s"))
 
 
 @pytest.mark.slow

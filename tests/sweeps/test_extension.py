@@ -87,8 +87,10 @@ def test_failed_cells_are_kept_until_a_retry_is_asked_for(counted):
         ds, _ = counted(x=[1, 2, 3, 4, 5])
     assert set(ds.study.failures().message) == {f"ZeroDivisionError: x is {x}.0" for x in (2, 3, 4)}
     BROKEN.clear()
-    with pytest.warns(RuntimeWarning):
-        assert counted(x=[1, 2, 3, 4, 5])[1] == 0
+    # That changes what the function refers to, so the four samples that are done are checked once.
+    for checked in (4, 0):
+        with pytest.warns((RuntimeWarning, InputWarning)):
+            assert counted(x=[1, 2, 3, 4, 5])[1] == checked
     ds, computed = counted(x=[1, 2, 3, 4, 5], retry_failed=True)
     assert (computed, len(ds.study.failures()), ds.y.count()) == (6, 0, 10)
 
@@ -124,7 +126,6 @@ def test_the_community_grows_along_every_kind_of_dimension(run):
     [
         ({"d": 2}, "d is 1 there and 2 here"),
         ({"seed": 1}, "seed is 0 there and 1 here"),
-        ({"measures": ["reactivity"]}, "no measure reactivity"),
         ({"web": "other.csv"}, "web is web.csv there and other.csv here"),
         ({}, "content of web.csv has changed"),
     ],
@@ -146,8 +147,9 @@ def test_a_parameter_added_later_leaves_old_cells_alone(run):
     later.__name__, later.__module__ = model.__name__, model.__module__
     old = run(experiment=model, x=[1, 2], replicates=2)
     CALLS.clear()
-    new = run(experiment=later, x=[1, 2], added=[0, 5], replicates=2)
-    assert len(CALLS) == 4
+    with pytest.warns(InputWarning, match="4 stored sample.* came out the same"):
+        new = run(experiment=later, x=[1, 2], added=[0, 5], replicates=2)
+    assert len(CALLS) == 4 + 4
     assert_same(new.sel(added=0, drop=True), old)
     assert_same(run(experiment=later, x=[1, 2], replicates=2, out="fresh.zarr"), old)
 

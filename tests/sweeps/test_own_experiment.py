@@ -1,8 +1,6 @@
 import numpy as np
-import pytest
 
 import sweeps
-from foodweb import InputError
 
 
 def save(here, name, text):
@@ -31,5 +29,4 @@ def test_measures_and_arrays_of_several_lengths(run):
 
     assert run(experiment=f, n=[3, 5], measures=["default", "x"]).path.sum("path_0").values.tolist() == [[3], [5]]
     run(experiment=f, measures="x", out="x.zarr")
-    with pytest.raises(InputError, match="no measure path"):
-        run(experiment=f, measures=["x", "path"], out="x.zarr")
+    assert run(experiment=f, measures=["x", "path"], out="x.zarr").path.values.tolist() == [[1, 1, 1]]

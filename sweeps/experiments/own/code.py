@@ -125,7 +125,7 @@ def _given(function: Any, role: str, texts: Sequence[str]) -> tuple[_Code, str]:
 
 
 def load(source: Any, role: str, receives: Sequence[str], texts: Iterable[str] = ()) -> Function:
-    """`texts` are the values of the study's parameters, which may name files that the function reads."""
+    """`texts` are the values of the study's parameters, which may name modules that the function imports."""
     code, title = _imported(role, source, list(texts)) if isinstance(source, str) else _given(source, role, list(texts))
     label = source if isinstance(source, str) else title if role == "experiment" else ":".join(title.rsplit(".", 1))
     try:
@@ -151,8 +151,8 @@ def load(source: Any, role: str, receives: Sequence[str], texts: Iterable[str] =
         tuple(parameters),
         tuple(name for name in receives if name in signature),
         {parameter.name: parameter.default for parameter in parameters},
-        identity(reached(code.function), [text for _, (_, text) in sorted(folder.sources.items())], folder.data),
+        identity(reached(code.function), [text for _, (_, text) in sorted(folder.sources.items())]),
         code,
-        folder.scope,
+        folder,
         (inspect.getdoc(getattr(code.function, "func", code.function)) or "").partition("\n")[0],
     )

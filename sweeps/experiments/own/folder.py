@@ -1,7 +1,9 @@
 """The files beside a user's function: read once for each run, and carried to the workers as text."""
 
 import dis
+import hashlib
 import importlib.util
+import os
 import site
 import sys
 import sysconfig
@@ -15,7 +17,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 OURS = ("foodweb", "foodweb_store", "sweeps", "hydra_plugins")
-_MOST_FILES = 2000
+_MOST_FILES, _MOST_BYTES = 2000, 2**28
 
 
 @cache
@@ -33,7 +35,7 @@ def is_users(name: str, file: str | None) -> bool:
 
 
 def mentions(code: CodeType) -> Iterator[str]:
-    """The modules that code imports anywhere, and its texts, which may name a module or a file."""
+    """The modules that code imports anywhere, and its texts, which may name a module."""
     yield from (step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME")
     waiting = list(code.co_consts)
     while waiting:
@@ -48,6 +50,16 @@ class _Turns:
     """Only one folder's modules can have their names at a time, though any number of threads may use those."""
 
     changed, folder, users = threading.Condition(), None, 0
+    thread = threading.local()
+
+
+@cache
+def _watch_files() -> None:
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and (folder := getattr(_Turns.thread, "folder", None)):
+            folder.opened(arguments[0], arguments[2])
+
+    sys.addaudithook(note)
 
 
 class Folder:
@@ -56,8 +68,10 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.sources: dict[str, tuple[str, bytes]] = {}
-        self.data: set[Path] = set()
-        """Other files that the code names."""
+        self.read: dict[str, None] = {}
+        """The other files that its functions have opened to read, here or in the working folder."""
+        self._written: set[str] = set()
+        self._digests: dict[str, str] = {}
         self._modules: dict[str, ModuleType] = {}
         self._hidden: dict[str, ModuleType] = {}
         self._known: set[str] = set()
@@ -68,10 +82,6 @@ class Folder:
     def gather(self, texts: Iterable[str]) -> None:
         """Read the modules and packages that these name, and those that they name in turn."""
         for text in set(texts):
-            if not text or len(text) > 250 or "\n" in text or "\0" in text:
-                continue
-            with suppress(OSError, ValueError):
-                self.data |= {path.absolute() for path in (self.path / text, Path(text)) if path.is_file()}
             top = text.partition(".")[0]
             if top in self.sources or not top.isidentifier() or top in (*sys.stdlib_module_names, *OURS):
                 continue
@@ -92,6 +102,31 @@ class Folder:
     def gather_from(self, file: Path) -> None:
         with suppress(SyntaxError, ValueError):  # It is reported if the file is ever imported.
             self.gather(mentions(compile(file.read_bytes(), file, "exec")))
+
+    def opened(self, file: Any, flags: int) -> None:
+        if isinstance(file, str) and not file.endswith((".py", ".pyc")):
+            self._written.add(file) if flags & (os.O_WRONLY | os.O_RDWR) else self.read.setdefault(file)
+
+    def digest(self, name: str) -> str:
+        """Of a file's content. One that is not there has none."""
+        path = self.path / name
+        try:
+            if (facts := path.stat()).st_size > _MOST_BYTES or not path.is_file():
+                return f"{facts.st_size} {facts.st_mtime}" if path.is_file() else ""
+            return hashlib.sha256(path.read_bytes()).hexdigest()[:32]
+        except OSError:
+            return ""
+
+    def files_read(self) -> dict[str, str]:
+        """The digests of those that were read and not written since this was last asked, by their paths from here."""
+        found, written = {}, {Path(file).absolute() for file in self._written.copy()}
+        while self.read and len(self._digests) < _MOST_FILES:
+            path = Path(self.read.popitem()[0]).absolute()
+            is_near = is_users("", str(path)) and (path.is_relative_to(self.path) or path.is_relative_to(Path.cwd()))
+            name = (path.relative_to(self.path) if path.is_relative_to(self.path) else path).as_posix()
+            if is_near and path not in written and name not in self._digests and not path.is_relative_to("/proc"):
+                found[name] = self._digests[name] = self.digest(name)
+        return {name: digest for name, digest in found.items() if digest}
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name not in self.sources:
@@ -136,9 +171,12 @@ class Folder:
                 turns.folder, turns.owner, turns.leave = mine, me, self._leave
                 self._enter()
             turns.users += 1
+        _watch_files()
+        outer, turns.thread.folder = getattr(turns.thread, "folder", None), self
         try:
             yield
         finally:
+            turns.thread.folder = outer
             with turns.changed:
                 turns.users -= 1
                 if not turns.users:

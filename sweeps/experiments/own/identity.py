@@ -5,7 +5,6 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from sweeps.experiments.own.folder import is_users
 
-_MOST_OBJECTS, _MOST_BYTES = 200_000, 2**28
+_MOST_OBJECTS = 200_000
 
 
 def _names(code: CodeType) -> list[str]:
@@ -86,15 +85,9 @@ def _without_comments(source: bytes) -> str | bytes:
         return source
 
 
-def identity(things: Iterable[Any], sources: Iterable[bytes] = (), files: Iterable[Path] = ()) -> str:
+def identity(things: Iterable[Any], sources: Iterable[bytes] = ()) -> str:
     digest = hashlib.sha256()
     for thing in (*things, *map(_without_comments, sources)):
         plain = isinstance(thing, str | int | float | complex | None)
         digest.update(thing if isinstance(thing, bytes) else ascii(thing if plain else type(thing).__name__).encode())
-    for file in sorted(files):
-        with suppress(OSError):
-            facts = file.stat()
-            digest.update(
-                file.read_bytes() if facts.st_size < _MOST_BYTES else b"%d %d" % (facts.st_size, facts.st_mtime)
-            )
     return digest.hexdigest()[:32]

@@ -63,7 +63,7 @@ def _scaled(M: Matrices, sigma: Floats) -> Floats:
 def doubled(times: Floats) -> Floats:
     """2^q by Python's power, as NumPy's differs in its last bit between processors."""
     values, which = np.unique(times, return_inverse=True)
-    return np.array([2**x for x in values.tolist()])[which]
+    return np.asarray(np.array([2**x for x in values.tolist()])[which])
 
 
 def _by_q(solved: Floats, scale: Floats, q: Floats, note: Callable[[str], Any]) -> Floats:

@@ -43,7 +43,9 @@ def _elliptic(moments: Floats, mean_regulation: Floats) -> Floats:
 
 
 def _eyeball(moments: Floats, mean_regulation: Floats, ordered: np.ndarray) -> Floats:
-    return np.where(ordered, eyeball(*moments.T, mean_regulation), np.nan) if ordered.any() else ordered * np.nan
+    return (
+        np.where(ordered, eyeball(*Moments(*moments.T), mean_regulation), np.nan) if ordered.any() else ordered * np.nan
+    )
 
 
 def _resolvent(moments: Floats, edge: Floats) -> Floats:
@@ -55,7 +57,7 @@ def predictions(has_diagonal: Rule) -> list[Stage]:
         ("diagonal", *arguments(has_diagonal)), lambda v: v["diagonal"] == "constant" and not apply(has_diagonal, v)
     )
     # fmt: off
-    theories = {
+    theories: dict[str, tuple[Rule, str, str]] = {
         "may": (_may, "the circular law", "It knows only the mean and the variance of the effects (May 1972)."),
         "elliptic": (_elliptic, "the elliptic law",
                      "It also knows how the two effects of a link correlate (Allesina & Tang 2012)."),
