@@ -8,6 +8,7 @@ import xarray as xr
 
 from foodweb.errors import InputWarning
 from sweeps.analysis.dataset import open_study
+from sweeps.analysis.finding import capped_words
 from sweeps.config.composing import from_keywords
 from sweeps.plots.saving import save_figure
 from sweeps.studies.driver import run
@@ -16,11 +17,37 @@ from sweeps.studies.driver import run
 def run_study(
     study: str | os.PathLike[str] | None = None, *, client: Any = None, progress: bool = True, **parameters: Any
 ) -> xr.Dataset:
-    """Compute what the store at `out` lacks, and open it.
+    """Run a study and return its dataset.
 
-    `study` is the name of a packaged study or the path of a YAML file, and keywords override it: any key that
-    `foodweb run` takes, with a list for an axis. `client` is a Dask client to use and leave open. Bad input
-    raises `foodweb.InputError` before any work starts. Failed cells give a warning; see `ds.study.failures()`.
+    Only what the store lacks is computed, so the same call finishes an interrupted study, and more values widen it.
+
+    Parameters
+    ----------
+    study : str or path, optional
+        The name of a shipped study, or the path of a YAML file.
+    client : distributed.Client, optional
+        A Dask client to use and leave open. Without one, `cluster` says where the study runs.
+    progress : bool
+        Whether to show how far the run is.
+    **parameters
+        Any key that ``foodweb run`` takes, which overrides the study. A list makes an axis. `experiment`, `web`,
+        `pairs`, `transform` and the entries of `measures` may be your own functions.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `open_study`. A warning says if any sample failed, or any cell fell short of its precision.
+
+    Raises
+    ------
+    foodweb.InputError
+        For bad input, before any work starts.
+
+    Examples
+    --------
+    >>> found = sweeps.run_study(S=[10, 20], C="2/S", d=5, replicates=5, out="c.zarr", cluster="serial", progress=False)
+    >>> found.C.values.tolist(), float(found.stable.mean())
+    ([0.2, 0.1], 1.0)
     """
 
     def tell(note: str) -> None:
@@ -30,6 +57,8 @@ def run_study(
     dataset = open_study(outcome.study.out)
     if outcome.failed:
         message = f"{outcome.failed:,} samples failed; ds.study.failures() says why, and retry_failed=True tries again"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    for message in capped_words(dataset):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     if outcome.study.figure:
         save_figure(dataset, outcome.study.figure, outcome.study.out, tell)

@@ -1,6 +1,7 @@
 """`ds.study`: the questions that any slice of a study can answer."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,51 +9,203 @@ import pandas as pd
 import xarray as xr
 
 from foodweb.arrays import Floats
-from sweeps.analysis import export, statistics
+from foodweb.errors import InputWarning
+from sweeps.analysis import export, sensitivity, statistics
 
 if TYPE_CHECKING:
     from sweeps.plots.accessor import Plots
 
 
 class StudyAccessor:
+    """Statistics, plots and exports of a study, or of any slice of one. Samples that are not done are left out.
+
+    In the examples, `ds` is ``sweeps.run_study(S=[20, 40], d=1, sigma="geomspace(0.1, 1, 10)", replicates=40)``.
+    """
+
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
     def matrix(self, /, code: Any = False, **cell: Any) -> Floats:
-        """The matrix behind one sample. Name every axis that is not yet selected; replicate and draw may be left."""
+        """Make the community matrix of one sample again, from the store alone.
+
+        Parameters
+        ----------
+        code : bool, function or list of functions
+            Needed where one of your own functions made the matrix, because a store never runs code by itself.
+            True runs the files that the store names. Or pass the functions.
+        **cell
+            A label for every axis that is not yet selected. `replicate` and `draw` are the first unless given.
+
+        Returns
+        -------
+        numpy.ndarray
+            M[i, j] is the effect of species j on species i.
+
+        Examples
+        --------
+        >>> ds.study.matrix(S=20, sigma=1, replicate=3).shape
+        (20, 20)
+        """
         from sweeps.analysis.regenerate import matrix
 
         return matrix(self._dataset, cell, code)
 
     def compare(self, by: str | Sequence[str] = ()) -> xr.Dataset:
-        """Each theory's `bias`, `rmse` and `relative_error`, over the whole slice or for each label of `by`."""
+        """Measure how far each theory is from the simulated abscissa. Cells weigh equally.
+
+        Parameters
+        ----------
+        by : str or list of str
+            Axes to keep apart. All others are pooled.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along `theory`: `simulated`, `predicted`, `bias`, `rmse`, `count`, and `relative_error`, which is the mean
+            absolute error over the mean absolute abscissa.
+
+        Examples
+        --------
+        >>> ds.study.compare(by="S").bias.dims
+        ('theory', 'S')
+        """
         return statistics.compare(self._dataset, [by] if isinstance(by, str) else list(by))
 
     def probability(self, confidence: float = 0.95) -> xr.Dataset:
-        """Each cell's `probability` of stability, with the `low` and `high` ends of a Wilson interval."""
+        """Estimate each cell's probability of stability, with a Wilson interval.
+
+        Parameters
+        ----------
+        confidence : float
+            That of the interval.
+
+        Returns
+        -------
+        xarray.Dataset
+            `probability`, `low`, `high`, `count`, and `effective_count`: the independent samples that those are worth.
+
+        Examples
+        --------
+        >>> round(float(ds.study.probability().low.sel(S=20, sigma=0.1)), 2)
+        0.91
+        """
         return statistics.probability(self._dataset, confidence)
 
-    def threshold(self, along: str, of: str = "stable", level: float | None = None) -> xr.DataArray:
-        """Where along an axis the probability of stability passes ½, or another measure's mean passes 0.
+    def threshold(self, along: str, of: str = "stable", level: float | None = None, *, interval: bool = False) -> Any:
+        """Find where along an axis the probability of stability passes one half.
 
-        Interpolated linearly; NaN where the axis does not reach it.
+        Parameters
+        ----------
+        along : str
+            A numeric axis or derived coordinate.
+        of : str
+            Another measure, such as a theory, whose mean is followed instead.
+        level : float, optional
+            The value to pass: by default one half for `stable`, and 0 for any other measure.
+        interval : bool
+            Whether to give the 95% interval too: where the ends of the mean's own interval pass the level.
+
+        Returns
+        -------
+        xarray.DataArray or xarray.Dataset
+            Interpolated linearly, and NaN where the axis does not reach it. With `interval`, a dataset of
+            `threshold`, `low` and `high`.
+
+        Examples
+        --------
+        >>> found = ds.study.threshold("sigma", interval=True)
+        >>> bool(((found.low < found.threshold) & (found.threshold < found.high)).all())
+        True
         """
-        return statistics.threshold(self._dataset, along, of, level)
+        return statistics.threshold(self._dataset, along, of, level, interval)
+
+    def sensitivity(self, of: str | None = None, confidence: float = 0.95) -> xr.Dataset:
+        """Estimate how much of a measure's variance is due to each parameter, in a study with `design=saltelli`.
+
+        Parameters
+        ----------
+        of : str, optional
+            The measure, which is averaged over each point's samples. By default it is the abscissa, or the first.
+        confidence : float
+            That of the bootstrap intervals.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along `parameter`: Sobol's indices `first` (alone) and `total` (with its interactions), their ends
+            `first_low`, `first_high`, `total_low` and `total_high`, and the `count` of points that they rest on.
+
+        Examples
+        --------
+        >>> def slope(x=0.0, y=0.0):
+        ...     return 3 * x + y
+        >>> box = {"x": "interval(0, 1)", "y": "interval(0, 1)", "points": 256, "design": "saltelli"}
+        >>> found = sweeps.run_study(experiment=slope, **box, out="slope.zarr", cluster="serial", progress=False)
+        >>> found.study.sensitivity().total.values.round(1).tolist()
+        [0.9, 0.1]
+        """
+        return sensitivity.sensitivity(self._dataset, of, confidence)
 
     def table(self) -> pd.DataFrame:
-        """One row for each sample that is done, and a column for each axis and each scalar measure."""
+        """Make a table with a row for each sample that is done.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each axis, derived coordinate and single-valued measure. For a measure with several values
+            for each sample, select it first, as in ``ds[["eigenvalues"]]``.
+
+        Examples
+        --------
+        >>> ds.study.table().columns[:4].tolist()
+        ['S', 'sigma', 'replicate', 'abscissa']
+        """
         return export.table(self._dataset)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """That table, ready for R's `read.csv`, written without holding it all in memory."""
+        """Write that table for R's `read.csv`, without holding it all in memory.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced. A warning names any measure that does not fit in it.
+
+        Examples
+        --------
+        >>> ds.sel(S=20).study.to_csv("small.csv")
+        """
         export.to_csv(self._dataset, path)
+        if names := export.left_out(self._dataset):
+            message = f"{', '.join(names)}: several values for each sample, so not in {path}; select ds[['{names[0]}']]"
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
-        """The slice as NetCDF-4. A complex measure becomes NAME_real and NAME_imag."""
+        """Write every measure as NetCDF-4.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced. A complex measure becomes NAME_real and NAME_imag.
+
+        Examples
+        --------
+        >>> ds.study.to_netcdf("whole.nc")
+        """
         export.to_netcdf(self._dataset, path)
 
     def failures(self) -> pd.DataFrame:
-        """One row for each failed sample in the slice, with its message."""
+        """List the samples that failed, and why.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its labels and its `message`.
+
+        Examples
+        --------
+        >>> len(ds.study.failures())
+        0
+        """
         return export.failures(self._dataset)
 
     @property

@@ -1,8 +1,10 @@
-"""Leaving xarray: tidy tables, CSV and NetCDF."""
+"""Leaving xarray: tidy tables, CSV, Excel and NetCDF."""
 
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,11 @@ import xarray as xr
 
 from foodweb.errors import InputError
 from foodweb.readers.files import resolve
-from foodweb_store.layout import DONE
-from sweeps.analysis.dataset import scalar_variables, store_of
-from sweeps.analysis.statistics import computed
+from foodweb_store.layout import DONE, STATUS
+from sweeps.analysis.dataset import layout_of, sample_dims, store_of
+from sweeps.analysis.statistics import computed, summaries
 
-_ROWS_AT_ONCE = 250_000
+_AT_ONCE, _MOST_IN_SHEET = 500_000, 2**20 - 1
 
 
 def _real(dataset: xr.Dataset) -> xr.Dataset:
@@ -26,64 +28,134 @@ def _real(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
+def left_out(dataset: xr.Dataset) -> list[str]:
+    """The measures that have several values for each sample, which a table has only if nothing else was selected."""
+    inner = layout_of(dataset).inner if "layout" in dataset.attrs else {}
+    arrays = [str(name) for name, x in dataset.data_vars.items() if set(x.dims) & set(inner)]
+    if len(arrays) < len(dataset.data_vars) - (STATUS in dataset):
+        return arrays
+    return [name for name in arrays if dataset[name].dims != dataset[arrays[0]].dims]
+
+
 def _tabular(dataset: xr.Dataset) -> xr.Dataset:
-    """Arrays are left out, unless nothing else was selected."""
-    names = scalar_variables(dataset)
-    return _real(dataset[[*names, *["status"] * ("status" in dataset)]] if names else dataset)
+    dataset = dataset.drop_vars(left_out(dataset))
+    dims = {dim for x in dataset.data_vars.values() for dim in x.dims}
+    return _real(dataset.drop_dims([dim for dim in dataset.dims if dim not in dims]))
 
 
 def _frame(dataset: xr.Dataset) -> pd.DataFrame:
     dataset = computed(dataset)
-    dims = max((list(x.dims) for x in dataset.data_vars.values()), key=len)
-    frame = dataset.to_dataframe(dims).reset_index() if dims else dataset.expand_dims("_").to_dataframe()
-    done = frame["status"] == DONE if "status" in frame else frame[list(dataset.data_vars)].notna().any(axis=1)
-    labels = [name for name in dataset.coords if name not in dims] + dims
-    return frame.loc[done, [*labels, *(name for name in dataset.data_vars if name != "status")]].reset_index(drop=True)
+    sizes = dict(max((x.sizes for x in dataset.data_vars.values()), key=len))
+    measures = [name for name in dataset.data_vars if name != STATUS]
+    is_done = (
+        dataset[STATUS] == DONE if STATUS in dataset else dataset[measures].to_dataarray().notnull().any("variable")
+    )
+    rows = is_done.variable.set_dims(sizes).values
+    names = [*(name for name in dataset.coords if name not in sizes), *sizes, *measures]
+    return pd.DataFrame({name: dataset[name].variable.set_dims(sizes).values[rows] for name in names})
 
 
 def table(dataset: xr.Dataset) -> pd.DataFrame:
-    return _frame(_tabular(dataset))
+    return pd.concat(map(_frame, _pieces(_tabular(dataset))), ignore_index=True)
+
+
+def summary(dataset: xr.Dataset) -> xr.Dataset:
+    """For each cell and measure: the mean, the ends of its 95% interval, the deviation and the count."""
+    dataset, found = _real(dataset), dict[str, xr.DataArray]()
+    for name, part in summaries(dataset, [str(name) for name in dataset.data_vars if name != STATUS]).items():
+        found[name] = part["mean"].assign_attrs(dataset[name].attrs)
+        for kind in ("low", "high", "sd", "count"):
+            found[f"{name}_{kind}" + "_" * (f"{name}_{kind}" in dataset.variables)] = part[kind]
+    is_done = computed((dataset[STATUS] == DONE).any(sample_dims(dataset)))
+    return xr.Dataset(found | {STATUS: is_done.astype(np.uint8)}, attrs=dataset.attrs)
 
 
 def _pieces(dataset: xr.Dataset) -> Iterator[xr.Dataset]:
     size = prod(dataset.sizes.values())
-    if size <= _ROWS_AT_ONCE:
+    if size <= _AT_ONCE:
         yield dataset
         return
     dim = next(dim for dim in max((x.dims for x in dataset.data_vars.values()), key=len) if dataset.sizes[dim] > 1)
-    step = max(1, dataset.sizes[dim] * _ROWS_AT_ONCE // size)
+    step = max(1, dataset.sizes[dim] * _AT_ONCE // size)
     for start in range(0, dataset.sizes[dim], step):
         yield from _pieces(dataset.isel({dim: slice(start, start + step)}))
 
 
 def _as_text(value: Any) -> Any:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """A spreadsheet would run a cell that starts like a formula, and R reads `True` as a name."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
     return "'" + value if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
 
 
-def _target(path: str | os.PathLike[str]) -> str:
+@contextmanager
+def _writing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A file takes its name only once it is whole."""
     target = resolve(path)
     if not target.absolute().parent.is_dir() or target.is_dir():
         raise InputError(f"cannot write {os.fspath(path)}; name a file in a folder that exists")
-    return str(target)
+    if target.exists() and not target.is_file():  # Such as a pipe.
+        yield target
+        return
+    partial = (target := target.resolve()).with_name(f"{target.name}.partial")
+    try:
+        yield partial
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {os.fspath(path)} ({error.strerror}); close it, or check the folder") from None
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def to_csv(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     dataset = _tabular(dataset)
     texts = {
-        name: x.copy(data=np.vectorize(_as_text, otypes=[object])(x.values.astype(object)))
-        for name, x in dataset.coords.items()
-        if x.dtype.kind in "OUT"
+        name: (x.dims, np.vectorize(_as_text, otypes=[object])(x.values.astype(object)))
+        for name, x in dataset.variables.items()
+        if x.dtype.kind in "OUTb"
     }
-    with open(_target(path), "w", encoding="utf-8", newline="") as file:  # noqa: PTH123
-        for n, piece in enumerate(_pieces(dataset.assign_coords(texts))):
+    with _writing(path) as target, target.open("w", encoding="utf-8", newline="") as file:
+        for n, piece in enumerate(_pieces(dataset.assign(texts))):
             _frame(piece).to_csv(file, header=n == 0, index=False, na_rep="NA", lineterminator="\n")
+
+
+def to_xlsx(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """A sheet for the single numbers, and one for each measure that has several for a sample."""
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if isinstance(value, float) and not np.isfinite(value):
+            return None if np.isnan(value) else str(value)
+        if isinstance(value, str):
+            value = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+            value.data_type = "s"  # Never a formula.
+        return value
+
+    parts = {"results": dataset} | {
+        name: dataset[[name, *[STATUS] * (STATUS in dataset)]] for name in left_out(dataset)
+    }
+    for part in map(_tabular, parts.values()):
+        rows = prod(part.sizes.values())
+        if rows > _MOST_IN_SHEET and STATUS in part:
+            rows = rows // part[STATUS].size * int(computed((part[STATUS] == DONE).sum()))
+        if rows > _MOST_IN_SHEET:
+            raise InputError(f"{rows:,} rows are more than a sheet holds; add --summary, or write .csv or .nc")
+    book = openpyxl.Workbook(write_only=True)
+    with _writing(path) as target:
+        for name, part in parts.items():
+            sheet, frame = book.create_sheet(name[:28]), table(part)
+            for row in (frame.columns, *zip(*(frame[column].tolist() for column in frame), strict=True)):
+                sheet.append([cell(sheet, value) for value in row])
+        book.save(target)
 
 
 def to_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     texts = {name: x.astype(object) for name, x in dataset.coords.items() if x.dtype.kind == "T"}
     plain = _real(dataset).assign_coords(texts).drop_encoding()
-    plain.to_netcdf(_target(path), engine="h5netcdf", compute=False).compute(scheduler="threads")
+    packed = {name: {"zlib": True, "complevel": 1} for name, x in plain.data_vars.items() if x.size > _AT_ONCE}
+    with _writing(path) as target:
+        plain.to_netcdf(target, engine="h5netcdf", encoding=packed, compute=False).compute(scheduler="threads")
 
 
 def failures(dataset: xr.Dataset) -> pd.DataFrame:

@@ -1,14 +1,16 @@
 """Summaries of any slice. They read it a chunk at a time, and leave out samples that are not done."""
 
-from collections.abc import Sequence
-from statistics import NormalDist
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
+import dask
 import numpy as np
 import xarray as xr
 
 from foodweb.errors import InputError, did_you_mean
-from sweeps.analysis.dataset import sample_dims, theories_in
+from foodweb_store.layout import DONE, FAILED
+from sweeps.analysis.dataset import design_of, sample_dims, theories_in
+from sweeps.engine import precision
 from sweeps.engine.experiment import DRAW, REPLICATE
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
@@ -43,65 +45,117 @@ def mean(data: xr.DataArray, dims: Sequence[object]) -> xr.DataArray:
     return data.astype(float).sum(dims) / count.where(count > 0)
 
 
+def labelled(found: Mapping[str, tuple[xr.DataArray, str]]) -> xr.Dataset:
+    return xr.Dataset(
+        {name: x.drop_attrs(deep=False).assign_attrs(long_name=text) for name, (x, text) in found.items()}
+    )
+
+
 def compare(dataset: xr.Dataset, by: Sequence[str]) -> xr.Dataset:
+    """Cells weigh equally, however many samples each has."""
     simulated, theories = variable(dataset, "abscissa"), theories_in(dataset)
     if not theories:
         raise InputError("this study has no prediction to compare; add one to measures, such as elliptic")
     check_dims(simulated, by)
-    dims = [dim for dim in simulated.dims if dim not in by]
+    within = [dim for dim in sample_dims(simulated) if dim not in by]
+    across = [dim for dim in simulated.dims if dim not in (*by, *within)]
     parts = []
     for theory in theories:
         error = dataset[theory] - simulated
-        paired = simulated.where(error.notnull())
+        paired, count = simulated.where(error.notnull()), error.notnull().sum(within)
         terms = {"simulated": paired, "bias": error, "square": error**2, "miss": abs(error), "size": abs(paired)}
-        parts.append(xr.Dataset({name: term.sum(dims) for name, term in terms.items()} | {"count": error.count(dims)}))
-    sums = computed(xr.concat(parts, xr.DataArray(theories, dims="theory", name="theory")))
-    count = sums["count"].where(sums["count"] > 0)
-    found = {
-        "simulated": (sums["simulated"] / count, "mean simulated abscissa"),
-        "predicted": ((sums["simulated"] + sums["bias"]) / count, "mean predicted abscissa"),
-        "bias": (sums["bias"] / count, "mean of predicted − simulated"),
-        "rmse": ((sums["square"] / count) ** 0.5, "root mean square error"),
+        means = {name: term.fillna(0).sum(within) / count.clip(min=1) for name, term in terms.items()}
+        parts.append(xr.Dataset(means | {"count": count, "cells": count > 0}).sum(across))
+    sums = computed(
+        xr.concat(parts, xr.DataArray(theories, dims="theory", name="theory"), coords="minimal", compat="override")
+    )
+    cells = sums["cells"].where(sums["cells"] > 0)
+    return labelled({
+        "simulated": (sums["simulated"] / cells, "mean simulated abscissa"),
+        "predicted": ((sums["simulated"] + sums["bias"]) / cells, "mean predicted abscissa"),
+        "bias": (sums["bias"] / cells, "mean of predicted − simulated"),
+        "rmse": ((sums["square"] / cells) ** 0.5, "root mean square error"),
         "relative_error": (sums["miss"] / sums["size"].where(sums["size"] > 0), "mean |error| over mean |simulated|"),
         "count": (sums["count"], "samples to which the theory applies"),
-    }
-    return xr.Dataset(
-        {name: x.drop_attrs(deep=False).assign_attrs(long_name=text) for name, (x, text) in found.items()}
-    )
+    })  # fmt: skip
+
+
+def precision_of(dataset: xr.Dataset) -> dict[str, Any] | None:
+    return design_of(dataset).get("precision")
+
+
+def has_one_matrix(data: xr.Dataset | xr.DataArray) -> bool:
+    return data.sizes.get(REPLICATE, 1) == 1 and DRAW in data.dims
+
+
+def cell_sums(values: xr.DataArray, by_draw: bool) -> xr.Dataset:
+    """What `sweeps.engine.precision` needs of each cell, and the sum of squares. `by_draw` makes draws the units."""
+    values = values.astype(float)
+    within = [DRAW] if DRAW in values.dims and not by_draw else []
+    between = [dim for dim in sample_dims(values) if dim not in within]
+    known, x = values.notnull(), values.fillna(0)
+    terms = precision.terms(x.sum(within), known.sum(within) * 1.0, ((x != 0) & (x != 1)).sum(within))
+    return xr.Dataset({name: term.sum(between) for name, term in (terms | {"xx": (x * x).sum(within)}).items()})
+
+
+def from_sums(sums: xr.Dataset, confidence: float, guarded: bool) -> xr.Dataset:
+    s = {str(name): x.values for name, x in sums.data_vars.items()}
+    centre, low, high = precision.interval(s, confidence, guarded)
+    with np.errstate(all="ignore"):
+        deviation = np.sqrt(np.maximum(s["xx"] - s["n"] * centre**2, 0) / np.where(s["n"] > 1, s["n"] - 1, np.nan))
+    found = {"mean": centre, "low": low, "high": high, "sd": deviation, "count": s["n"].astype(int)}
+    found["effective_count"] = precision.effective_count(s)
+    return xr.Dataset({name: (sums["n"].dims, x) for name, x in found.items()}, sums.coords)
+
+
+def summaries(dataset: xr.Dataset, names: Sequence[str], confidence: float = 0.95) -> dict[str, xr.Dataset]:
+    """For each measure and cell: `mean`, the `low` and `high` ends of its interval, `sd` and `count`.
+
+    Where there is one replicate, the interval is over the draws, and so speaks of that one matrix.
+    """
+    lazy = [
+        cell_sums(verdicts(dataset) if n == "stable" else variable(dataset, n), has_one_matrix(dataset)) for n in names
+    ]
+    sums = dask.compute(*lazy, scheduler="threads")  # type: ignore[attr-defined]
+    return {n: from_sums(x, confidence, bool(precision_of(dataset))) for n, x in zip(names, sums, strict=True)}
 
 
 def probability(dataset: xr.Dataset, confidence: float) -> xr.Dataset:
-    """Draws on one matrix agree more than matrices do, so Wilson's interval is given an effective count.
-
-    That count is p(1 − p) over the variance of p between replicates (Kish's design effect), kept between the
-    number of replicates and that of samples. Where it cannot be judged, it is the number of replicates.
-    """
+    """A study that was sampled to a precision has the very interval by which its cells stopped."""
     if not 0 < confidence < 1:
         raise InputError(f"confidence={confidence} is not allowed; give a share such as 0.95")
-    stable = verdicts(dataset)
-    within = [DRAW] if DRAW in stable.dims else []
-    between = [REPLICATE] if REPLICATE in stable.dims else []
-    k, n = stable.sum(within).fillna(0), stable.notnull().sum(within).astype(float)
-    terms = {"k": k, "n": n, "matrices": (n > 0) * 1.0, "kk": k * k, "kn": k * n, "nn": n * n}
-    s = computed(xr.Dataset({name: term.sum(between) for name, term in terms.items()}))
-    total, matrices = s["n"].where(s["n"] > 0), s["matrices"].where(s["n"] > 0)
-    p = s["k"] / total
-    scatter = (s["kk"] - 2 * p * s["kn"] + p**2 * s["nn"]).clip(min=1e-12)
-    variance = scatter / total**2 * matrices / (matrices - 1).where(matrices > 1)
-    count = (p * (1 - p) / variance).fillna(0).clip(matrices, total).where(total > 0)
-    z = NormalDist().inv_cdf((1 + confidence) / 2)
-    centre, half = p + z**2 / (2 * count), z * (p * (1 - p) / count + z**2 / (4 * count**2)) ** 0.5
-    low, high = (((centre + side * half) / (1 + z**2 / count)).clip(0, 1) for side in (-1, 1))
-    found = {
-        "probability": (p, "probability of stability"),
-        "low": (low.clip(max=p), f"lower end of the {confidence:.0%} Wilson interval"),
-        "high": (high.clip(min=p), f"upper end of the {confidence:.0%} Wilson interval"),
-        "count": (s["n"].astype(int), "samples done"),
-        "effective_count": (count, "independent samples that they are worth"),
-    }
-    return xr.Dataset(
-        {name: x.drop_attrs(deep=False).assign_attrs(long_name=text) for name, (x, text) in found.items()}
-    )
+    is_sequential = bool(precision_of(dataset))
+    sums = computed(cell_sums(verdicts(dataset), is_sequential and has_one_matrix(dataset)))
+    found = from_sums(sums.assign(other=0 * sums["other"]), confidence, is_sequential)
+    return labelled({
+        "probability": (found["mean"], "probability of stability"),
+        "low": (found["low"], f"lower end of the {confidence:.0%} Wilson interval"),
+        "high": (found["high"], f"upper end of the {confidence:.0%} Wilson interval"),
+        "count": (found["count"], "samples done"),
+        "effective_count": (found["effective_count"], "independent samples that they are worth"),
+    })  # fmt: skip
+
+
+def capped(dataset: xr.Dataset) -> xr.DataArray | None:
+    """Which cells took all the samples that they might, and are still not as precise as was asked."""
+    if not (asked := precision_of(dataset)) or asked["of"] not in dataset:
+        return None
+    found, status = summaries(dataset, [asked["of"]])[asked["of"]], dataset["status"]
+    is_full = computed(((status == DONE) | (status == FAILED)).all(sample_dims(status)))
+    return is_full & ~(np.maximum(found["mean"] - found["low"], found["high"] - found["mean"]) <= asked["within"])
+
+
+def carrier(data: xr.Dataset | xr.DataArray, name: str, *taken: str | None) -> str:
+    """The dimension along which an axis or a derived coordinate runs: of several, the longest that is not taken."""
+    if name in data.dims or name not in data.coords:
+        check_dims(data, [name])
+        return name
+    dims = [str(dim) for dim in data[name].dims if dim not in taken]
+    if not dims:
+        raise InputError(
+            f"{name} is not an axis of this slice, in which it has one value for each curve; choose another"
+        )
+    return max(reversed(dims), key=data.sizes.__getitem__)
 
 
 def _crossing(y: np.ndarray, x: np.ndarray) -> float:
@@ -116,23 +170,36 @@ def _crossing(y: np.ndarray, x: np.ndarray) -> float:
     return float(np.mean(x[at] + (x[at + 1] - x[at]) * y[at] / (y[at] - y[at + 1])))
 
 
-def threshold(dataset: xr.Dataset, along: str, of: str, level: float | None) -> xr.DataArray:
-    data = verdicts(dataset) if of == "stable" else variable(dataset, of)
-    check_dims(data, [along])
-    if data[along].dtype.kind not in "iuf" or along in (REPLICATE, DRAW):
+def crossing(curves: xr.DataArray, along: str, level: float) -> xr.DataArray:
+    dim = carrier(curves, along)
+    if curves[along].dtype.kind not in "iuf" or dim in (REPLICATE, DRAW):
         raise InputError(f"{along} is not a numeric axis, so it has no threshold; choose another")
-    level = (0.5 if of == "stable" else 0.0) if level is None else level
-    curve = computed(mean(data, sample_dims(data))) - level
+    x = computed(curves[along].astype(float))
     found: xr.DataArray = xr.apply_ufunc(
-        _crossing,
-        curve,
-        kwargs={"x": curve[along].values.astype(float)},
-        input_core_dims=[[along]],
-        vectorize=True,
-        output_dtypes=[float],
+        _crossing, curves - level, x, input_core_dims=[[dim], [dim]], vectorize=True, output_dtypes=[float]
     )
-    return (
-        found.rename(f"{along}_threshold")
-        .drop_attrs(deep=False)
-        .assign_attrs(long_name=f"{along} at which mean {of} is {level:g}")
-    )
+    return found
+
+
+def crossings(summary: xr.Dataset, along: str, level: float) -> xr.Dataset:
+    """The threshold, and where the ends of the mean's interval pass the level: NaN if that is beyond the axis."""
+    centre, *ends = (crossing(summary[part], along, level) for part in ("mean", "low", "high"))
+    low, high = (xr.concat([end.where(side * (end - centre) >= 0) for end in ends], "_") for side in (-1, 1))
+    low, high = low.fillna(np.inf).min("_"), high.fillna(-np.inf).max("_")
+    return xr.Dataset({"threshold": centre, "low": low.where(np.isfinite(low)), "high": high.where(np.isfinite(high))})
+
+
+def threshold(dataset: xr.Dataset, along: str, of: str, level: float | None, interval: bool = False) -> Any:
+    data = verdicts(dataset) if of == "stable" else variable(dataset, of)
+    carrier(data, along)
+    level = (0.5 if of == "stable" else 0.0) if level is None else level
+    words = f"{along} at which mean {of} is {level:g}"
+    if not interval:
+        found = crossing(computed(mean(data, sample_dims(data))), along, level)
+        return found.rename(f"{along}_threshold").drop_attrs(deep=False).assign_attrs(long_name=words)
+    ends = crossings(summaries(dataset, [of])[of], along, level)
+    return labelled({
+        "threshold": (ends["threshold"], words),
+        "low": (ends["low"], "lower end of its 95% interval"),
+        "high": (ends["high"], "upper end of its 95% interval"),
+    })  # fmt: skip

@@ -2,7 +2,10 @@
 
 import json
 
+from sweeps.analysis import statistics
 from sweeps.analysis.completeness import Completeness, completeness
+from sweeps.analysis.dataset import open_study
+from sweeps.analysis.finding import capped_words
 from sweeps.commands import Parser
 
 
@@ -17,19 +20,37 @@ def main(given: list[str]) -> int:
     parser.add_argument("--json", action="store_true", help="print JSON")
     arguments = parser.parse_args(given)
     found = completeness(arguments.store)
+    dataset = open_study(arguments.store)
+    capped = statistics.capped(dataset)
     if arguments.json:
-        print(json.dumps(vars(found) | {"causes": [vars(cause) for cause in found.causes]}, indent=2))
+        more = {"causes": [vars(cause) for cause in found.causes], "capped": 0 if capped is None else int(capped.sum())}
+        print(json.dumps(vars(found) | more, indent=2))
         return 0
-    total = found.done + found.pending + found.failed
+    total = max(found.done + found.pending + found.failed, 1)
     print(
         f"{arguments.store}: experiment={found.experiment}"
         + (f", being written by {found.writer}" if found.writer else "")
     )
     print(" × ".join(f"{dim} ({size:,})" for dim, size in found.axes.items()))
     for name, count in (("done", found.done), ("pending", found.pending), ("failed", found.failed)):
-        print(f"{name:8}{count:>{len(f'{total:,}')},}  {count / total:6.1%}")
-    for line in failure_lines(found):
+        print(f"{name:8}{count:>{len(f'{total:,}')},}  {1000 * count // total / 1000:6.1%}")
+    lines = failure_lines(found)
+    lines += [
+        f"{count:,} of the pending lack only later measures, such as {name}" for name, count in found.lacking.items()
+    ][-1:]
+    if found.damaged:
+        lines.append(
+            f"{found.damaged:,} block(s) are damaged or missing, as in an unfinished copy, and count as pending"
+        )
+    if found.unwanted:
+        lines.append(f"{found.unwanted:,} more are not wanted: left out by where, or not needed for the precision")
+    if found.pending and statistics.precision_of(dataset):
+        lines.append("the precision may need fewer than are pending")
+    lines += capped_words(dataset) if capped is not None and capped.any() else []
+    if not found.command:
+        lines.append("another program has saved this dataset, so it can be read but not resumed")
+    elif found.pending and not found.writer:
+        lines.append(f"to finish: {found.command}")
+    for line in lines:
         print(line)
-    if found.pending and not found.writer:
-        print(f"to finish: {found.command}")
     return 0

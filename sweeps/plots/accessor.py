@@ -1,64 +1,151 @@
-"""`ds.study.plot`. Axes that a plot does not use become panels, and each method returns a Matplotlib Figure."""
+"""`ds.study.plot`."""
 
-import json
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweeps.plots import clouds, curves, maps, panels
-from sweeps.plots.spectrum import spectrum
+from sweeps.analysis.wording import described
+from sweeps.plots import clouds, curves, indices, maps, panels, spectrum
+from sweeps.plots.panels import Given
 
 
 class Plots:
+    """Figures of a study, or of any slice of one.
+
+    Each method returns a Matplotlib figure. Axes of the study that it does not use become panels, which share their
+    ranges. Each takes `hue`, an axis to show by colour, and `ax`, your own Matplotlib axes to draw on (one for each
+    panel). A coordinate that a formula, an interval or the cases give can stand wherever an axis can.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> figure, (left, right) = plt.subplots(1, 2)
+    >>> _ = ds.study.plot.profile("sigma", hue="S", ax=left)
+    >>> _ = ds.study.plot.along("sigma", hue="S", ax=right)
+    >>> left.get_xlabel()
+    'interaction strength, σ'
+    """
+
     def __init__(self, dataset: xr.Dataset) -> None:
-        self._dataset = dataset
+        self._dataset = described(dataset)
 
-    def predictions(self, hue: str | None = None) -> Figure:
-        """Simulated against predicted, a panel for each theory. All axes are pooled; `hue` colours one."""
-        return clouds.predictions(self._dataset, hue)
+    def predictions(self, hue: str | None = None, *, ax: Given = None) -> Figure:
+        """Plot the simulated abscissa against each theory's, with all axes pooled and a panel for each theory."""
+        return clouds.predictions(self._dataset, hue, ax)
 
-    def along(self, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None) -> Figure:
-        """The mean of one or more measures along an axis, ± 1 sd; for the abscissa, with each theory's line."""
-        return curves.along(self._dataset, x, y, hue)
+    def along(self, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None, *, ax: Given = None) -> Figure:
+        """Plot a measure's mean along an axis, with a band of one deviation.
 
-    def profile(self, x: str, hue: str | None = None, theory: str | None = None) -> Figure:
-        """The probability of stability along an axis, its 95% interval, and where a theory puts the threshold."""
-        return curves.profile(self._dataset, x, hue, theory)
+        Parameters
+        ----------
+        x : str
+            The axis.
+        y : str or list of str
+            One measure or several. The abscissa comes with each theory's line.
+        """
+        return curves.along(self._dataset, x, y, hue, ax)
+
+    def profile(self, x: str, hue: str | None = None, theory: str | None = None, *, ax: Given = None) -> Figure:
+        """Plot the probability of stability along an axis, and its threshold, both with 95% intervals.
+
+        Parameters
+        ----------
+        x : str
+            The axis.
+        theory : str, optional
+            The theory whose threshold to mark. By default it is the most refined one that applies.
+        """
+        return curves.profile(self._dataset, x, hue, theory, ax)
 
     def threshold(
-        self, along: str, x: str, y: str | None = None, hue: str | None = None, theory: str | None = None
+        self,
+        along: str,
+        x: str,
+        y: str | None = None,
+        hue: str | None = None,
+        theory: str | None = None,
+        *,
+        ax: Given = None,
     ) -> Figure:
-        """The threshold along one axis, simulated and predicted: as curves against `x`, or a map with `y` too."""
+        """Plot where stability is lost, simulated with its 95% interval and predicted, against other axes.
+
+        Parameters
+        ----------
+        along : str
+            The axis along which it is lost.
+        x, y : str
+            The axis to plot that against. With `y` too, the plot is a map.
+        theory : str, optional
+            As in `profile`.
+        """
         if y is not None:
-            return maps.threshold_map(self._dataset, along, x, y, theory)
-        return curves.thresholds(self._dataset, along, x, hue, theory)
+            return maps.threshold_map(self._dataset, along, x, y, hue, theory, ax)
+        return curves.thresholds(self._dataset, along, x, hue, theory, ax)
 
-    def map(self, x: str = "P", y: str = "q", of: str = "stable", theory: str | None = None) -> Figure:
-        """The probability of stability over two axes with the predicted boundary, or another measure's mean."""
-        return maps.map_(self._dataset, x, y, of, theory)
+    def map(
+        self,
+        x: str = "P",
+        y: str = "q",
+        of: str = "stable",
+        theory: str | None = None,
+        hue: str | None = None,
+        *,
+        ax: Given = None,
+    ) -> Figure:
+        """Plot the probability of stability over two axes, with the simulated and the predicted boundary.
 
-    def scatter(self, x: str, y: str, hue: str | None = None) -> Figure:
-        """One measure against another."""
-        return clouds.scatter(self._dataset, x, y, hue)
+        Parameters
+        ----------
+        x, y : str
+            The axes.
+        of : str
+            Another measure, whose mean is shown instead.
+        theory : str, optional
+            As in `profile`.
+        hue : str, optional
+            Draws a boundary for each of its labels, in place of the tiles.
+        """
+        return maps.map_(self._dataset, x, y, of, theory, hue, ax)
 
-    def histogram(self, of: str = "abscissa") -> Figure:
-        """The distribution of a measure in each cell."""
-        return clouds.histogram(self._dataset, of)
+    def scatter(self, x: str, y: str, hue: str | None = None, *, ax: Given = None) -> Figure:
+        """Plot every sample's value of the measure `y` against the measure or coordinate `x`."""
+        return clouds.scatter(self._dataset, x, y, hue, ax)
 
-    def spectrum(self, /, **cell: Any) -> Figure:
-        """One sample's eigenvalues, with the ellipse, eyeball circle, outliers and resolvent boundary."""
-        from sweeps.analysis.regenerate import matrix
+    def histogram(self, of: str = "abscissa", hue: str | None = None, *, ax: Given = None) -> Figure:
+        """Plot the distribution of the measure `of` in each cell."""
+        return clouds.histogram(self._dataset, of, hue, ax)
 
-        M = matrix(self._dataset, cell)
-        named = {str(name): x.values for name, x in self._dataset.coords.items() if x.ndim == 0} | cell
-        settings = json.loads(self._dataset.attrs["settings"])
-        settings |= settings.get("cases", {}).get(str(named.get("case")), {}) | named
-        ordered = str(settings.get("web")) not in ("may", "random") or str(settings.get("matrix")) not in (
-            "None",
-            "none",
-        )
+    def sensitivity(self, of: str | None = None, hue: str | None = None, *, ax: Given = None) -> Figure:
+        """Plot the parameters of a Saltelli design, ranked by their share of the variance in the measure `of`."""
+        return indices.indices(self._dataset, of, hue, ax)
+
+    def spectrum(self, /, hue: str | None = None, *, ax: Given = None, code: Any = False, **cell: Any) -> Figure:
+        """Plot one sample's eigenvalues, with the ellipse, circle, outliers and boundary that the theories draw.
+
+        Parameters
+        ----------
+        hue : str, optional
+            Shows a sample for each of its labels, without the theories.
+        code, **cell
+            As in `matrix`.
+        """
+        from sweeps.analysis import regenerate
+
+        data = self._dataset
+        named = {
+            str(name): x.values for name, x in data.coords.items() if x.ndim == 0 and "derived" not in x.attrs
+        } | cell
         title = textwrap.fill(", ".join(panels.setting(name, value) for name, value in named.items()), 70)
-        return spectrum(M, title, ordered=ordered)
+        if hue:
+            panels.check_roles(data, hue)
+            each = [(regenerate.matrix(part, cell, code), *rest) for part, *rest in panels.hues(data, hue)]
+            return spectrum.spectra(each, title, ax)  # type: ignore[arg-type]
+        M, batch = regenerate.matrix(data, cell, code), regenerate.sample(data, cell, code)
+        has_theories = "elliptic" in batch.grid.experiment.outputs
+        is_covered = not has_theories or not np.isnan(regenerate.product(batch, "elliptic"))
+        ordered = not has_theories or bool(regenerate.product(batch, "ordered"))
+        return spectrum.spectrum(M, title, ordered=ordered, theories=bool(is_covered), ax=ax)

@@ -9,6 +9,9 @@ from matplotlib.figure import Figure
 
 from foodweb.errors import InputError, SamplingError
 from sweeps.analysis.dataset import axes_of, grid_of, layout_of, scalar_variables, theories_in
+from sweeps.analysis.sensitivity import intervals_of
+from sweeps.analysis.statistics import carrier
+from sweeps.engine.experiment import POINT
 from sweeps.plots import panels
 from sweeps.plots.accessor import Plots
 from sweeps.studies.recipes import check_recipes
@@ -20,7 +23,9 @@ _MOST_SPECTRUM_BYTES = 8.5e8
 
 def _narrowed(dataset: xr.Dataset, used: Sequence[Any], most: int) -> xr.Dataset:
     """Hold the longest unused axes at their middle label until few enough panels remain."""
-    dims = sorted(panels.remaining(dataset["status"], *used), key=dataset.sizes.__getitem__)
+    status = dataset["status"]
+    derived = [carrier(status, name) for name in used if name in status.coords and status[name].ndim]
+    dims = sorted(panels.remaining(status, *used, *derived), key=dataset.sizes.__getitem__)
     while prod(dataset.sizes[dim] for dim in dims) > most:
         dim = dims.pop()
         dataset = dataset.isel({dim: dataset.sizes[dim] // 2})
@@ -31,9 +36,8 @@ def draw(dataset: xr.Dataset, recipe: Recipe, most: int) -> Figure:
     (arguments,) = check_recipes([recipe])
     kind, dataset = arguments.pop("kind"), dataset.sel(arguments.pop("sel", {}))
     if kind != "predictions":
-        used = [arguments.get(key) for key in ("x", "y", "hue", "along")] + (
-            ["P", "q"] if kind == "map" and "x" not in arguments else []
-        )
+        used = [arguments.get(key) for key in ("x", "y", "hue", "along")]
+        used += {"map": ["P", "q"] * ("x" not in arguments), "sensitivity": [POINT], "histogram": [POINT]}.get(kind, [])
         dataset = _narrowed(dataset, used, 1 if kind == "spectrum" else most)
     figure: Figure = getattr(Plots(dataset), kind)(**arguments)
     return figure
@@ -45,6 +49,8 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
     # Long numeric axes make the best curves. Among equals, the later stages of a model come first.
     axes.reverse()
     axes.sort(key=lambda dim: (not panels.is_numeric(dataset[dim]), -dataset.sizes[dim]))
+    if POINT in axes:
+        axes = [*intervals_of(dataset), *(dim for dim in axes if dim != POINT)]
     numeric = [dim for dim in axes if panels.is_numeric(dataset[dim])]
     names = [name for name in scalar_variables(dataset) if name not in (*theories_in(dataset), "stable")]
     recipes: list[Recipe] = [{"kind": "predictions"}] if "abscissa" in dataset and theories_in(dataset) else []

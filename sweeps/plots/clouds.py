@@ -1,14 +1,16 @@
 """Figures of samples or cells as points: simulated against predicted, one measure against another."""
 
 from math import ceil, prod
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.dataset import axes_of, layout_of, sample_dims, theories_in
-from sweeps.analysis.statistics import check_dims, compare, computed, mean, variable
-from sweeps.plots.panels import PALETTE, check_roles, facets, finish, hues, name_of, new_figure
+from sweeps.analysis.statistics import compare, computed, mean, variable
+from sweeps.engine.experiment import POINT
+from sweeps.plots.panels import PALETTE, Given, check_roles, facets, finish, hues, name_of, new_figure, text, title_of
 
 _MOST_POINTS, _FEWEST_CELLS = 20_000, 10
 
@@ -23,24 +25,23 @@ def _thinned(data: xr.Dataset, keep: str | None = None) -> xr.Dataset:
     return data
 
 
-def predictions(dataset: xr.Dataset, hue: str | None = None) -> Figure:
+def predictions(dataset: xr.Dataset, hue: str | None = None, ax: Given = None) -> Figure:
     errors = compare(dataset, ())
     theories = [name for name in theories_in(dataset) if errors["count"].sel(theory=name)] or theories_in(dataset)
     data = dataset[["abscissa", *theories]]
-    check_roles(data, hue)
+    (kept,) = check_roles(data, hue)
     by_cell = prod(data.sizes[dim] for dim in axes_of(data)) >= _FEWEST_CELLS
-    data = computed(_thinned(data.map(mean, dims=sample_dims(data)) if by_cell else data, hue))
-    figure, grid = new_figure(len(theories), len(theories), sharex=True, sharey=True)
+    data = computed(_thinned(data.map(mean, dims=sample_dims(data)) if by_cell else data, kept))
+    figure, grid = new_figure(len(theories), len(theories), ax, sharex=True, sharey=True)
     for axes, theory in zip(grid, theories, strict=True):
         for part, colour, label in hues(data, hue):
             points = part[theory].values.ravel(), part["abscissa"].values.ravel()
-            axes.scatter(*points, s=12, color=colour if hue else PALETTE[0], alpha=0.6, linewidths=0, label=label)
+            axes.scatter(*points, s=12, color=colour, alpha=0.6, linewidths=0, label=label)
         error = float(errors["relative_error"].sel(theory=theory))
-        axes.set_title(
-            theory + ("" if np.isnan(error) else f": off by {error:.0%}" if error > 0.095 else f": off by {error:.1%}"),
-            fontsize=11,
-        )
-    low, high = (np.min([grid[0].get_xlim(), grid[0].get_ylim()]), np.max([grid[0].get_xlim(), grid[0].get_ylim()]))
+        miss = "far off" if error > 1 else f"off by {error:.0%}" if error > 0.095 else f"off by {error:.1%}"
+        axes.set_title(theory + f": {miss}" * (not np.isnan(error)), fontsize=11)
+    limits = [(*axes.get_xlim(), *axes.get_ylim()) for axes in grid]
+    low, high = np.min(limits), np.max(limits)
     for axes in grid:
         axes.plot([low, high], [low, high], color="0.6", linewidth=0.8, zorder=0)
         axes.set(xlim=(low, high), ylim=(low, high))
@@ -51,26 +52,43 @@ def _pooled(dataset: xr.Dataset) -> list[str]:
     return list(layout_of(dataset).inner) if "layout" in dataset.attrs else []
 
 
-def scatter(dataset: xr.Dataset, x: str, y: str, hue: str | None = None) -> Figure:
-    across, up = xr.broadcast(variable(dataset, x), variable(dataset, y))
-    data = xr.Dataset({"x": across, "y": up})
-    check_dims(data, [hue] if hue else [])
-    figure, parts = facets(
-        data, hue, *(dim for dim in _pooled(dataset) if dim in data.dims and data[dim].dtype.kind in "iu"), sharex=True
+def scatter(dataset: xr.Dataset, x: str, y: str, hue: str | None = None, ax: Given = None) -> Figure:
+    is_coordinate = x in dataset.coords
+    across, up = xr.broadcast(dataset[x] if is_coordinate else variable(dataset, x), variable(dataset, y))
+    data = xr.Dataset({"_x": across.variable, "_y": up})
+    (kept,) = check_roles(data, hue)
+    pooled = [dim for dim in _pooled(dataset) if dim in data.dims and data[dim].dtype.kind in "iu"]
+    pooled += [POINT, *map(str, dataset[x].dims if is_coordinate else ())]
+    figure, parts = facets(data, kept, *pooled, ax=ax, sharex=True, sharey=True)
+    for axes, part in parts:
+        for cloud, colour, label in hues(computed(_thinned(part, kept)), hue):
+            xs, ys = cloud["_x"].values.ravel(), cloud["_y"].values.ravel()
+            xs = xs if xs.dtype.kind in "biuf" else np.array(list(map(text, xs)))
+            axes.scatter(xs, ys, s=12, color=colour, alpha=0.5, linewidths=0, label=label)
+    return finish(figure, title_of(dataset[x]) if is_coordinate else name_of(across), name_of(up), data)
+
+
+def histogram(dataset: xr.Dataset, of: str = "abscissa", hue: str | None = None, ax: Given = None) -> Figure:
+    """All panels have the same bins. Under a hue the counts become shares, as cells may differ in size."""
+    data = xr.Dataset({"_x": variable(dataset, of).real})
+    (kept,) = check_roles(data, hue)
+    figure, parts = facets(data, kept, POINT, *_pooled(dataset), ax=ax, sharex=True, sharey=True)
+    drawn = [
+        (axes, _finite(cloud), colour, label)
+        for axes, part in parts
+        for cloud, colour, label in hues(computed(_thinned(part, kept)), hue)
+    ]
+    every = np.concatenate([values for _, values, _, _ in drawn])
+    is_flat = every.size and np.ptp(every) <= 1e-9 * np.abs(every).max()
+    bins = np.histogram_bin_edges(
+        every, 25 if len(drawn) == 1 else 50, (every[0] - 0.5, every[0] + 0.5) if is_flat else None
     )
-    for axes, part in parts:
-        for cloud, colour, label in hues(computed(_thinned(part, hue)), hue):
-            xs, ys = cloud["x"].values.ravel(), cloud["y"].values.ravel()
-            axes.scatter(xs, ys, s=12, color=colour if hue else PALETTE[0], alpha=0.5, linewidths=0, label=label)
-    return finish(figure, name_of(across), name_of(up), data)
+    for axes, values, colour, label in drawn:
+        weights = np.full(len(values), 1 / max(len(values), 1) if hue else 1)
+        style: dict[str, Any] = {"histtype": "step", "color": colour, "label": label} if hue else {"color": PALETTE[0]}
+        axes.hist(values, bins.tolist(), weights=weights, **style)
+    return finish(figure, name_of(dataset[of]), "share of samples" if hue else "samples", data)
 
 
-def histogram(dataset: xr.Dataset, of: str = "abscissa") -> Figure:
-    data = xr.Dataset({"x": variable(dataset, of).real})
-    figure, parts = facets(data, *(dim for dim in _pooled(dataset) if dim in data.dims))
-    for axes, part in parts:
-        values = computed(_thinned(part))["x"].values
-        values = values[np.isfinite(values)]
-        flat = values.size and np.ptp(values) <= 1e-9 * np.abs(values).max()
-        axes.hist(values, bins=25, range=(values[0] - 0.5, values[0] + 0.5) if flat else None, color=PALETTE[0])
-    return finish(figure, name_of(dataset[of]), "samples", data)
+def _finite(data: xr.Dataset) -> np.ndarray:
+    return np.asarray(data["_x"].values[np.isfinite(data["_x"].values)])

@@ -1,4 +1,7 @@
-"""Figures along one axis: a measure, the probability of stability, and a threshold."""
+"""Figures along one axis: a measure, the probability of stability, and a threshold.
+
+A colour stands for a label of `hue` if there is one, and otherwise for a theory or a measure. Never for both.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,8 +14,11 @@ from matplotlib.figure import Figure
 from sweeps.analysis import statistics
 from sweeps.analysis.dataset import sample_dims, theories_in
 from sweeps.analysis.statistics import computed, mean, variable
+from sweeps.engine.experiment import POINT
 from sweeps.plots import panels
-from sweeps.plots.panels import PALETTE, THEORY_STYLES, facets, finish, hues, lay_axis, name_of, symbol
+from sweeps.plots.panels import PALETTE, THEORY_STYLES, Given, facets, finish, hues, lay_axis, name_of, title_of
+
+_MARKERS = dict(zip(THEORY_STYLES, "sD^vP", strict=True))
 
 
 def best_theory(dataset: xr.Dataset, asked: str | None) -> str | None:
@@ -21,41 +27,65 @@ def best_theory(dataset: xr.Dataset, asked: str | None) -> str | None:
         return str(variable(dataset, asked).name)
     names = [name for name in ("resolvent", "eyeball", "elliptic", "may") if name in dataset]
     counts = computed(dataset[names].count()) if names else {}
-    return max(names, key=lambda name: int(counts[name]), default=None)
+    return max((name for name in names if counts[name]), key=lambda name: int(counts[name]), default=None)
 
 
-def _default_hue(data: xr.Dataset | xr.DataArray, x: str, hue: str | None) -> str | None:
-    panels.check_roles(data, x, hue)
-    return hue or next((dim for dim in panels.remaining(data, x) if data.sizes[dim] <= len(PALETTE)), None)
+def _roles(
+    data: xr.Dataset | xr.DataArray, x: str, hue: str | None, choose: bool = True
+) -> tuple[str | None, list[Any]]:
+    """The hue, which by default is the first short axis that is left, and the dimensions that x and it use."""
+    used = panels.check_roles(data, x, hue)
+    if hue is None and choose:
+        hue = used[1] = next((dim for dim in panels.remaining(data, *used) if data.sizes[dim] <= len(PALETTE)), None)
+    return hue, used
 
 
-def _draw(axes: Axes, labels: xr.DataArray, y: Any, band: tuple[Any, Any] | None, **style: Any) -> None:
-    """Names have no order, so they get points where numbers get a line."""
+def _draw(axes: Axes, labels: xr.DataArray, y: Any, band: Any = None, marker: str = "_", **style: Any) -> None:
+    """Names have no order, so they get points where numbers get a line. Sobol's points are never joined."""
     at = lay_axis(axes, "x", labels)
-    if panels.is_numeric(labels):
-        marks: dict[str, Any] = {"marker": "o" if band and len(at) <= 30 else "", "markersize": 3.5}
-        axes.plot(at, y, **marks | style)
-        if band:
-            axes.fill_between(at, *band, color=style["color"], alpha=0.15, linewidth=0)
-    elif band:
+    if labels.dims == (POINT,) and labels.name != POINT:
+        shape = {"marker": "o" if band is not None else marker, "markersize": 3, "alpha": 0.6, "linestyle": ""}
+        axes.plot(at, y, **style | shape, markeredgewidth=0)
+    elif panels.is_numeric(labels):
+        order = np.argsort(at, kind="stable")
+        marks: dict[str, Any] = {"marker": "o" if band is not None and len(at) <= 30 else "", "markersize": 3.5}
+        axes.plot(at[order], y[order], **marks | style)
+        if band is not None:
+            axes.fill_between(at[order], band[0][order], band[1][order], color=style["color"], alpha=0.15, linewidth=0)
+    elif band is not None:
         at = at + 0.055 * len(axes.containers)  # Each set of bars stands beside the last, and not over it.
-        axes.errorbar(
-            at, y, np.abs([y - band[0], band[1] - y]), fmt="o", markersize=4, color=style["color"], label=style["label"]
-        )
+        bars = np.abs([y - band[0], band[1] - y])
+        axes.errorbar(at, y, bars, fmt="o", markersize=4, color=style["color"], label=style["label"])
     else:
-        marker = "sD^vP"[list(THEORY_STYLES).index(style["label"])] if style["label"] in THEORY_STYLES else "_"
+        at = at + 0.055 * max(len(axes.containers) - 1, 0)
         axes.plot(at, y, marker, markersize=6, fillstyle="none", color=style["color"], label=style["label"])
 
 
-def along(dataset: xr.Dataset, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None) -> Figure:
+def _theories(axes: Axes, curve: xr.Dataset, x: str, theories: Sequence[str], colour: Any) -> None:
+    """Under a hue, a theory has the colour of its curve, and is known by its dashes."""
+    for theory in theories:
+        if curve[theory].notnull().any():
+            style = THEORY_STYLES[theory] | {"label": theory}
+            if colour is not None:
+                dashed = panels.is_numeric(curve[x]) and curve[x].dims != (POINT,)
+                sign = {} if dashed else {"linestyle": "", "marker": _MARKERS[theory], "fillstyle": "none"}
+                axes.plot([], [], **style | {"color": "0.35", "linewidth": 1} | sign)
+                style |= {"color": colour, "label": None, "linewidth": 1}
+            _draw(axes, curve[x], curve[theory].values, None, _MARKERS[theory], **style)
+
+
+def along(
+    dataset: xr.Dataset, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None, ax: Given = None
+) -> Figure:
     names = [y] if isinstance(y, str) else list(y)
     first, theories = variable(dataset, names[0]), theories_in(dataset) if names == ["abscissa"] else []
-    panels.check_roles(first, x, hue)
-    hue = hue if theories or len(names) > 1 else _default_hue(first, x, hue)
+    hue, used = _roles(first, x, hue, choose=not theories and len(names) == 1)
+    theories = [] if used[0] == POINT else theories
     dims = sample_dims(first)
     data = xr.Dataset({name: mean(variable(dataset, name), dims) for name in names + theories})
     data = computed(data.assign({f"{name}²": mean(dataset[name].astype(float) ** 2, dims) for name in names}))
-    figure, parts = facets(data, x, hue, sharex=True)
+    sizes = data[names[0]].values[np.isfinite(data[names[0]].values)]
+    figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
         for curve, colour, label in hues(part, hue):
             for n, name in enumerate(names):
@@ -63,60 +93,90 @@ def along(dataset: xr.Dataset, x: str, y: str | Sequence[str] = "abscissa", hue:
                 spread = np.sqrt(np.maximum(curve[f"{name}²"].values - centre**2, 0))
                 style = {"color": colour, "label": label or ("simulated ± 1 sd" if theories else None)}
                 if len(names) > 1:
-                    style = {"color": colour if hue else PALETTE[n], "linestyle": ("-", "--", ":", "-.")[n % 4]}
+                    style = {"color": colour if hue else PALETTE[n % 9], "linestyle": ("-", "--", ":", "-.")[n % 4]}
                     style["label"] = ", ".join(filter(None, [label, panels.text(name)]))
                 _draw(axes, curve[x], centre, (centre - spread, centre + spread), **style)
-            for theory in theories:
-                if curve[theory].notnull().any():
-                    _draw(axes, curve[x], curve[theory].values, None, **THEORY_STYLES[theory], label=theory)
-        sizes = part[names[0]].values[np.isfinite(part[names[0]].values)]
+            _theories(axes, curve, x, theories, colour if hue else None)
         if not theories and sizes.size and sizes.min() > 0 and sizes.max() > 1000 * sizes.min():
-            axes.set_yscale("log")
-            axes.set_ylim(sizes.min() / 3, sizes.max() * 3)
-        if theories and axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
+            axes.set(yscale="log", ylim=(sizes.min() / 3, sizes.max() * 3))
+        if theories and sizes.size and sizes.min() < 0 < sizes.max():
             axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
-    return finish(figure, symbol(x), name_of(first) if len(names) == 1 else "mean ± 1 sd", data)
+    return finish(figure, title_of(first[x]), name_of(first) if len(names) == 1 else "mean ± 1 sd", data)
 
 
-def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | None = None) -> Figure:
-    data = statistics.probability(dataset, 0.95)
-    hue = _default_hue(data, x, hue)
-    theory = best_theory(dataset, theory) if panels.is_numeric(data[x]) else None
-    if theory:
-        data["predicted"] = statistics.threshold(dataset, x, theory, None)
-    figure, parts = facets(data, x, hue, sharex=True, sharey=True)
+def _bars(found: xr.Dataset, ends: Any) -> Any:
+    """The lengths of a threshold's error bars. An end that lies beyond the axis is drawn to the axis's end."""
+    return np.abs(
+        [found["threshold"] - found["low"].fillna(ends.min()), found["high"].fillna(ends.max()) - found["threshold"]]
+    )
+
+
+def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | None = None, ax: Given = None) -> Figure:
+    data = statistics.summaries(dataset, ["stable"])["stable"]
+    hue, used = _roles(data, x, hue)
+    is_curve = panels.is_numeric(data[x]) and used[0] != POINT
+    if theory := best_theory(dataset, theory) if is_curve else None:
+        data["predicted"] = computed(mean(dataset[theory], sample_dims(dataset)))
+    figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
+        keys = {}
         for curve, colour, label in hues(part, hue):
             _draw(
                 axes,
                 curve[x],
-                curve["probability"].values,
+                curve["mean"].values,
                 (curve["low"].values, curve["high"].values),
                 color=colour,
                 label=label,
             )
-            if theory and curve["predicted"].notnull():
-                axes.axvline(float(curve["predicted"]), color=colour, linestyle="--", linewidth=1)
-        if theory and part["predicted"].notnull().any():
-            axes.plot([], [], "--", color="0.4", linewidth=1, label=f"{theory} = 0")
+            if is_curve and (found := statistics.crossings(curve, x, 0.5))["threshold"].notnull():
+                style: dict[str, Any] = {
+                    "fmt": "D",
+                    "markersize": 4.5,
+                    "markerfacecolor": "white",
+                    "capsize": 3,
+                    "zorder": 4,
+                }
+                axes.errorbar(
+                    float(found["threshold"]), 0.5, xerr=_bars(found, curve[x])[:, None], color=colour, **style
+                )
+                keys["even odds, with\n95% interval"] = {"marker": "D", "markerfacecolor": "white", "markersize": 4.5}
+            if theory and (predicted := statistics.crossing(curve["predicted"], x, 0)).notnull():
+                axes.axvline(float(predicted), color=colour, linestyle="--", linewidth=1)
+                keys[f"{panels.text(theory)} theory"] = {"linestyle": "--"}
+        for label, style in keys.items():
+            axes.plot([], [], color="0.35", linewidth=1, label=label, **style)
         axes.set_ylim(-0.03, 1.03)
-    return finish(figure, symbol(x), "probability of stability", data)
+    return finish(figure, title_of(data[x]), "probability of stability", data)
 
 
-def thresholds(dataset: xr.Dataset, along: str, x: str, hue: str | None = None, theory: str | None = None) -> Figure:
-    data = xr.Dataset({"simulated": statistics.threshold(dataset, along, "stable", None)})
-    hue = _default_hue(data, x, hue)
+def thresholds(
+    dataset: xr.Dataset, along: str, x: str, hue: str | None = None, theory: str | None = None, ax: Given = None
+) -> Figure:
+    data = statistics.threshold(dataset, along, "stable", None, interval=True)
+    hue, used = _roles(data, x, hue)
     if theory := best_theory(dataset, theory):
         data["predicted"] = statistics.threshold(dataset, along, theory, None)
-    figure, parts = facets(data, x, hue, sharex=True, sharey=True)
+    figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
-        at, numeric = lay_axis(axes, "x", part[x]), panels.is_numeric(part[x])
-        if data["simulated"].max() > 10 * data["simulated"].min():
+        if data["threshold"].max() > 10 * data["threshold"].min() and dataset[along].ndim == 1:
             lay_axis(axes, "y", dataset[along])
+        dashes = "--" if panels.is_numeric(part[x]) else "_"
         for curve, colour, label in hues(part, hue):
-            axes.plot(at, curve["simulated"], "o", color=colour, markersize=4.5, label=label or "simulated")
+            at, label = lay_axis(axes, "x", curve[x]), label or "simulated, with\n95% interval"
+            axes.errorbar(
+                at,
+                curve["threshold"],
+                _bars(curve, dataset[along]),
+                fmt="o",
+                color=colour,
+                markersize=4.5,
+                capsize=2,
+                label=label,
+            )
             if theory:
-                axes.plot(at, curve["predicted"], "--" if numeric else "_", color=colour, markersize=14)
+                order = np.argsort(at)
+                axes.plot(at[order], curve["predicted"].values[order], dashes, color=colour, markersize=14)
         if theory:
-            axes.plot([], [], "--" if numeric else "_", color="0.4", markersize=14, label=theory)
-    return finish(figure, symbol(x), f"{symbol(along)} at which half are stable", data)
+            axes.plot([], [], dashes, color="0.35", markersize=14, label=f"{panels.text(theory)} theory")
+    return finish(figure, title_of(data[x]), f"{title_of(dataset[along])},\nat which half are stable", data)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 SIGNATURE = "foodweb-sweeps"
 
 
-def png(figure: "Figure", dpi: int = 130) -> bytes:
+def png(figure: "Figure", dpi: int = 300) -> bytes:
     import matplotlib.pyplot as plt
 
     buffer = io.BytesIO()

@@ -1,14 +1,18 @@
 """One matrix's eigenvalues, and the shapes that each theory draws round them."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from foodweb import theory
 from foodweb.arrays import Complexes, Floats
-from sweeps.plots.panels import THEORY_STYLES, finish, new_figure
+from sweeps.plots.panels import THEORY_STYLES, Given, finish, new_figure
 
 _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 2001))
 _MOST_VALUES = 100
+_AXES = "real part of the eigenvalue, Re λ", "imaginary part, Im λ"
 
 
 def _shapes(M: Floats, ordered: bool) -> tuple[list[tuple[str, Complexes]], Complexes]:
@@ -36,9 +40,21 @@ def _shapes(M: Floats, ordered: bool) -> tuple[list[tuple[str, Complexes]], Comp
     return curves, outliers[np.isfinite(outliers)]
 
 
-def spectrum(M: Floats, title: str = "", *, ordered: bool = True) -> Figure:
-    eigenvalues, (curves, outliers) = np.linalg.eigvals(M), _shapes(M, ordered)
-    figure, (axes,) = new_figure(1)
+def spectra(matrices: Sequence[tuple[Floats, Any, str | None]], title: str, ax: Given) -> Figure:
+    """The eigenvalues of several matrices, each with its colour and its label."""
+    figure, (axes,) = new_figure(1, ax=ax)
+    for M, colour, label in matrices:
+        eigenvalues = np.linalg.eigvals(M)
+        axes.scatter(eigenvalues.real, eigenvalues.imag, s=9, color=colour, linewidths=0, label=label)
+    axes.axvline(0, color="0.8", linewidth=0.8, zorder=0)
+    axes.set_title(title, fontsize=10)
+    return finish(figure, *_AXES)
+
+
+def spectrum(M: Floats, title: str = "", *, ordered: bool = True, theories: bool = True, ax: Given = None) -> Figure:
+    eigenvalues = np.linalg.eigvals(M)
+    curves, outliers = _shapes(M, ordered) if theories else ([], eigenvalues[:0])
+    figure, (axes,) = new_figure(1, ax=ax)
     axes.scatter(eigenvalues.real, eigenvalues.imag, s=7, color="black", linewidths=0, label="eigenvalues", zorder=3)
     if len(outliers):
         axes.scatter(
@@ -52,4 +68,4 @@ def spectrum(M: Floats, title: str = "", *, ordered: bool = True) -> Figure:
     axes.set_xlim(axes.get_xlim())
     axes.axvline(0, color="0.8", linewidth=0.8, zorder=0)
     axes.set_title(title, fontsize=10)
-    return finish(figure, "Re λ", "Im λ")
+    return finish(figure, *_AXES)

@@ -136,7 +136,9 @@ def scaling(has_diagonal: Rule) -> list[Stage]:
     """
     lacks = Over(arguments(has_diagonal), lambda values: not apply(has_diagonal, values))
     sigma = Stage("sigma", _scaled, "M", columns=("sigma",), keyed=())
-    factor = Parameter("sigma", float, 1.0, "factor on every off-diagonal entry", low=0, high=1e100)
+    factor = Parameter(
+        "sigma", float, 1.0, "interaction strength: a factor on every off-diagonal entry", low=0, high=1e100
+    )
     # fmt: off
     return [
         replace(sigma, active=has_diagonal),
@@ -149,7 +151,7 @@ def scaling(has_diagonal: Rule) -> list[Stage]:
             "strength", lambda d: d, columns=("d",), keyed=(), checks=(_check_strength,),
             parameters=(
                 Parameter("d", float, 0.0, "strength of self-regulation: the diagonal is −d", low=0, high=1e100),
-                Parameter("q", float, None, "instead of d: d = 2^q × the abscissa without self-regulation",
+                Parameter("q", float, None, "relative strength of self-regulation: instead of d, it sets d = 2^q × the abscissa without any",
                           low=-100, high=100),
             ),
         ),

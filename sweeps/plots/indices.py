@@ -1,0 +1,30 @@
+"""Sensitivity indices as bars."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweeps.analysis.sensitivity import main_measure, sensitivity
+from sweeps.analysis.statistics import variable
+from sweeps.plots.panels import PALETTE, Given, check_roles, facets, finish, hues, name_of, title_of
+
+
+def indices(dataset: xr.Dataset, of: str | None, hue: str | None, ax: Given) -> Figure:
+    of = of or main_measure(dataset) or ""
+    data = sensitivity(dataset, of, 0.95)
+    data = data.sortby(data["total"].fillna(0).mean([dim for dim in data.dims if dim != "parameter"]))
+    figure, parts = facets(data, "parameter", *check_roles(data, hue), ax=ax, sharex=True, sharey=True)
+    rows, count = np.arange(data.sizes["parameter"]), data[hue].size if hue else 1
+    for axes, part in parts:
+        for n, (bars, colour, label) in enumerate(hues(part, hue)):
+            for side, (name, words) in enumerate({"total": "with interactions", "first": "alone"}.items()):
+                errors = np.abs([bars[name] - bars[f"{name}_low"], bars[f"{name}_high"] - bars[name]])
+                at, height = rows + 0.4 - (2 * n + side + 0.5) * 0.4 / count, 0.4 / count
+                style = {"color": colour if hue else PALETTE[0], "alpha": 1 - 0.55 * side, "error_kw": {"linewidth": 1}}
+                axes.barh(at, bars[name], height, xerr=errors, label=", ".join(filter(None, [label, words])), **style)
+        axes.set_yticks(rows, [title_of(dataset[name]) for name in data["parameter"].values])
+        axes.axvline(0, color="0.6", linewidth=0.8)
+    if ax is None:
+        figure.set_figwidth(figure.get_figwidth() + 2.2)
+    measure = name_of(variable(dataset, of)).replace("\n", " ")
+    return finish(figure, f"share of the variance in {measure}, with 95% interval", "", data)
