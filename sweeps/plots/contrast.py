@@ -12,7 +12,7 @@ from sweeps.analysis import contrast as compared
 from sweeps.analysis.dataset import axes_of, sample_dims
 from sweeps.analysis.statistics import computed, variable
 from sweeps.plots import panels
-from sweeps.plots.panels import PALETTE, facets, finish, hues, name_of, text
+from sweeps.plots.panels import PALETTE, Given, facets, finish, hues, name_of, text
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _MOST_ROWS = 24
@@ -50,7 +50,7 @@ def _draw(axes: Axes, curve: xr.Dataset, at: np.ndarray, colour: Any, label: str
             axes.annotate(f"{share:.1%} as stable or more", (x, y), (0, 7), **style)
 
 
-def contrast(dataset: xr.Dataset, along: str, of: str | None, hue: str | None, ax: Axes | None, against: Any) -> Figure:
+def contrast(dataset: xr.Dataset, along: str, of: str | None, hue: str | None, ax: Given, against: Any) -> Figure:
     dataset, of = compared.alone(dataset, along, hue), of or compared.default_measure(dataset)
     panels.check_roles(variable(dataset, of), along, hue)
     data = _summary(dataset, along, against, of)
@@ -62,7 +62,7 @@ def contrast(dataset: xr.Dataset, along: str, of: str | None, hue: str | None, a
     varies = bool((data["q95"] > data["q05"]).any())
     key = ("median, middle half\nand 5 to 95%" if spread else "mean and 95% interval") if varies else None
     own = "the whole web" if is_deletion else "the web itself" if along in _WORDS else panels.setting(along, against)
-    figure, parts = facets(data, along, hue, sharex=True, sharey=True)
+    figure, parts = facets(data, along, hue, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
         for n, (curve, colour, label) in enumerate(hues(part, hue)):
             at = np.arange(rows) + 0.7 * (n - (count - 1) / 2) / count
