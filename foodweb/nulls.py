@@ -19,34 +19,41 @@ TRADES = 40
 
 
 @compiled
-def trade(web: np.ndarray, trades: int, simple: bool, rng: Generator) -> bool:
+def trade(web: np.ndarray, a: int, b: int, simple: bool, pool: Integers, rng: Generator) -> bool:
     """Two resources pool the consumers that they do not share, and each gets back as many as it gave.
 
-    Works in place, and says whether any link moved.
+    Works in place, with `pool` as scratch space, and says whether any link moved.
     """
-    eaten = np.array([i for i in range(len(web)) if web[i].any()])
-    pool, moved = np.empty(len(web), np.int64), False
-    for _ in range(trades):
-        a, b = eaten[int(rng.random() * len(eaten))], eaten[int(rng.random() * len(eaten))]
-        size = share = 0
-        for k in range(len(web)):
-            if (web[a, k] != 0) != (web[b, k] != 0) and not (simple and (k in (a, b) or web[k, a] or web[k, b])):
-                pool[size] = k
-                size += 1
-                share += web[a, k] != 0
-        for n in range(size):
-            k, to_a = pool[n], rng.random() * (size - n) < share
-            share -= to_a
-            if to_a != (web[a, k] != 0):
-                web[a, k], web[b, k] = web[b, k], web[a, k]
-                moved = True
-        # Without self-links no trade can turn a loop of three around, so that is a move of its own.
-        c = eaten[int(rng.random() * len(eaten))]
-        if simple and web[a, b] and web[b, c] and web[c, a] and rng.random() < 0.5:
-            web[c, b], web[a, c], web[b, a] = web[a, b], web[b, c], web[c, a]
-            web[a, b] = web[b, c] = web[c, a] = 0
+    size = share = 0
+    for k in range(len(web)):
+        free = (web[a, k] != 0) != (web[b, k] != 0)
+        if simple:
+            free = free and not (k in (a, b) or web[k, a] or web[k, b])
+        pool[size] = k
+        size += free
+        share += free & (web[a, k] != 0)
+    moved = False
+    for n in range(size):
+        k, to_a = pool[n], rng.random() * (size - n) < share
+        share -= to_a
+        if to_a != (web[a, k] != 0):
+            web[a, k], web[b, k] = web[b, k], web[a, k]
             moved = True
     return moved
+
+
+@compiled
+def _trade_often(web: np.ndarray, eaten: Integers, trades: int, simple: bool, rng: Generator) -> None:
+    pool = np.empty(len(web) + 1, np.int64)
+    for _ in range(trades):
+        a, b = eaten[int(rng.random() * len(eaten))], eaten[int(rng.random() * len(eaten))]
+        trade(web, a, b, simple, pool, rng)
+        # Without self-links no trade can turn a loop of three around, so that is a move of its own.
+        if simple and web[a, b]:
+            c = eaten[int(rng.random() * len(eaten))]
+            if web[b, c] and web[c, a] and rng.random() < 0.5:
+                web[c, b], web[a, c], web[b, a] = web[a, b], web[b, c], web[c, a]
+                web[a, b] = web[b, c] = web[c, a] = 0
 
 
 def curveball(web: np.ndarray, rng: Generator, *, simple: bool = False, trades: int | None = None) -> np.ndarray:
@@ -56,13 +63,13 @@ def curveball(web: np.ndarray, rng: Generator, *, simple: bool = False, trades: 
     as its reverse, so all the webs within reach are equally likely.
     """
     traded = np.array(web, order="C")
-    if traded.any():
-        trade(traded, TRADES * max(len(web), 10) if trades is None else trades, simple, rng)
+    if len(eaten := np.flatnonzero(traded.any(axis=1))):
+        _trade_often(traded, eaten, TRADES * max(len(web), 10) if trades is None else trades, simple, rng)
     return traded
 
 
-def _trophic_order(adjacency: Booleans) -> Integers:
-    """Basal species come first."""
+def basal_first(adjacency: Booleans) -> Integers:
+    """A trophic order in which the basal species come first."""
     resource, consumer = adjacency.nonzero()
     order = structure.trophic_order(Links(len(adjacency), resource, consumer))
     return order[np.argsort(np.isin(order, consumer), kind="stable")]
@@ -79,7 +86,7 @@ def cascade_order(degrees: Integers, order: Integers) -> Integers:
 def cascade(adjacency: Booleans, rng: Generator) -> Booleans:
     """Each species eats as many as before, drawn from those below it in the trophic order."""
     degrees, drawn = adjacency.sum(axis=0), np.zeros_like(adjacency)
-    order = cascade_order(degrees, _trophic_order(adjacency))
+    order = cascade_order(degrees, basal_first(adjacency))
     for place, species in enumerate(order):
         # Only a web with loops can leave a species too few predecessors; it then takes the rest from just above.
         choice = np.delete(order, place)[: max(place, degrees[species])]
@@ -130,7 +137,7 @@ def niche(adjacency: Booleans, rng: Generator, *, simple: bool = True) -> Boolea
     S = len(adjacency)
     C = float(np.clip(adjacency.sum() / (S * (S - 1) / 2), 1e-9, 0.99))
     value = np.empty(S)
-    value[_trophic_order(adjacency)] = np.sort(rng.random(S))
+    value[basal_first(adjacency)] = np.sort(rng.random(S))
 
     def distances(which: Integers) -> Floats:
         half = value[which] * rng.beta(1, 1 / C - 1, len(which)) / 2

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.random import Generator
 
 from foodweb import nulls
-from foodweb.arrays import Floats, compiled
+from foodweb.arrays import Floats, Integers, compiled
 from foodweb.measured.fluxes import NoBalance, weights
 from foodweb.measured.survey import Survey
 from foodweb.nulls import trade
 
 TRIES = 500
-_FRESH_TRIES = 20
+_FRESH_TRIES = 10
 
 
 @compiled
@@ -23,35 +23,36 @@ def _can_balance(diet: Floats, pull: Floats, as_food: Floats, as_eater: Floats) 
     unnormalised, which changes no sign.
     """
     S = len(diet)
-    K = np.empty((S, S))
-    gain = np.zeros(S)
+    K, gain = np.empty((S, S)), np.zeros(S)
     for i in range(S):
+        row, source, weight, yielded = K[i], diet[i], pull[i], pull[i] * as_food[i]
         for j in range(S):
-            K[i, j] = -diet[i, j] * pull[i]
-            gain[j] -= K[i, j] * as_food[i] * as_eater[j]
-    for j in range(S):
-        if gain[j] > 0:
-            K[j, j] += gain[j]
-            if K[j, j] <= 1e-9 * gain[j]:
-                return False
-            for i in range(j + 1, S):
-                if K[i, j] != 0:
-                    factor = K[i, j] / K[j, j]
-                    for k in range(j + 1, S):
-                        K[i, k] -= factor * K[j, k]
+            row[j] = -source[j] * weight
+            gain[j] += source[j] * yielded
+    for i in range(S):
+        if gain[i] == 0:
+            continue
+        row = K[i]
+        row[i] += gain[i] * as_eater[i]
+        for j in range(i):
+            if row[j] != 0:
+                factor, rest, above = row[j] / K[j, j], row[j + 1 :], K[j, j + 1 :]
+                for k in range(len(rest)):
+                    rest[k] -= factor * above[k]
+        if row[i] <= 1e-9 * gain[i] * as_eater[i]:
+            return False
     return True
 
 
 @compiled
-def _traded_within(
-    diet: Floats, pull: Floats, as_food: Floats, as_eater: Floats, trades: int, rng: Generator
-) -> Floats:
+def _trade_within(diet: Floats, eaten: Integers, terms: Floats, trades: int, rng: Generator) -> None:
     """A trade that would leave no balance is undone, which keeps the webs that have one equally likely."""
+    pool = np.empty(len(diet) + 1, np.int64)
     for _ in range(trades):
-        traded = diet.copy()
-        if trade(traded, 1, False, rng) and _can_balance(traded, pull, as_food, as_eater):
-            diet = traded
-    return diet
+        a, b = eaten[int(rng.random() * len(eaten))], eaten[int(rng.random() * len(eaten))]
+        before = diet[a].copy(), diet[b].copy()
+        if trade(diet, a, b, False, pool, rng) and not _can_balance(diet, terms[0], terms[1], terms[2]):
+            diet[a], diet[b] = before
 
 
 def rewired(survey: Survey, model: str, efficiency: str, preferences: str, rng: Generator) -> Survey:
@@ -69,4 +70,8 @@ def rewired(survey: Survey, model: str, efficiency: str, preferences: str, rng: 
             "use rewire=curveball or cascade"
         )
     # Where efficiencies are low, almost no fresh draw balances, but the measured web does.
-    return replace(survey, diet=_traded_within(survey.diet.copy(), *terms, 2 * nulls.TRADES * len(pull), rng))
+    order = nulls.basal_first(survey.diet != 0)  # In this order, elimination has the least to do.
+    diet, back = survey.diet[np.ix_(order, order)], order.argsort()
+    eaten = np.flatnonzero(diet.any(axis=1))
+    _trade_within(diet, eaten, np.ascontiguousarray(np.array(terms)[:, order]), nulls.TRADES * max(len(diet), 10), rng)
+    return replace(survey, diet=diet[np.ix_(back, back)])

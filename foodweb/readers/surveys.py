@@ -48,7 +48,7 @@ def read_survey(
     if table is None:
         if not isinstance(found, Edges) or found.nodes is None:
             reading.refuse("holds no biomasses; give nodes=, a table with name, biomass, and loss or body_mass")
-        table = find_nodes(found, reading)
+        table = find_nodes(found, replace(reading, name=f"{reading.name} (nodes)"))
 
     imports: dict[str, float] = {}
     if is_ecopath(table):

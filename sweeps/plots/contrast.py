@@ -16,6 +16,7 @@ from sweeps.plots.panels import PALETTE, Given, facets, finish, hues, name_of, t
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _MOST_ROWS = 24
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 1}
 _WORDS = {"rewire": "null web", "shuffle": "shuffled matrix", "without": "species deleted"}
 
 
@@ -46,7 +47,7 @@ def _draw(axes: Axes, curve: xr.Dataset, at: np.ndarray, colour: Any, label: str
     axes.plot(curve["q50"], at, "o", color=colour, markersize=4.5, label=label)
     for y, x, share in zip(at, curve["q50"].values, curve["share"].values, strict=True):
         if shares and np.isfinite([x, share]).all():
-            style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 8}
+            style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 8, "bbox": _BACKING}
             axes.annotate(f"{share:.1%} as stable or more", (x, y), (0, 7), **style)
 
 
@@ -58,6 +59,7 @@ def contrast(dataset: xr.Dataset, along: str, of: str | None, hue: str | None, a
     if is_deletion:
         data = _ranked(data, along)
     data = data.transpose(*(dim for dim in axes_of(dataset[of]) if dim in data.dims))
+    data = data.drop_vars([name for name in _WORDS if name in data.coords and data[name].values.tolist() == "none"])
     rows, count = data.sizes[along], data.sizes[hue] if hue else 1
     varies = bool((data["q95"] > data["q05"]).any())
     key = ("median, middle half\nand 5 to 95%" if spread else "mean and 95% interval") if varies else None

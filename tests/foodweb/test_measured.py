@@ -218,7 +218,7 @@ def test_null_webs_balance(model, balanced):
         assert np.count_nonzero(equilibrium(null).flux) == np.count_nonzero(survey.diet)
 
 
-@pytest.mark.parametrize("fresh_tries", [20, 0])
+@pytest.mark.parametrize("fresh_tries", [10, 0])
 def test_curveball_is_uniform_on_the_webs_that_balance(fresh_tries, monkeypatch):
     monkeypatch.setattr("foodweb.measured.rewiring._FRESH_TRIES", fresh_tries)
     survey = random_survey(0).only(np.isin(range(9), [0, 1, 2, 3, 4, 5]))

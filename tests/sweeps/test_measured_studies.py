@@ -70,6 +70,7 @@ def test_the_published_figures(fresh, shared_data):
     assert (forest.neutral.values.ravel().tolist(), forest.stable.values.ravel().tolist()) == ([1, 0], [0, 1])
 
 
+@pytest.mark.slow
 def test_quasi_sign_stability(cli, shared_data):
     assert (
         cli("run study=quasi_sign cluster=serial", f"web={shared_data / 'measured' / 'simple_case_links.csv'}")[0] == 0
@@ -77,6 +78,7 @@ def test_quasi_sign_stability(cli, shared_data):
     assert float(sweeps.open_study("quasi_sign.zarr").stable.mean()) == pytest.approx(0.701, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_later_stages_and_measures_describe_the_matrix(lake):
     measures = ["abscissa", "stable", "least_s", "press", "eigenvalues", "reactivity", "species", "links", "mu_U"]
     ds = lake(s=0.05, d=[0, 0.5], sigma=2, detritus=["dropped", "recycled"], abundances="uniform", measures=measures)
@@ -94,6 +96,7 @@ def test_the_later_stages_and_measures_describe_the_matrix(lake):
     assert 0 < ds.stable.mean() < 1
 
 
+@pytest.mark.slow
 def test_least_s_is_where_the_verdict_changes(lake):
     settings = {"own_diagonal": False, "shuffle": "correlation", "without": "pike", "replicates": 3}
     least = lake(measures="least_s", s=0.3, **settings).least_s.sel(without="pike").values
@@ -103,6 +106,7 @@ def test_least_s_is_where_the_verdict_changes(lake):
         assert around.stable.sel(without="pike", replicate=replicate).values.tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_units_change_no_verdict(lake, here):
     def study(biomass, time):
         nodes = NODES.assign(biomass=NODES.biomass * biomass, loss=time * NODES.body_mass**-0.25)
@@ -134,6 +138,7 @@ def test_measured_null_webs_keep_their_degrees(lake):
     assert fed.resource.values.tolist() == NAMES
 
 
+@pytest.mark.slow
 def test_community_null_webs_and_shuffles(fresh):
     settings = {"web": "niche", "S": 25, "C": 0.3, "pairs": "half_normal", "d": 2, "P": 0.6}
     ds = fresh(rewire=["none", "curveball", "cascade", "niche", "random"], measures="links", replicates=4, **settings)
@@ -191,6 +196,7 @@ def test_rebalancing_is_the_survey_without_the_starved(lake, here):
     assert gone.resource[gone].values.tolist() == ["periphyton", "pond snail"]
 
 
+@pytest.mark.slow
 def test_a_deletion_that_leaves_nothing_is_no_failure(fresh, here):
     (here / "links.csv").write_text("resource,consumer\nalgae,snail\n")
     (here / "nodes.csv").write_text("name,biomass,loss\nalgae,9,1\nsnail,1,2\n")
@@ -207,6 +213,7 @@ def test_a_deletion_that_leaves_nothing_is_no_failure(fresh, here):
     assert ds.abscissa.values.ravel() == pytest.approx([np.nan, -1.5, -1], nan_ok=True)
 
 
+@pytest.mark.slow
 def test_deletions_widen_a_store(run):
     settings = {"experiment": "measured", "web": "invented_lake", "s": 0.1, "replicates": 2, "uncertainty": 0.2}
     first = run(**settings)
@@ -258,6 +265,7 @@ def test_the_options_of_the_reader_are_parameters(fresh, fixtures):
     assert ds.species.values.ravel().tolist() == [4, 3]
 
 
+@pytest.mark.slow
 def test_q_on_a_tree_says_to_give_d(cli, fixtures):
     _, _, errors = cli(
         "run pairs=allometric q=2 P=1 measures=[strength] cluster=serial",
@@ -267,6 +275,7 @@ def test_q_on_a_tree_says_to_give_d(cli, fixtures):
     assert not sweeps.open_study("study.zarr").strength.any()
 
 
+@pytest.mark.slow
 def test_serengeti_can_be_turned_round(cli, fresh, published_data):
     as_published, turned = (json.loads(cli(f"inspect serengeti --json {more}")[1]) for more in ("", "--rows consumers"))
     assert (len(as_published["basal"]), len(turned["basal"])) == (7, 136)
@@ -276,6 +285,7 @@ def test_serengeti_can_be_turned_round(cli, fresh, published_data):
     assert [(~(ds.study.matrix(rows=rows) < 0).any(axis=0)).sum() for rows in ds.rows.values] == [136, 7]
 
 
+@pytest.mark.slow
 def test_inspect_says_when_the_theories_do_not_apply(cli, fixtures, published_data):
     assert "theories do not apply" in cli("inspect ecopath_18 --no-plot")[1]
     assert "theories do not apply" not in cli("inspect --no-plot", str(fixtures / "looking-left.csv"))[1]
@@ -305,6 +315,7 @@ def test_the_finding_takes_the_right_side():
     assert "neither" in contrast.finding(made_up([1.0] * 99, [1] * 99))
 
 
+@pytest.mark.slow
 def test_from_two_files_to_figures_and_a_ranked_table(cli, here):
     assert cli("data example")[0] == 0
     status, _, errors = cli("run study=measured web=lake_links.csv nodes=lake_nodes.csv replicates=20 cluster=serial")
