@@ -143,6 +143,8 @@ class Experiment:
     """Rough seconds for each sample of a Batch, with shared work charged to the first. Only ratios matter."""
     memory: Rule | None = None
     """The most bytes that one sample may need."""
+    size: Rule | None = None
+    """The number of species."""
     replicates: int = 100
     product: Callable[[str, Any], Any] | None = None
     """Gives a product, such as the community matrix "M", for a Batch of one sample, as a stack of one."""

@@ -26,6 +26,7 @@ def staged(pipeline: Pipeline, checks: Sequence[Rule] = (), **rest: Any) -> Expe
         compute=partial(stacks.compute, pipeline),
         nesting=pipeline.nesting("webs"),
         inputs=pipeline.inputs,
+        size=pipeline.size,
         checks=(*pipeline.checks, *checks),
         product=partial(stacks.product, pipeline),
         methods=tuple(_method(stage) for stage in pipeline.stages if stage.method),
