@@ -5,7 +5,9 @@ lower abscissa: by swapping one member at a time, and when that stalls, by a gen
 an upper bound, which a larger budget may lower.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.random import Generator
@@ -17,6 +19,8 @@ from foodweb.structure import structural_rank
 
 METHODS = ("both", "hill_climbing", "genetic")
 _POPULATION, _PATIENCE = 60, 25
+_AHEAD, _MOST_SPECIES_AHEAD = 8, 500
+"""Sets are solved this many at a time, where a stack is quicker and small."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class _Search:
     def __init__(self, M: Floats, d: float, budget: int, rng: Generator) -> None:
         self.M, self.d, self.budget, self.rng = M, d, budget, rng
         self.known: dict[bytes, float] = {}
+        self.foreseen: dict[bytes, float] = {}
         self.asked = 0
 
     @property
@@ -41,8 +46,21 @@ class _Search:
     def score(self, members: Booleans) -> float:
         self.asked += 1
         if (key := np.packbits(members).tobytes()) not in self.known:
-            self.known[key] = abscissa(self.M - np.diag(self.d * members))
+            found = self.foreseen.get(key)
+            self.known[key] = abscissa(self._matrix(members)) if found is None else found
         return self.known[key]
+
+    def _matrix(self, members: Booleans) -> Floats:
+        return self.M - np.diag(self.d * members)
+
+    def ahead(self, sets: list[Booleans]) -> Iterator[Booleans]:
+        """The sets in turn, solved by the stack. Only those that are then scored count against the budget."""
+        for first in range(0, len(sets), _AHEAD):
+            keyed = {np.packbits(members).tobytes(): members for members in sets[first : first + _AHEAD]}
+            if (new := [key for key in keyed if key not in self.known]) and len(self.M) <= _MOST_SPECIES_AHEAD:
+                scores = abscissa(np.array([self._matrix(keyed[key]) for key in new]))
+                self.foreseen = dict(zip(new, scores.tolist(), strict=True))
+            yield from sets[first : first + _AHEAD]
 
     def swapped(self, members: Booleans) -> Booleans:
         mutant = members.copy()
@@ -53,8 +71,11 @@ class _Search:
     def shrunk(self, members: Booleans) -> Booleans:
         """Without one member: the first that is not missed, or else the one that is missed least."""
         tried: list[Booleans] = []
-        for species in self.rng.permutation(members.nonzero()[0]):
-            tried.append(members & (np.arange(len(members)) != species))
+        order = self.rng.permutation(members.nonzero()[0])
+        sets = list(members & (np.arange(len(members)) != order[:, None]))
+        # While the set is large the first try usually succeeds, and a stack would be wasted.
+        for smaller in chain(sets[:2], self.ahead(sets[2:])):
+            tried.append(smaller)
             if self.score(tried[-1]) < THRESHOLD or self.spent:
                 break
         return min(tried, key=self.score)
@@ -77,7 +98,7 @@ class _Search:
             population.append(self.swapped(population[self.rng.integers(len(population))]))
         best, idle = members, 0
         while idle < _PATIENCE:
-            for candidate in population:
+            for candidate in self.ahead(population):
                 if self.score(best) < THRESHOLD or self.spent:
                     return best
                 if self.score(candidate) < self.score(best) - 1e-9:
