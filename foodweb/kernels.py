@@ -4,9 +4,9 @@ Numba's own cache watches only the file of the function itself, keeps one index 
 lets a full disk raise in the caller. Here a kernel is one checksummed file, named for everything that shaped it.
 """
 
-import ast
 import hashlib
 import pickle
+import re
 import sys
 import time
 import uuid
@@ -18,6 +18,9 @@ from typing import Any
 
 _PATIENCE = 60.0
 """Seconds to wait for another process's compilation. It may have been suspended."""
+
+# Parsing every file in full would slow each start.
+_IMPORT = re.compile(r"^(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 _listeners: list[Callable[[], object]] = []
 _compiling: list["_Cache"] = []
@@ -61,13 +64,10 @@ def _digest(*parts: object) -> str:
 def _imports(source: bytes, package: str) -> list[str]:
     """The names imported at the top level, which are all that a kernel can see. Some of them are modules."""
     names = []
-    for node in ast.parse(source).body:
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            parent = [package.rsplit(".", node.level - 1)[0]] if node.level else []
-            module = ".".join(parent + [node.module] if node.module else parent)
-            names += [module, *(f"{module}.{alias.name}" for alias in node.names)]
+    for dots, module, listed in _IMPORT.findall(source.decode(errors="replace")):
+        parent = [package.rsplit(".", len(dots) - 1)[0]] if dots else []
+        parent += [module] if module else []
+        names += [".".join(parent), *(".".join([*parent, name]) for name in re.findall(r"[\w.]+", listed))]
     return names
 
 

@@ -90,6 +90,12 @@ def tree(S, rng):
     return M - rng.choice([0, 0.01, 1]) * np.eye(S)
 
 
+def chained(S, rng):
+    """Copies of one predator and its prey, each acting on the next. LAPACK sees the blocks, and so their value."""
+    module = [[-(10 ** rng.uniform(-7, 0)), -1], [rng.random(), 0]]
+    return np.kron(np.eye(S // 2 + 1), module)[:S, :S] + 10 ** rng.uniform(-10, 0) * np.eye(S, k=2)
+
+
 def cycles(S, rng):
     """A signed permutation: all eigenvalues are on a circle, where symmetric shifts stall."""
     return np.eye(S)[rng.permutation(S)] * rng.choice([-1, 1], S)
@@ -143,6 +149,7 @@ KINDS = {
     "fragile rival": fragile_rival,
     "non-normal": non_normal,
     "tree": tree,
+    "chained": chained,
     "cycles": cycles,
     "integers": integers,
     "low rank": low_rank,

@@ -55,20 +55,26 @@ def estimates(stack: Floats) -> tuple[Floats, Floats]:
     return found[0], found[1]
 
 
+def _rough_attempt(stack: Floats, number: int) -> Floats:
+    found = attempt(stack, number)
+    # Rounding scatters a k-fold defective eigenvalue k times as far as its condition number says.
+    found[1, found[1] > found[2]] *= stack.shape[1]
+    return found
+
+
 def _rough_estimates(stack: Floats) -> tuple[Floats, Floats]:
     """Like `estimates`, but good enough once they decide the verdict, as even a defective eigenvalue's often does."""
     if stack.shape[1] >= LARGE:
         return estimates(stack)
-    found = attempt(stack, 0)
+    found = _rough_attempt(stack, 0)
     if len(again := (~is_decisive(found[0], found[1])).nonzero()[0]):
-        found[:, again] = attempt(stack[again], 1)
+        found[:, again] = _rough_attempt(stack[again], 1)
     return found[0], found[1]
 
 
 def certified_verdict(M: Floats) -> bool | None:
     """The verdict on a dense matrix where a fast path gives it, else None."""
-    M = square_matrix(M, finite=False)
-    value, error = attempt(M[None], 0)[:2, 0].tolist() if len(M) < LARGE else estimate(M) or (np.nan, np.nan)
+    (value,), (error,) = _rough_estimates(square_matrix(M, finite=False)[None])
     return bool(value < THRESHOLD) if is_decisive(value, error) else None
 
 
@@ -178,5 +184,4 @@ def is_stable(M: Any) -> Any:
     """
     if not _is_large_sparse(M) and (M := real_array(M)).ndim > 2:
         return _of_stack(M, rough=True) < THRESHOLD
-    verdict = certified_verdict(M) if M.ndim == 2 and M.shape[0] < LARGE else None
-    return bool(abscissa(M) < THRESHOLD) if verdict is None else verdict
+    return bool(abscissa(M) < THRESHOLD)

@@ -1,9 +1,8 @@
-"""Small matrices: the QR algorithm compiled whole, without the overheads that dominate LAPACK there."""
+"""The QR algorithm for use within kernels, on the small matrices that Arnoldi's method and the like produce."""
 
 import numpy as np
 
 from foodweb.arrays import Complexes, Floats, compiled
-from foodweb.solvers.lapack import ROUNDING, TOLERANCE
 
 _EPSILON = 2.0**-52
 
@@ -104,10 +103,9 @@ def hessenberg_eigenvalues(H: Floats, out: Complexes) -> bool:
 
 
 @compiled
-def inverse_iteration(H: Floats, eigenvalue: complex, distance: float, x: Complexes) -> float:
-    """Fill x with a unit eigenvector of Hessenberg H, and estimate the eigenvalue's condition number."""
+def inverse_iteration(H: Floats, eigenvalue: complex, distance: float, x: Complexes) -> None:
+    """Fill x with a unit eigenvector of Hessenberg H, by one solve at `distance` from its eigenvalue."""
     n = len(H)
-    # A short distance from a simple eigenvalue, the resolvent's norm is the condition number over that distance.
     U = np.empty((n, n), np.complex128)
     for i in range(n):
         for j in range(max(i - 1, 0), n):
@@ -120,7 +118,7 @@ def inverse_iteration(H: Floats, eigenvalue: complex, distance: float, x: Comple
             for j in range(k, n):
                 U[k, j], U[k + 1, j] = U[k + 1, j], U[k, j]
         if U[k, k] == 0:
-            return np.inf
+            return
         factor = U[k + 1, k] / U[k, k]
         x[k + 1] -= factor * x[k]
         for j in range(k + 1, n):
@@ -128,56 +126,10 @@ def inverse_iteration(H: Floats, eigenvalue: complex, distance: float, x: Comple
     size = 0.0
     for i in range(n - 1, -1, -1):
         if U[i, i] == 0:
-            return np.inf
+            return
         total = x[i]
         for j in range(i + 1, n):
             total -= U[i, j] * x[j]
         x[i] = total / U[i, i]
         size += x[i].real ** 2 + x[i].imag ** 2
     x /= np.sqrt(size)
-    return float(np.sqrt(size) * distance)
-
-
-@compiled
-def balance(H: Floats) -> None:
-    """Scale rows and columns by powers of 2 until their norms are alike, which changes no eigenvalue."""
-    n, changed = len(H), True
-    while changed:
-        changed = False
-        for i in range(n):
-            row = column = 0.0
-            for j in range(n):
-                row, column = row + H[i, j] ** 2, column + H[j, i] ** 2
-            if (row > 16 * column or column > 16 * row) and min(row, column) > 1e-200:
-                factor, changed = 2.0 ** np.round(np.log2(row / column) / 4), True
-                for j in range(n):
-                    H[i, j] /= factor
-                    H[j, i] *= factor
-
-
-@compiled
-def small_abscissa(M: Floats) -> tuple[float, float]:
-    """The abscissa and its error; NaN if M is not finite or the answer is too ill-conditioned to match LAPACK's."""
-    n, largest, total = len(M), 0.0, 0.0
-    for i in range(n):
-        for j in range(n):
-            largest, total = max(largest, abs(M[i, j])), total + M[i, j]
-    if not np.isfinite(total) or not 1e-150 < largest < 1e150:
-        return (0.0 if largest == 0 and total == 0 else np.nan), 0.0
-    H = M * (1 / largest)
-    balance(H)
-    smaller = np.abs(H).max()
-    H *= 1 / smaller
-    to_hessenberg(H)
-    eigenvalues = np.empty(n, np.complex128)
-    if not hessenberg_eigenvalues(H.copy(), eigenvalues):
-        return np.nan, 0.0
-    best, radius = eigenvalues[0], 0.0
-    for value in eigenvalues:
-        radius = max(radius, abs(value))
-        if value.real > best.real:
-            best = value
-    # Errors scale with the entries, but the promise is relative to the spectral radius. The estimate of the
-    # condition number rests on one vector, so it gets a wide margin.
-    error = 10 * ROUNDING * max(inverse_iteration(H, best, 1e-7, eigenvalues), 1.0)
-    return (best.real if error < TOLERANCE * radius else np.nan) * largest * smaller, error * largest * smaller

@@ -9,7 +9,7 @@ from foodweb.arrays import Floats, compiled
 from foodweb.solvers.lapack import TOLERANCE
 from foodweb.solvers.lr import FAILED, ROW, iterate
 from foodweb.solvers.tridiagonal import balance, reduce
-from foodweb.solvers.vectors import LANES, WIDTH, full_wide, larger, magnitude, pointer, root, squared, store
+from foodweb.solvers.vectors import WIDTH, full, larger, magnitude, pointer, root, squared, store
 from foodweb.solvers.verify import verified
 
 _GROWTH = 1e4
@@ -25,13 +25,13 @@ def _solve(stack: Floats, start: Floats, out: Floats, room: Floats, stride: int,
     count, S = stack.shape[0], stack.shape[1]
     matrices, results = pointer(stack.ctypes.data), pointer(out.ctypes.data)
     ends = pointer((room.ctypes.data + 63) // 64 * 64)
-    limits, table = ends + LANES, ends + 2 * LANES
-    slots = table + (S + 1) * ROW
+    limits, table = ends + WIDTH, ends + 3 * ROW
+    slots = table + (S + 2) * ROW
     work, first = slots + lanes * slot, 0
     while first < count:
         used = lanes if first + lanes < count else count - first
-        for k in range(0, (S + 1) * ROW, LANES):
-            store(table, k, full_wide(0.0))
+        for k in range(0, (S + 2) * ROW, WIDTH):
+            store(table, k, full(0.0))
         for lane in range(used):
             facts = slots + lane * slot
             T, A = facts + 8, facts + (16 + 5 * stride)
@@ -43,7 +43,7 @@ def _solve(stack: Floats, start: Floats, out: Floats, room: Floats, stride: int,
             tallest = 1.0
             for k in range(size):
                 product = T[5 * k + 6] * T[5 * k + 7]
-                table[k * ROW + lane], table[k * ROW + 2 * LANES + lane] = T[5 * k], product
+                table[k * ROW + lane], table[k * ROW + 2 * WIDTH + lane] = T[5 * k], product
                 tallest = larger(tallest, magnitude(product))
             ends[lane], limits[lane] = size - 1, _GROWTH * tallest
         iterate(table, used, ends, limits, work)
@@ -57,8 +57,8 @@ def _solve(stack: Floats, start: Floats, out: Floats, room: Floats, stride: int,
             elif size:
                 radius = 0.0
                 for k in range(size):
-                    x, y = table[k * ROW + lane], table[k * ROW + LANES + lane]
-                    work[k], work[stride + LANES + k] = x, y
+                    x, y = table[k * ROW + lane], table[k * ROW + WIDTH + lane]
+                    work[k], work[stride + WIDTH + k] = x, y
                     radius = larger(radius, squared(complex(x + centre / unit, y)))
                 norm, radius = root(radius) + 1.0, larger(root(radius) * unit, reach)
                 level, tolerance = (exact - centre) / unit, TOLERANCE * radius / unit
@@ -74,9 +74,9 @@ def _layout(S: int, number: int) -> tuple[Floats, int, int, int]:
     stride = -(-S // 8) * 8
     stride += 8 * (stride % 128 == 0)  # Rows a power of 2 apart would compete for the same cache lines.
     slot = 16 + (5 + S) * stride + -(-S * (S + 2 * WIDTH) // 8) * 8
-    work = max((S + 6) * stride, (S + 3) * ROW, 13 * (stride + LANES))
+    work = max((S + 6) * stride, (S + 4) * ROW, 13 * (stride + WIDTH))
     rng = np.random.default_rng(number)
-    return rng.uniform(0.5, 1.5, stride) * rng.choice([-1, 1], stride), stride, slot, 8 + (S + 2) * ROW + work
+    return rng.uniform(0.5, 1.5, stride) * rng.choice([-1, 1], stride), stride, slot, 8 + (S + 5) * ROW + work
 
 
 def attempt(stack: Floats, number: int) -> Floats:
@@ -90,7 +90,7 @@ def attempt(stack: Floats, number: int) -> Floats:
     if not (S == columns > 0 and stack.dtype == np.float64 and stack.flags.c_contiguous):
         raise ValueError(f"expected a C-contiguous stack of square float64 matrices, not {stack.dtype} {stack.shape}")
     start, stride, slot, rest = _layout(S, number)
-    lanes, out = min(count, LANES, _ROOM // slot) or 1, np.empty((3, count))
+    lanes, out = min(count, WIDTH, _ROOM // slot) or 1, np.empty((3, count))
     # Numba would compile the kernel a second time if the array were now writeable and now not.
     stack = stack.view()
     stack.flags.writeable = False

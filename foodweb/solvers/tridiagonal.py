@@ -21,7 +21,7 @@ from foodweb.solvers.vectors import (
     total,
 )
 
-_MOST_SWEEPS, _BALANCED = 40, 2.5
+_MOST_SWEEPS, _BALANCED = 40, 4.25
 _EPSILON = 2.0**-53
 
 

@@ -3,6 +3,9 @@
 They become LLVM's portable vectors, so one source serves AVX2, AVX-512 and NEON. Loops written with them need no
 vectoriser, which makes them quick to compile, and quick on the short rows of small matrices. Nothing is checked:
 rows are padded to whole vectors by those who allocate them.
+
+Vectors have + − * and /, and a number beside a vector stands for a vector full of it. The functions below exist only
+within kernels, where they are called without their first argument.
 """
 
 import operator
@@ -20,19 +23,14 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 Pointer = Any
 """To doubles. It can be indexed, and moved by adding a count."""
 
-Vector = Any
-"""Of doubles, with + − * and /. A number beside a vector stands for a vector full of it."""
-
 _FEATURES = get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
 
 WIDTH = 8 if "+avx512f" in _FEATURES else 4
-"""The doubles in a vector that runs along a row."""
-
-LANES = 2 * WIDTH
-"""The doubles in a wide vector, for recurrences. It fills two registers, so one works while the other divides."""
+"""The doubles in a vector, which are also the matrices that a recurrence can serve at once."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
+_DOUBLES = ir.VectorType(_DOUBLE, WIDTH)
 _POINTER = types.CPointer(types.float64)
 
 
@@ -43,18 +41,16 @@ def inner(function: _Function) -> _Function:
 
 
 class _VectorType(types.Type):
-    def __init__(self, count: int) -> None:
-        self.count = count
-        super().__init__(name=f"Vector{count}")
+    pass
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _VectorType) -> None:
-        super().__init__(manager, kind, ir.VectorType(_DOUBLE, kind.count))
+        super().__init__(manager, kind, _DOUBLES)
 
 
-_NARROW, _WIDE = _VectorType(WIDTH), _VectorType(LANES)
+_VECTOR = _VectorType(f"Vector{WIDTH}")
 
 
 def _primitive(result: Callable[..., Any], count: int) -> Callable[[Callable[..., Any]], Any]:
@@ -82,10 +78,8 @@ def _shuffled(builder: Any, vector: Any, places: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(places))(list(places)))
 
 
-def _filled(builder: Any, number: Any, count: int) -> Any:
-    return _shuffled(
-        builder, builder.insert_element(ir.VectorType(_DOUBLE, count)(None), number, _INDEX(0)), [0] * count
-    )
+def _filled(builder: Any, number: Any) -> Any:
+    return _shuffled(builder, builder.insert_element(_DOUBLES(None), number, _INDEX(0)), [0] * WIDTH)
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
@@ -94,8 +88,8 @@ def _call(builder: Any, name: str, value: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), [value])
 
 
-def _at(builder: Any, pointer: Any, index: Any, count: int) -> Any:
-    return builder.bitcast(builder.gep(pointer, [index]), ir.VectorType(_DOUBLE, count).as_pointer())
+def _at(builder: Any, pointer: Any, index: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), _DOUBLES.as_pointer())
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -114,36 +108,26 @@ def pointer(builder: Any, address: Any) -> Any:
     return builder.inttoptr(address, _DOUBLE.as_pointer())
 
 
-@_primitive(lambda pointer, index: _NARROW, 2)
+@_primitive(lambda pointer, index: _VECTOR, 2)
 def load(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.load(_at(builder, pointer, index, WIDTH), align=8)
-
-
-@_primitive(lambda pointer, index: _WIDE, 2)
-def load_wide(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.load(_at(builder, pointer, index, LANES), align=8)
+    return builder.load(_at(builder, pointer, index), align=8)
 
 
 @_primitive(lambda pointer, index, vector: types.none, 3)
 def store(builder: Any, pointer: Any, index: Any, vector: Any) -> None:
-    builder.store(vector, _at(builder, pointer, index, vector.type.count), align=8)
+    builder.store(vector, _at(builder, pointer, index), align=8)
 
 
-@_primitive(lambda number: _NARROW, 1)
+@_primitive(lambda number: _VECTOR, 1)
 def full(builder: Any, number: Any) -> Any:
-    return _filled(builder, number, WIDTH)
-
-
-@_primitive(lambda number: _WIDE, 1)
-def full_wide(builder: Any, number: Any) -> Any:
-    return _filled(builder, number, LANES)
+    return _filled(builder, number)
 
 
 @_primitive(lambda vector, count: vector, 2)
 def leading(builder: Any, vector: Any, count: Any) -> Any:
     """The first `count` entries, and zeros in place of the rest."""
-    limit = _filled(builder, builder.sitofp(count, _DOUBLE), vector.type.count)
-    places = vector.type([float(n) for n in range(vector.type.count)])
+    limit = _filled(builder, builder.sitofp(count, _DOUBLE))
+    places = vector.type([float(n) for n in range(WIDTH)])
     return builder.select(builder.fcmp_ordered("<", places, limit), vector, vector.type(None))
 
 
@@ -198,15 +182,14 @@ def _define_operator(function: Any, instruction: str) -> None:
     @infer_global(function)
     class Typing(AbstractTemplate):
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            if vectors := {kind for kind in arguments if isinstance(kind, _VectorType)}:
-                (vector,) = vectors
-                return vector(*(kind if kind == vector else types.float64 for kind in arguments))
+            if _VECTOR in arguments:
+                return _VECTOR(*(kind if kind == _VECTOR else types.float64 for kind in arguments))
             if instruction == "fadd" and arguments[0] == _POINTER:
                 return _POINTER(_POINTER, types.intp)
             return None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b = (_filled(builder, x, signature.return_type.count) if x.type == _DOUBLE else x for x in arguments)
+        a, b = (_filled(builder, x) if x.type == _DOUBLE else x for x in arguments)
         return getattr(builder, instruction)(a, b, flags=["contract"])
 
     for kinds in ((_VectorType, _VectorType), (_VectorType, types.Float), (types.Float, _VectorType)):

@@ -8,16 +8,13 @@ from math import inf
 
 from foodweb.solvers.lapack import ROUNDING
 from foodweb.solvers.vectors import (
-    LANES,
     WIDTH,
     Pointer,
     full,
-    full_wide,
     inner,
     inverse,
     larger,
     load,
-    load_wide,
     root,
     squared,
     store,
@@ -126,10 +123,10 @@ def _reaches(T: Pointer, S: int, re: Pointer, im: Pointer, count: int, edge: flo
     T's continued fraction, shows what the noise of the reduction can do. Σ 1/(z − λ) against the logarithmic
     derivative of det(z − T) shows what the LR algorithm did.
     """
-    for j in range(0, count, LANES):
-        distance = (edge - load_wide(re, j)) * 0.5
-        z_re, z_im = load_wide(re, j) + distance, load_wide(im, j)
-        f_re = f_im = e_re = e_im = miss_re = miss_im = full_wide(0.0)
+    for j in range(0, count, WIDTH):
+        distance = (edge - load(re, j)) * 0.5
+        z_re, z_im = load(re, j) + distance, load(im, j)
+        f_re = f_im = e_re = e_im = miss_re = miss_im = full(0.0)
         for k in range(S - 1, -1, -1):
             # With d the pivot, f is 1/d and e is d′/d.
             product = T[5 * k + 6] * T[5 * k + 7]
@@ -161,7 +158,7 @@ def verified(
     work: Pointer,
 ) -> tuple[float, float]:
     """The greater of A's abscissa and `exact`, and its error. `work` opens with the eigenvalues' two parts, in rows."""
-    pitch = stride + LANES
+    pitch = stride + WIDTH
     re, im, reach, weights, vectors = work, work + pitch, work + 2 * pitch, work + 3 * pitch, work + 7 * pitch
     # The lower half-plane mirrors the upper, and goes to the end; unless rounding has spoilt the symmetry.
     count, excess, edge = 0, 0, exact
