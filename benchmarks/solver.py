@@ -1,4 +1,4 @@
-"""`foodweb.abscissa` against `numpy.linalg.eigvals`, on one thread. Each figure is their time over ours."""
+"""`foodweb.abscissa` against `numpy.linalg.eigvals`, on one thread. Each figure is their CPU time over ours."""
 
 import resource
 import subprocess
@@ -6,6 +6,7 @@ import sys
 import time
 
 import numpy as np
+from instructions import with_each_kernel_set
 from marks import Marks
 from threadpoolctl import threadpool_limits
 
@@ -27,21 +28,44 @@ def effects(name: str, S: int, C: float, seed: int) -> community.Effects:
     return community.direct_effects(webs.sample(web, S, C, rng, reject=False), law, rng)
 
 
-def timed(function, M):
-    start = time.perf_counter()
-    return function(M), time.perf_counter() - start
+def timed(function, M, clock=time.process_time):
+    start = clock()
+    return function(M), clock() - start
 
 
-def ratio(name: str, S: int) -> float:
-    """The two take turns on each matrix, so that a change in the machine's load falls on both."""
+def ratio(name: str, S: int, length: int | None, rounds: int) -> float:
+    """On stacks of that length, or single matrices. The two take turns, so that a change in load falls on both."""
     seconds = np.zeros(2)
-    foodweb.abscissa(effects(name, S, 0.2, 999).dense())
-    for seed in range(int(np.clip(3e6 / S**2, 8, 300))):
-        M = effects(name, S, 0.2, seed).dense()
+    for turn in range(-1, rounds):
+        M = np.array([effects(name, S, 0.2, (turn + 1) * (length or 1) + n).dense() for n in range(length or 1)])
+        M = M if length else M[0]
+        if turn < 0:
+            foodweb.abscissa(M)
+            continue
         (eigenvalues, theirs), (found, ours) = timed(np.linalg.eigvals, M), timed(foodweb.abscissa, M)
-        assert abs(found - eigenvalues.real.max()) <= 1e-8 * np.abs(eigenvalues).max()
+        assert (abs(found - eigenvalues.real.max(axis=-1)) <= 1e-8 * np.abs(eigenvalues).max(axis=-1)).all()
         seconds += theirs, ours
     return seconds[0] / seconds[1]
+
+
+def table(title: str, plan: dict[int, tuple[int | None, int]]) -> np.ndarray:
+    print(f"{title:24}" + "".join(f"{name:>15}" for name in ENSEMBLES))
+    rows = []
+    for S, (length, rounds) in plan.items():
+        rows.append([ratio(name, S, length, rounds) for name in ENSEMBLES])
+        print(f"{f'S = {S}':>24}" + "".join(f"{value:15.1f}" for value in rows[-1]), flush=True)
+    return np.array(rows)
+
+
+def dense(marks: Marks) -> None:
+    stacks = table("stacks", {10: (1000, 5), 20: (400, 5), 50: (100, 5), 100: (32, 5), 150: (16, 5)})
+    marks.at_least("stacks, S = 10 to 150: geometric mean", np.exp(np.log(stacks).mean()), 7, "the aim is 12")
+    marks.at_least("stacks, S = 10 to 150: least", stacks.min(), 3.5)
+    small = table("single matrices", dict.fromkeys((2, 5, 10, 20, 50, 100), (None, 100)))
+    marks.at_least("single, S = 2 to 100: least", small.min(), 1 / 1.1)
+    middle = table("single matrices", {250: (None, 16), 500: (None, 8), 1000: (None, 4)})
+    marks.at_least("single, S = 250 to 1,000: geometric mean", np.exp(np.log(middle).mean()), 5, "the aim is 10")
+    marks.at_least("single, S = 250 to 1,000: least", middle.min(), 2.5)
 
 
 def large(marks: Marks) -> None:
@@ -55,26 +79,23 @@ def large(marks: Marks) -> None:
         marks.at_least(f"S = 4000, C = 0.02, {name}", theirs / seconds, 8, f"{seconds:.1f} s against {theirs:.1f} s")
 
 
-def main() -> None:
-    marks = Marks()
+def start(marks: Marks) -> None:
     starts = {"import foodweb": ["-c", "import foodweb"], "foodweb --help": ["-m", "sweeps", "--help"]}
     for what, arguments in starts.items():
-        marks.under(f"seconds for {what}", timed(subprocess.check_output, [sys.executable, *arguments])[1], 1)
+        _, seconds = timed(subprocess.check_output, [sys.executable, *arguments], time.perf_counter)
+        marks.under(f"seconds for {what}", seconds, 1)
+
+
+def main() -> None:
+    """Name `start`, `dense` or `large` on the command line to run only those parts."""
+    marks = Marks()
+    parts = {"start": start, "dense": dense, "large": large}
     foodweb.abscissa(np.eye(2))  # Loads every library, so that the limit reaches them.
     with threadpool_limits(1):
-        table = {
-            S: [ratio(name, S) for name in ENSEMBLES] for S in (2, 5, 10, 20, 50, 75, 76, 100, 150, 250, 500, 1000)
-        }
-        print(f"{'S':>6}" + "".join(f"{name:>15}" for name in ENSEMBLES))
-        for S, ratios in table.items():
-            print(f"{S:6}" + "".join(f"{value:15.1f}" for value in ratios))
-        middle = np.array([table[S] for S in (250, 500, 1000)])
-        marks.at_least("S = 250, 500, 1000: geometric mean", np.exp(np.log(middle).mean()), 4)
-        marks.at_least("S = 250, 500, 1000: least", middle.min(), 2.5)
-        marks.at_least("any size: least", min(map(min, table.values())), 1 / 1.1)
-        large(marks)
+        for name in sys.argv[1:] or parts:
+            parts[name](marks)
     marks.exit()
 
 
 if __name__ == "__main__":
-    main()
+    with_each_kernel_set(main)

@@ -3,7 +3,10 @@
 import numpy as np
 from scipy.linalg import block_diag
 
+import foodweb
 from foodweb import allometry, community, pairs, webs
+from foodweb.solvers.dispatch import estimates
+from foodweb.solvers.lapack import is_decisive
 
 _TABLE = allometry.allometric_pairs(
     allometry.synthetic_masses(np.random.default_rng(1)), -0.75, -0.25, np.random.default_rng(0)
@@ -24,9 +27,13 @@ def effects(web, law, S, C, rng):
 
 def ordinary(S, rng):
     """Any web and any law; a third have indirect effects."""
-    links = webs.sample(rng.choice(list(webs.MODELS)), S, rng.uniform(0.05, 0.45), rng, reject=False)
-    direct = community.direct_effects(links, LAWS[rng.choice(list(LAWS))], rng)
-    return direct.dense() + (rng.random() < 1 / 3) * community.indirect_effects(links, direct, "both", rng) / 5
+    links = webs.sample(one_of(webs.MODELS, rng), S, rng.uniform(0.05, 0.45), rng, reject=False)
+    direct = community.direct_effects(links, LAWS[one_of(LAWS, rng)], rng)
+    return direct.dense() + (community.indirect_effects(links, direct, "both", rng) / 5 if rng.random() < 1 / 3 else 0)
+
+
+def one_of(names, rng):
+    return list(names)[rng.integers(len(names))]
 
 
 def rightmost(M):
@@ -155,3 +162,18 @@ KINDS = {
     "low rank": low_rank,
     "abundances": abundances,
 }
+
+
+def mixed(S, count, rng):
+    """The names of `count` kinds, and a stack with one matrix of each. A third are unregulated or regulated webs."""
+    names = [one_of([*KINDS, *["unregulated", "regulated"] * 4], rng) for _ in range(count)]
+    return np.array(names), np.array([KINDS[name](S, rng) for name in names])
+
+
+def against_lapack(stack):
+    """For each matrix: the error over the spectral radius, whether a verdict differs, and whether LAPACK was needed."""
+    eigenvalues = np.linalg.eigvals(stack)
+    truth, radius = eigenvalues.real.max(axis=1), np.abs(eigenvalues).max(axis=1)
+    found, stable = foodweb.abscissa(stack), truth < -1e-6
+    differs = ((found < -1e-6) != stable) | (foodweb.is_stable(stack) != stable)
+    return np.abs(found - truth) / np.maximum(radius, 1e-300), differs, ~is_decisive(*estimates(stack))

@@ -143,7 +143,7 @@ def abscissa(M: Any) -> Any:
     >>> foodweb.abscissa([[[-1, -2], [2, 0]], [[-1, 3], [3, -1]]]).round(6).tolist()
     [-0.5, 2.0]
     """
-    if not _is_large_sparse(M) and (M := real_array(M)).ndim > 2:
+    if getattr(M, "ndim", None) != 2 and (M := real_array(M)).ndim > 2:
         return _of_stack(M, rough=False)
     found = estimate(M)
     return found.value if found is not None and is_decisive(*found) else lapack_abscissa(M)
@@ -182,6 +182,6 @@ def is_stable(M: Any) -> Any:
     >>> foodweb.is_stable([[[-1, -2], [2, 0]], [[0, -2], [2, 0]]]).tolist()
     [True, False]
     """
-    if not _is_large_sparse(M) and (M := real_array(M)).ndim > 2:
+    if getattr(M, "ndim", None) != 2 and (M := real_array(M)).ndim > 2:
         return _of_stack(M, rough=True) < THRESHOLD
     return bool(abscissa(M) < THRESHOLD)

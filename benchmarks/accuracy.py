@@ -1,0 +1,54 @@
+"""A million matrices of every ensemble and hard kind, mixed within stacks, against LAPACK.
+
+It fails if an abscissa is off by more than 1e-8 of the spectral radius, or a verdict differs.
+"""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from marks import Marks
+from threadpoolctl import threadpool_limits
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import zoo
+
+
+def stacks(count: int) -> list[tuple[int, int]]:
+    """Sizes and lengths. The number of matrices falls as S to the −2.6, because LAPACK's time rises nearly as fast."""
+    sizes = np.arange(6, 201)
+    shares = sizes**-2.6 / (sizes**-2.6).sum()
+    plan = [*zip(sizes.tolist(), np.ceil(count * shares).astype(int).tolist(), strict=True)]
+    plan += [(300, count // 10_000), (500, count // 40_000), (1000, count // 200_000)]
+    return [(S, min(1001, total - first)) for S, total in plan for first in range(0, total, 1001)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=1_000_000)
+    parser.add_argument("--seed", type=int, default=0)
+    options, parts = parser.parse_args(), []
+    with threadpool_limits(1):
+        for number, (S, length) in enumerate(stacks(options.count)):
+            names, stack = zoo.mixed(S, length, np.random.default_rng([options.seed, number]))
+            errors, differs, fell_back = zoo.against_lapack(stack)
+            parts.append((names, errors, differs, fell_back))
+            for n in np.flatnonzero(differs | ~(errors <= 1e-8)):
+                where = f"zoo.mixed({S}, {length}, default_rng([{options.seed}, {number}]))[1][{n}]"
+                print(f"MISSED {names[n]}, error {errors[n]:.1e}: {where}", flush=True)
+    names, errors, differs, fell_back = map(np.concatenate, zip(*parts, strict=True))
+    print("| Matrices | Count | Worst error, over the radius | Sent to LAPACK |\n|---|---|---|---|")
+    for kind in zoo.KINDS:
+        if (own := names == kind).any():
+            print(f"| {kind} | {own.sum():,} | {errors[own].max():.0e} | {fell_back[own].mean():.2%} |")
+    marks = Marks()
+    marks.at_least("matrices", len(names), options.count, f"in {time.process_time():.0f} s of CPU")
+    marks.under("abscissas off by more than 1e-8 of the radius", (~(errors <= 1e-8)).sum(), 1)
+    marks.under("verdicts that differ", differs.sum(), 1)
+    marks.exit()
+
+
+if __name__ == "__main__":
+    main()
