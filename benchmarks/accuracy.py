@@ -17,9 +17,9 @@ import zoo
 
 
 def stacks(count: int) -> list[tuple[int, int]]:
-    """Sizes and lengths. The number of matrices falls as S to the −2.6, because LAPACK's time rises nearly as fast."""
+    """Sizes and lengths. The number of matrices falls as S to the −2.8, because LAPACK's time rises nearly as fast."""
     sizes = np.arange(6, 201)
-    shares = sizes**-2.6 / (sizes**-2.6).sum()
+    shares = sizes**-2.8 / (sizes**-2.8).sum()
     plan = [*zip(sizes.tolist(), np.ceil(count * shares).astype(int).tolist(), strict=True)]
     plan += [(300, count // 10_000), (500, count // 40_000), (1000, count // 200_000)]
     return [(S, min(1001, total - first)) for S, total in plan for first in range(0, total, 1001)]

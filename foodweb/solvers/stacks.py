@@ -15,12 +15,17 @@ from foodweb.solvers.verify import verified
 _GROWTH = 1e4
 """The square of the growth that an LR sweep may add to what the reduction left."""
 
+_PATIENCE = 30
+"""Refining more eigenvalues than this costs as much as a second attempt, which will probably be less noisy."""
+
 _ROOM = 2**23
 """The doubles that the lanes may hold between them. Large matrices fill fewer lanes."""
 
 
 @compiled
-def _solve(stack: Floats, start: Floats, out: Floats, room: Floats, stride: int, slot: int, lanes: int) -> None:
+def _solve(
+    stack: Floats, start: Floats, out: Floats, room: Floats, stride: int, slot: int, lanes: int, patience: int
+) -> None:
     """`room` holds the LR table, a slot for each lane (six facts, T, A and the bases), and shared work space."""
     count, S = stack.shape[0], stack.shape[1]
     matrices, results = pointer(stack.ctypes.data), pointer(out.ctypes.data)
@@ -62,7 +67,9 @@ def _solve(stack: Floats, start: Floats, out: Floats, room: Floats, stride: int,
                     radius = larger(radius, squared(complex(x + centre / unit, y)))
                 norm, radius = root(radius) + 1.0, larger(root(radius) * unit, reach)
                 level, tolerance = (exact - centre) / unit, TOLERANCE * radius / unit
-                found, doubt = verified(A, T, A + S * stride, size, stride, facts[5], level, norm, tolerance, work)
+                found, doubt = verified(
+                    A, T, A + S * stride, size, stride, facts[5], level, norm, tolerance, patience, work
+                )
                 value, error = exact if found == level else found * unit + centre, error + doubt * unit
             results[n], results[count + n], results[2 * count + n] = value + 0.0, error, TOLERANCE * radius
         first += lanes
@@ -80,7 +87,7 @@ def _layout(S: int, number: int) -> tuple[Floats, int, int, int]:
 
 
 def attempt(stack: Floats, number: int) -> Floats:
-    """Three rows: the abscissas, their errors, and the errors that can be tolerated. A failure is NaN ± inf.
+    """Three rows: the abscissas, their errors, and the errors that can be tolerated. A failure errs by inf.
 
     `number` picks the fixed random vector that the reduction starts from. One that serves a matrix badly says so
     in the error, and another will probably do.
@@ -94,5 +101,5 @@ def attempt(stack: Floats, number: int) -> Floats:
     # Numba would compile the kernel a second time if the array were now writeable and now not.
     stack = stack.view()
     stack.flags.writeable = False
-    _solve(stack, start, out, np.empty(rest + lanes * slot), stride, slot, lanes)
+    _solve(stack, start, out, np.empty(rest + lanes * slot), stride, slot, lanes, S if number else _PATIENCE)
     return out

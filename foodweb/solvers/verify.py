@@ -155,9 +155,13 @@ def verified(
     exact: float,
     norm: float,
     tolerance: float,
+    patience: int,
     work: Pointer,
 ) -> tuple[float, float]:
-    """The greater of A's abscissa and `exact`, and its error. `work` opens with the eigenvalues' two parts, in rows."""
+    """The greater of A's abscissa and `exact`, and its error. `work` opens with the eigenvalues' two parts, in rows.
+
+    The error is infinite if more than `patience` eigenvalues would have to be refined.
+    """
     pitch = stride + WIDTH
     re, im, reach, weights, vectors = work, work + pitch, work + 2 * pitch, work + 3 * pitch, work + 7 * pitch
     # The lower half-plane mirrors the upper, and goes to the end; unless rounding has spoilt the symmetry.
@@ -173,7 +177,9 @@ def verified(
     j = 0
     for k in range(count):
         reach[k] = re[k] + reach[k] * 0.5 * (edge - re[k]) if reach[k] < 1.0 else inf
-        j = k if re[k] > re[j] else j
+        j, patience = k if re[k] > re[j] else j, patience - (reach[k] == inf)
+    if patience < 0:
+        return exact, inf
     value = bound = exact
     while True:
         z, nearest = complex(re[j], im[j]), inf
