@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import zoo
 
+import foodweb
 from foodweb import search
 
 
@@ -23,3 +24,15 @@ def test_the_budget_holds_and_a_hopeless_search_says_so():
     M = zoo.effects("cascade", "allometric", 40, 0.3, np.random.default_rng(0)).dense()
     assert 100 <= search.least_regulation(M, 3.0, np.random.default_rng(0), budget=100).evaluations <= 102
     assert search.least_regulation(M, 0.01, np.random.default_rng(0), budget=100).regulated is None
+
+
+@pytest.mark.parametrize("method", search.METHODS)
+def test_solving_ahead_changes_no_result(method, monkeypatch):
+    M, shapes = zoo.effects("cascade", "allometric", 25, 0.1, np.random.default_rng(0)).dense(), set()
+    monkeypatch.setattr(search, "abscissa", lambda M: shapes.add(M.ndim) or foodweb.abscissa(M))
+    ahead = search.least_regulation(M, 2.0, np.random.default_rng(1), budget=300, method=method)
+    assert shapes == {2, 3}
+    monkeypatch.setattr(search._Search, "ahead", lambda self, sets: sets)
+    plain = search.least_regulation(M, 2.0, np.random.default_rng(1), budget=300, method=method)
+    assert (ahead.abscissa, ahead.evaluations) == (plain.abscissa, plain.evaluations)
+    assert np.array_equal(ahead.regulated, plain.regulated)

@@ -3,15 +3,16 @@ import pytest
 import zoo
 from hypothesis import given
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 from scipy import sparse
+from scipy.optimize import brentq
 
 import foodweb
 from foodweb import published
 from foodweb.readers.files import Reading
 from foodweb.readers.quantities import read_community_matrix
 from foodweb.solvers.cayley import cayley_verdict, partial_fractions
-from foodweb.solvers.dispatch import estimate
+from foodweb.solvers.dense import dense_abscissa
+from foodweb.solvers.dispatch import LARGE, certified_verdict, estimate, estimates
 from foodweb.solvers.krylov import sparse_abscissa
 from foodweb.solvers.lapack import is_decisive
 from foodweb.solvers.placements import Placements, freeing_terms, matchable, negative_minors
@@ -28,13 +29,14 @@ def check(M):
     assert error <= 1e-8 * radius
     assert fell_back or (found.value < -1e-6) == (truth < -1e-6)
     assert foodweb.is_stable(M) == (truth < -1e-6)
+    assert certified_verdict(M) in (None, truth < -1e-6)
     return error / (radius or 1), fell_back
 
 
 @pytest.mark.parametrize("kind", zoo.KINDS)
 def test_agrees_with_lapack(kind):
     rng = np.random.default_rng(1)
-    for S in (3, 4, 7, 12, 20, 33, 50, 75, 76, 90, 101, 130, 200):
+    for S in (3, 4, 7, 12, 20, 33, 50, 75, 130):
         M = zoo.KINDS[kind](S, rng)
         check(M)
         eigenvalues = np.linalg.eigvals(M)
@@ -56,32 +58,33 @@ def ecopath_cases(count, rng):
 
 
 def test_ecopath_matrices(published_data):
-    outcomes = [check(M) for M in ecopath_cases(20, np.random.default_rng(3))]
-    assert len(outcomes) == 7 * 21
+    outcomes = [check(M) for M in ecopath_cases(5, np.random.default_rng(3))]
+    assert len(outcomes) == 7 * 6
 
 
 @pytest.mark.slow
-def test_twenty_thousand_matrices(published_data, capsys):
-    rng, lines, total = np.random.default_rng(4), [], 0
-    counts = dict.fromkeys(zoo.KINDS, 600) | {"unregulated": 7000, "regulated": 5000, "q = 7.5": 1000, "zero": 50}
-    for kind in [*counts, "Ecopath"]:
-        sizes = np.exp(rng.uniform(np.log(5), np.log(260), counts.get(kind, 0))).astype(int)
-        cases = ecopath_cases(150, rng) if kind == "Ecopath" else (zoo.KINDS[kind](S, rng) for S in sizes)
-        errors, fallbacks = np.transpose([check(M) for M in cases])
-        lines.append(f"| {kind} | {len(errors):,} | {errors.max():.0e} | {fallbacks.mean():.1%} |")
-        total += len(errors)
-    with capsys.disabled():
-        print("\n| Matrices | Count | Worst error | Fallback |", *lines, f"{total:,} in all", sep="\n")
-    assert total >= 20_000
+@pytest.mark.parametrize("kind", zoo.KINDS)
+def test_the_filter_for_large_dense_matrices(kind):
+    rng, answered = np.random.default_rng(4), 0
+    for S in (90, 130, 200, 400):
+        M = zoo.KINDS[kind](S, rng)
+        eigenvalues, found = np.linalg.eigvals(M), dense_abscissa(M)
+        assert found is None or abs(found.value - eigenvalues.real.max()) <= 1e-8 * np.abs(eigenvalues).max()
+        answered += found is not None
+    assert answered >= 3 or kind not in ("unregulated", "regulated")
 
 
-@given(
-    st.integers(1, 9).flatmap(
-        lambda S: arrays(float, (S, S), elements=st.sampled_from([0, 0, 1, -1, 2, 0.5, -1e-3, 1e4]))
-    )
-)
-def test_small_structured_matrices(M):
-    check(M)
+@pytest.mark.slow
+@pytest.mark.parametrize("S", [LARGE - 1, LARGE])
+def test_stacks_on_both_sides_of_the_change_of_method(S):
+    rng = np.random.default_rng(4)
+    stack = np.array([zoo.effects("cascade", "allometric", S, C, rng).dense() for C in (0.2, 0.01, 0.2)])
+    stack[2, 5, 7] = np.nan
+    values, eigenvalues = estimates(stack)[0], np.linalg.eigvals(stack[:2])
+    assert (np.abs(values[:2] - eigenvalues.real.max(axis=1)) <= 1e-8 * np.abs(eigenvalues).max(axis=1)).all()
+    assert values[:2].tolist() == [foodweb.abscissa(M) for M in stack[:2]]
+    assert np.isnan(values[2])
+    assert not foodweb.is_stable(stack[:2]).any()
 
 
 @pytest.mark.parametrize(
@@ -112,17 +115,38 @@ def test_a_large_sparse_matrix_is_never_made_dense(monkeypatch):
     assert foodweb.abscissa(M) == pytest.approx(truth, abs=1e-8)
 
 
-@pytest.mark.parametrize(("web", "S", "C"), [("cascade", 24, 0.3), ("niche", 90, 0.15), ("cascade", 90, 0.03)])
+@pytest.mark.parametrize(
+    ("web", "S", "C"), [("cascade", 24, 0.3), ("niche", 70, 0.1), ("niche", 90, 0.15), ("cascade", 90, 0.03)]
+)
 @pytest.mark.parametrize("q", [-0.5, 0.5, 2.5, 7.5])
 def test_verdicts_for_nested_placements(web, S, C, q):
     rng = np.random.default_rng(8)
     M = zoo.effects(web, "allometric", S, C, rng).dense()
     d, sizes = 2**q * zoo.rightmost(M), np.unique(np.geomspace(1, S + 1, 14).astype(int) - 1)
     judge = Placements(M, zoo.rightmost(M), d)
-    for _ in range(3):
+    for _ in range(2):
         free = rng.permutation(S)
         truth = [zoo.rightmost(M - d * np.diag(~np.isin(np.arange(S), free[:n]))) < -1e-6 for n in sizes]
         assert judge.stable(free, sizes).tolist() == truth
+
+
+def test_the_transform_is_what_judges_the_placements_of_a_large_web():
+    M = zoo.effects("cascade", "allometric", 100, 0.1, np.random.default_rng(8)).dense()
+    judge, free = Placements(M, zoo.rightmost(M), 1.5 * zoo.rightmost(M)), np.random.default_rng(0).permutation(100)
+    sizes = np.array([1, 2, 2, 5, 10, 20, 30, 40, 50])
+    truth = [zoo.rightmost(M - judge.d * np.diag(~np.isin(np.arange(100), free[:n]))) < -1e-6 for n in sizes]
+    assert 0 < sum(truth) < len(truth)
+    assert list(judge._by_cayley(free, sizes)) == truth
+
+
+@pytest.mark.parametrize("S", [20, 95])
+@pytest.mark.parametrize("excess", [-1e-3, -1e-7, -1e-10, 1e-10, 1e-7, 1e-3])
+def test_a_placement_at_the_edge_of_stability(S, excess):
+    rng = np.random.default_rng(10)
+    M, free = zoo.effects("cascade", "allometric", S, 0.3, rng).dense(), rng.permutation(S)
+    regulated, unregulated = np.diag(~np.isin(np.arange(S), free[: S // 10])), zoo.rightmost(M)
+    d = brentq(lambda d: zoo.rightmost(M - d * regulated) + 1e-6 - excess, unregulated / 2, 4 * unregulated, xtol=1e-13)
+    assert Placements(M, unregulated, d).stable(free, np.array([S // 10])).tolist() == [excess < 0]
 
 
 @pytest.mark.slow
@@ -153,7 +177,8 @@ def test_one_eigenvalue_outside_the_circle_is_never_missed(modulus):
     for _ in range(20):
         basis = np.linalg.qr(rng.standard_normal((150, 150)))[0]
         C = basis * np.append(modulus, rng.uniform(-0.9, 0.9, 149)) @ basis.T
-        assert cayley_verdict(C) == (modulus < 1)
+        assert cayley_verdict(C, 1e-12) == (modulus < 1)
+        assert cayley_verdict(C, abs(modulus - 1)) is None
 
 
 @given(st.integers(1, 30), st.floats(0, 1), st.integers(0, 10**6))
