@@ -14,9 +14,8 @@ from math import exp, log
 
 import numpy as np
 
-from foodweb.arrays import Complexes, Floats, compiled
+from foodweb.arrays import Complexes, Floats
 from foodweb.solvers.powers import rescale
-from foodweb.solvers.small import hessenberg_eigenvalues, inverse_iteration
 
 Filter = Callable[[np.ndarray], np.ndarray]
 """Maps three single-precision rows: the first two by the filter, and the third by its transpose."""
@@ -44,12 +43,13 @@ def start(S: int) -> np.ndarray:
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
 
 
-@compiled
 def _normalised(rows: np.ndarray) -> float:
     """Scale in place to a mean square length of 1, and return the log of the length that they had."""
-    size = np.sqrt(np.sum(rows.astype(np.float64) ** 2) / 3)
-    rows *= np.float32(1 / size)
-    return float(np.log(size))
+    size = float(np.linalg.norm(rows.astype(float))) / 3**0.5
+    if not 1e-37 < size < np.inf:
+        return np.nan
+    rows /= size
+    return log(size)
 
 
 def needed_power(apply: Filter, S: int, trial: int) -> tuple[float, float]:
@@ -70,87 +70,56 @@ def needed_power(apply: Filter, S: int, trial: int) -> tuple[float, float]:
     return trial * (crowd / min(4 + S / 22, _MOST_CROWD)) ** (2 / 3), logs[trial] - logs[trial - 1]
 
 
-@compiled
+@np.errstate(all="ignore")  # A filter that overflows ends the search, through the test of growth.
 def _extend(bases: np.ndarray, H: Floats, k: int, rows: np.ndarray, scale: float) -> bool:
     """One step on both sides, by Gram–Schmidt done twice. False where a space can grow no more."""
-    S, grew = rows.shape[1], True
-    for n in range(3):
-        for i in range(S):
-            bases[n, k + 1, i] = rows[n, i] * scale
+    bases[:, k + 1], grew = rows * scale, True
     for side in range(2):
-        basis = bases[2 * side]
-        new = basis[k + 1]
+        old, new, column = bases[2 * side, : k + 1], bases[2 * side, k + 1], H[side, : k + 1, k]
         for _ in range(2):
-            for j in range(k + 1):
-                old, along = basis[j], np.float32(0)
-                for i in range(S):
-                    along += old[i] * new[i]
-                for i in range(S):
-                    new[i] -= along * old[i]
-                H[side, j, k] += along
-        size = np.sqrt(np.sum(new * new))
-        H[side, k + 1, k] = size
-        grew = grew and size > 1e-6 * np.abs(H[side, : k + 1, k]).max()
-        new *= np.float32(1) / max(size, np.float32(1e-30))
-    rider = bases[1, k + 1]
-    for j in range(k + 1):
-        old, along = bases[1, j], np.float32(H[0, j, k])
-        for i in range(S):
-            rider[i] -= along * old[i]
-    rider *= np.float32(1 / max(H[0, k + 1, k], 1e-30))
+            along = old @ new
+            new -= along @ old
+            column += along
+        H[side, k + 1, k] = size = float(new @ new) ** 0.5
+        grew = grew and bool(np.inf > size > 1e-6 * np.abs(column).max())
+        new /= max(size, 1e-30)
+    bases[1, k + 1] -= H[0, : k + 1, k].astype(np.float32) @ bases[1, : k + 1]
+    bases[1, k + 1] /= max(float(H[0, k + 1, k]), 1e-30)
     return grew
 
 
-@compiled
+def _ritz_pairs(extended: Floats, m: int) -> tuple[Complexes, Complexes, Floats]:
+    """One of each conjugate pair of Ritz values, their vectors in rows, and their residuals; or else no pairs."""
+    try:
+        values, vectors = np.linalg.eig(extended[:m, :m])
+    except np.linalg.LinAlgError:
+        values, vectors = np.empty(0), np.empty((m, 0))
+    upper = values.imag >= 0
+    rows = vectors.T[upper].astype(complex)
+    return values[upper].astype(complex), rows, np.abs(rows[:, -1]) * extended[m, m - 1]
+
+
 def _ritz(extended: Floats, m: int, margin: float) -> tuple[Complexes, Complexes, float, float]:
-    """The Ritz values that could be dominant (one of each conjugate pair), their vectors, residual and gap."""
-    scale = np.abs(extended[:m, :m]).max()
-    H, values = extended[:m, :m] / scale, np.empty(m, np.complex128)
-    vectors, rivals = np.empty((m, m), np.complex128), np.zeros(m, np.bool_)
-    if not (np.isfinite(H.sum()) and hessenberg_eigenvalues(H.copy(), values)):
+    """The Ritz values that could be dominant, from the greatest down, their vectors, residual and gap."""
+    values, vectors, residuals = _ritz_pairs(extended, m)
+    sizes = np.abs(values)
+    if not (top := sizes.max(initial=0)) > 0:
         return values[:0], vectors[:0], np.inf, 0.0
-    values = values[np.argsort(-np.abs(values))]
-    top, worst, gap = abs(values[0]), 0.0, np.inf
-    for j in range(m):
-        if abs(values[j]) < 0.5 * top or worst > _CONVERGED:
-            break
-        if values[j].imag >= 0:
-            inverse_iteration(H, values[j], 1e-12, vectors[j])
-            residual = abs(vectors[j, m - 1]) * extended[m, m - 1] / scale / top
-            rivals[j] = abs(values[j]) / top + 3 * residual >= 1 - margin
-            worst = max(worst, residual) if rivals[j] else worst
-    for j in range(m):
-        for other in range(m if rivals[j] else 0):
-            if not rivals[other] and values[other].imag >= 0:
-                gap = min(gap, abs(values[j] - values[other]) / top)
-    return values[rivals] * scale, vectors[rivals], worst, min(gap, 1.0)
+    could = (sizes >= 0.5 * top) & (sizes + 3 * residuals >= (1 - margin) * top)
+    rivals = np.array(sorted(could.nonzero()[0], key=lambda n: -sizes[n]))
+    # The first that has not converged tells how far there is to go.
+    worst = next((residual for residual in residuals[rivals] if residual > _CONVERGED * top), 0.0)
+    gap = np.abs(values[rivals, None] - values[~could]).min(initial=top)
+    return values[rivals], vectors[rivals], float(worst / top), float(gap / top)
 
 
-@compiled
 def _spanned(values: Complexes, weights: Complexes, basis: np.ndarray) -> Floats:
     """The real and imaginary parts of Ritz vectors, as rows. A real value's weights are real."""
-    rows, n = np.zeros((len(values) + np.count_nonzero(values.imag), basis.shape[1])), 0
-    for k in range(len(values)):
-        for part in range(2 if values[k].imag else 1):
-            for j in range(weights.shape[1]):
-                weight = weights[k, j].imag if part else weights[k, j].real
-                for i in range(basis.shape[1]):
-                    rows[n, i] += weight * basis[j, i]
-            n += 1
-    return rows
+    return np.asarray(np.vstack([weights.real, weights.imag[values.imag != 0]]) @ basis[: weights.shape[1]])
 
 
-@compiled
-def _remove(rows: Floats, others: Floats, own: bool) -> None:
-    """Gram–Schmidt against orthonormal `others`; or, with `own`, make the rows themselves orthonormal."""
-    for k in range(len(rows)):
-        for _ in range(2):
-            for other in others[: k if own else len(others)]:
-                along = np.sum(other * rows[k])
-                for i in range(len(other)):
-                    rows[k, i] -= along * other[i]
-        if own:
-            rows[k] /= np.sqrt(np.sum(rows[k] ** 2))
+def _orthonormal(rows: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(rows.T)[0].T)
 
 
 def find_rim(apply: Filter, power: int, growth: float, S: int, margin: float) -> Rim | None:
@@ -178,30 +147,20 @@ def find_rim(apply: Filter, power: int, growth: float, S: int, margin: float) ->
     top = abs(values[0])
     if np.abs(np.abs(values) - np.abs(left_values)).max() > 1e-3 * top:
         return None
-    right, rider = _spanned(values, weights, bases[0]), _spanned(values, weights, bases[1])
-    left, before = _spanned(left_values, left_weights, bases[2]), np.linalg.norm(rider)
-    _remove(right, right, True)
-    _remove(left, left, True)
-    _remove(rider, right, False)
-    if not np.linalg.norm(rider) < 3e-3 * before < np.inf:
+    right, rider = _orthonormal(_spanned(values, weights, bases[0])), _spanned(values, weights, bases[1])
+    left, before = _orthonormal(_spanned(left_values, left_weights, bases[2])), np.linalg.norm(rider)
+    if not (before < np.inf and np.linalg.norm(rider - rider @ right.T @ right) < 3e-3 * before):
         return None
     return Rim(right.T, left.T, growth + log(top) / power, gap / power)
 
 
-@compiled
 def _converged_pairs(extended: Floats, m: int) -> tuple[Complexes, Complexes]:
     """The Ritz values of the upper half-plane that have converged, from the highest down, and their vectors."""
-    scale = np.abs(extended[:m, :m]).max()
-    H, values, vectors = extended[:m, :m] / scale, np.empty(m, np.complex128), np.empty((m, m), np.complex128)
-    count = 0
-    if np.isfinite(H.sum()) and hessenberg_eigenvalues(H.copy(), values):
-        values = values[np.argsort(-values.imag)]
-        while values[count].imag > 0:
-            inverse_iteration(H, values[count], 1e-12, vectors[count])
-            if abs(vectors[count, m - 1]) * extended[m, m - 1] > _CONVERGED * scale:
-                break
-            count += 1
-    return values[:count], vectors[:count]
+    values, vectors, residuals = _ritz_pairs(extended, m)
+    order = np.argsort(-values.imag)
+    good = (values.imag > 0) & (residuals <= _CONVERGED * np.abs(extended[:m, :m]).max())
+    order = order[np.logical_and.accumulate(good[order])]
+    return values[order], vectors[order]
 
 
 def outliers(apply: Filter, S: int, steps: int) -> tuple[Floats, Floats]:
@@ -214,7 +173,5 @@ def outliers(apply: Filter, S: int, steps: int) -> tuple[Floats, Floats]:
             return np.empty((0, S)), np.empty((0, S))
     sides = [_converged_pairs(H[side], steps) for side in (0, 1)]
     count = min(len(values) for values, _ in sides)
-    right, left = (_spanned(x[:count], w[:count], bases[2 * n]) for n, (x, w) in enumerate(sides))
-    _remove(right, right, True)
-    _remove(left, left, True)
+    right, left = (_orthonormal(_spanned(x[:count], w[:count], bases[2 * n])) for n, (x, w) in enumerate(sides))
     return right, left

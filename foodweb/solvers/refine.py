@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from foodweb.arrays import Complexes, Floats, compiled
+from foodweb.arrays import Floats
 from foodweb.solvers.arnoldi import Rim
 from foodweb.solvers.lapack import ROUNDING, TOLERANCE
 
@@ -15,19 +15,10 @@ def trace_radius(trace: float, trace_of_square: float, S: int) -> float:
     return max(abs(trace) / S, sqrt(abs(trace_of_square) / S))
 
 
-@compiled
-def _lengths(basis: Floats, image: Floats, weights: Complexes, values: Complexes) -> tuple[Floats, Floats]:
-    """The norms of the Ritz vectors and of their residuals. The basis and its image are in rows."""
-    sizes, residuals = np.zeros(len(values)), np.zeros(len(values))
-    for k in range(len(values)):
-        for i in range(basis.shape[1]):
-            entry = mapped = 0j
-            for j in range(len(values)):
-                entry, mapped = entry + weights[j, k] * basis[j, i], mapped + weights[j, k] * image[j, i]
-            mapped -= values[k] * entry
-            sizes[k] += entry.real**2 + entry.imag**2
-            residuals[k] += mapped.real**2 + mapped.imag**2
-    return np.sqrt(sizes), np.sqrt(residuals)
+def _lengths(basis: Floats, image: Floats, weights: np.ndarray, values: np.ndarray) -> tuple[Floats, Floats]:
+    """The norms of the Ritz vectors and of their residuals."""
+    vectors = basis @ weights
+    return np.linalg.norm(vectors, axis=0), np.linalg.norm(image @ weights - vectors * values, axis=0)
 
 
 def refine(M: Any, d: Floats, rim: Rim, norm: float, gap: float) -> tuple[complex, float]:
@@ -45,13 +36,8 @@ def refine(M: Any, d: Floats, rim: Rim, norm: float, gap: float) -> tuple[comple
         left_weights = np.linalg.inv(overlap @ right_weights).T
     except np.linalg.LinAlgError:
         return 0j, np.inf
-    values = values.astype(complex)
-    right_size, right_residual = _lengths(
-        right.T, np.ascontiguousarray(A_right.T), right_weights.astype(complex, order="C"), values
-    )
-    left_size, left_residual = _lengths(
-        left.T, np.ascontiguousarray(A_left.T), left_weights.astype(complex, order="C"), values
-    )
+    right_size, right_residual = _lengths(right, A_right, right_weights, values)
+    left_size, left_residual = _lengths(left, A_left, left_weights, values)
     # The residuals are unrelated noise in S directions, whose product is 1/√S of its bound; this allows 8 times that.
     overlap_share = min(1.0, 8 / sqrt(len(right)))
     error = (

@@ -100,36 +100,3 @@ def hessenberg_eigenvalues(H: Floats, out: Complexes) -> bool:
             b, c = size, -0.4375 * size
         _francis_step(H, low, high, a + d, a * d - b * c)
     return True
-
-
-@compiled
-def inverse_iteration(H: Floats, eigenvalue: complex, distance: float, x: Complexes) -> None:
-    """Fill x with a unit eigenvector of Hessenberg H, by one solve at `distance` from its eigenvalue."""
-    n = len(H)
-    U = np.empty((n, n), np.complex128)
-    for i in range(n):
-        for j in range(max(i - 1, 0), n):
-            U[i, j] = H[i, j]
-        U[i, i] -= eigenvalue + distance
-        x[i] = 1.5 - (i * 0.6180339887) % 1 * 2.7
-    for k in range(n - 1):
-        if abs(U[k + 1, k].real) > abs(U[k, k].real) + abs(U[k, k].imag):
-            x[k], x[k + 1] = x[k + 1], x[k]
-            for j in range(k, n):
-                U[k, j], U[k + 1, j] = U[k + 1, j], U[k, j]
-        if U[k, k] == 0:
-            return
-        factor = U[k + 1, k] / U[k, k]
-        x[k + 1] -= factor * x[k]
-        for j in range(k + 1, n):
-            U[k + 1, j] -= factor * U[k, j]
-    size = 0.0
-    for i in range(n - 1, -1, -1):
-        if U[i, i] == 0:
-            return
-        total = x[i]
-        for j in range(i + 1, n):
-            total -= U[i, j] * x[j]
-        x[i] = total / U[i, i]
-        size += x[i].real ** 2 + x[i].imag ** 2
-    x /= np.sqrt(size)
