@@ -14,28 +14,35 @@ from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_absc
 from foodweb.solvers.stacks import attempt
 
 LARGE = 1500
-"""From this size a matrix outgrows the cache, and filters beat the tridiagonal form."""
+"""From this size a matrix may be better off sparse, and each one in a stack takes its own path."""
+
+FILTERED = 2000
+"""From this size a dense matrix outgrows the processor's cache, and a filter beats the tridiagonal form."""
 
 
 def prefers_sparse(S: int, entries: int) -> bool:
     return S >= LARGE and entries <= S * S * min(0.1, S / 100_000)
 
 
+def _dense_estimate(M: Floats) -> Estimate | None:
+    if len(M) >= FILTERED:
+        return dense_abscissa(M)
+    for number in (0, 1):
+        value, error, tolerated = attempt(M[None], number).ravel().tolist()
+        if error <= tolerated:
+            return Estimate(value, error)
+    return None
+
+
 def estimate(M: Any) -> Estimate | None:
     """The abscissa by the fast path that suits M, or None where only LAPACK will do."""
     if not _is_large_sparse(M):
         M = square_matrix(M, finite=False)
-        if len(M) < LARGE:
-            for number in (0, 1):
-                value, error, tolerated = attempt(M[None], number).ravel().tolist()
-                if error <= tolerated:
-                    return Estimate(value, error)
-            return None
-        if not prefers_sparse(len(M), int(np.count_nonzero(M))):
-            return dense_abscissa(M)
+        if len(M) < LARGE or not prefers_sparse(len(M), int(np.count_nonzero(M))):
+            return _dense_estimate(M)
     compressed = sparse.csr_array(M, dtype=float)
     found = sparse_abscissa(compressed) if np.isfinite(compressed.data).all() else None
-    return found or dense_abscissa(square_matrix(M))
+    return found or _dense_estimate(square_matrix(M))
 
 
 def estimates(stack: Floats) -> tuple[Floats, Floats]:

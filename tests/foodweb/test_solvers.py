@@ -12,7 +12,7 @@ from foodweb.readers.files import Reading
 from foodweb.readers.quantities import read_community_matrix
 from foodweb.solvers.cayley import cayley_verdict, partial_fractions
 from foodweb.solvers.dense import dense_abscissa
-from foodweb.solvers.dispatch import LARGE, certified_verdict, estimate, estimates
+from foodweb.solvers.dispatch import FILTERED, LARGE, certified_verdict, estimate, estimates
 from foodweb.solvers.krylov import sparse_abscissa
 from foodweb.solvers.lapack import is_decisive
 from foodweb.solvers.placements import Placements, freeing_terms, matchable, negative_minors
@@ -75,8 +75,8 @@ def test_the_filter_for_large_dense_matrices(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("S", [LARGE - 1, LARGE])
-def test_stacks_on_both_sides_of_the_change_of_method(S):
+@pytest.mark.parametrize("S", [LARGE - 1, LARGE, FILTERED])
+def test_stacks_on_both_sides_of_each_change_of_method(S):
     rng = np.random.default_rng(4)
     stack = np.array([zoo.effects("cascade", "allometric", S, C, rng).dense() for C in (0.2, 0.01, 0.2)])
     stack[2, 5, 7] = np.nan
