@@ -148,7 +148,8 @@ class _Cache:
         import numpy
 
         versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, numpy.__version__
-        settings = self.options, numba.config.BOUNDSCHECK, int(numba.config.OPT)
+        config: Any = numba.config
+        settings = self.options, config.BOUNDSCHECK, int(config.OPT)
         # The magic tuple holds the platform, the processor and its features.
         build = _digest(self.function.__module__, str(signature), codegen.magic_tuple(), versions, settings)
         return self.cache_path and self.cache_path / f"{self.name}-{self.source}-{build}.kernel"

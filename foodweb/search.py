@@ -51,7 +51,7 @@ class _Search:
         return self.known[key]
 
     def _matrix(self, members: Booleans) -> Floats:
-        return self.M - np.diag(self.d * members)
+        return np.asarray(self.M - np.diag(self.d * members))
 
     def ahead(self, sets: list[Booleans]) -> Iterator[Booleans]:
         """The sets in turn, solved by the stack. Only those that are then scored count against the budget."""

@@ -81,7 +81,8 @@ def _sweep(table: Pointer, saved: Pointer, rows: int, corners: Pointer, growth: 
 def iterate(table: Pointer, lanes: int, ends: Pointer, limits: Pointer, work: Pointer) -> None:
     """Turn the diagonals into eigenvalues. `ends` has each lane's last row, and becomes `FAILED` where that fails.
 
-    The table has two spare rows before it, and two of zeros after it. A sweep whose growth passes the lane's limit is taken back.
+    The table has two spare rows before it, and two of zeros after it. A sweep whose growth passes the lane's limit
+    is taken back.
     """
     growth, sweeps, mirrored, saved = work + 6 * WIDTH, work + 7 * WIDTH, work + 8 * WIDTH, work + 9 * WIDTH
     for k in range(0, 9 * WIDTH, WIDTH):

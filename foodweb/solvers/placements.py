@@ -17,7 +17,6 @@ from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.solvers.cayley import cayley_verdict, damping_shifts, partial_fractions
 from foodweb.solvers.dispatch import is_stable
 from foodweb.solvers.lapack import THRESHOLD
-from foodweb.solvers.powers import frobenius
 
 _PROBES = (0.0, 0.1, 0.02, 0.3, 0.004, 0.05, 0.18, 0.5)
 """Where to look for real unstable eigenvalues, as shares of their likely range."""
@@ -68,7 +67,7 @@ def negative_minors(K: Floats, rows: Integers) -> Booleans:
     """For each k from 0, whether det K[rows[:k], rows[:k]] is surely negative. One unpivoted LU gives all."""
     size = len(rows)
     U, negative = np.zeros((size, size)), np.zeros(size + 1, np.bool_)
-    largest, sign, growth = np.empty(size), False, 1.0
+    largest, sign, growth = np.zeros(size), False, 1.0
     for i in range(size):
         row = U[i]
         for j in range(size):
@@ -81,7 +80,8 @@ def negative_minors(K: Floats, rows: Integers) -> Booleans:
                 tail[j] -= factor * other[j]
         if not abs(row[i]) > 1e-11 * growth:
             break
-        largest[i] = np.abs(row[i:]).max()
+        for j in range(i, size):
+            largest[i] = max(largest[i], abs(row[j]))
         sign = sign != (row[i] < 0)
         negative[i + 1] = sign
     return negative
@@ -106,8 +106,11 @@ def freeing_terms(G: Floats, weights: Floats, d: float, free: Integers) -> tuple
                 for i in range(S):
                     x[i] += a * old_x[i]
                     y[i] += b * old_y[i]
-            y *= weights[n] * d / (1 - d * x[species])
-            if not frobenius(x) * frobenius(y) < _LARGEST_TERM:
+            factor, x_size, y_size = weights[n] * d / (1 - d * x[species]), 0.0, 0.0
+            for i in range(S):
+                y[i] *= factor
+                x_size, y_size = x_size + x[i] * x[i], y_size + y[i] * y[i]
+            if not x_size * y_size < _LARGEST_TERM * _LARGEST_TERM:
                 return X[:k], Y[:k]
     return X, Y
 

@@ -23,7 +23,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 Pointer = Any
 """To doubles. It can be indexed, and moved by adding a count."""
 
-_FEATURES = get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
+_CONFIG: Any = numba.config
+_FEATURES = get_host_cpu_features() if _CONFIG.CPU_FEATURES is None else _CONFIG.CPU_FEATURES
 
 WIDTH = 8 if "+avx512f" in _FEATURES else 4
 """The doubles in a vector, which are also the matrices that a recurrence can serve at once."""
@@ -36,8 +37,8 @@ _POINTER = types.CPointer(types.float64)
 
 def inner(function: _Function) -> _Function:
     """A part of a kernel: not callable from Python, cached only within its caller, and with sums left in order."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
-    return cast(_Function, numba.njit(error_model="numpy", fastmath=False, _nrt=False, **options)(function))
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
+    return cast(_Function, numba.njit(error_model="numpy", fastmath=False, **options)(function))
 
 
 class _VectorType(types.Type):
@@ -47,7 +48,7 @@ class _VectorType(types.Type):
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _VectorType) -> None:
-        super().__init__(manager, kind, _DOUBLES)
+        super().__init__(manager, kind, _DOUBLES)  # type: ignore[no-untyped-call]
 
 
 _VECTOR = _VectorType(f"Vector{WIDTH}")
@@ -62,13 +63,13 @@ def _primitive(result: Callable[..., Any], count: int) -> Callable[[Callable[...
     def define(emit: Callable[..., Any]) -> Any:
         type_callable(emit)(lambda context: result)
 
-        @lower_builtin(emit, *[types.Any] * count)
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             # Unrolling these loops and vectorising them again would double the compilation, and slow short rows.
             builder.function.attributes.add("optsize")
             value = emit(builder, *arguments)
             return context.get_dummy_value() if value is None else value
 
+        lower_builtin(emit, *[types.Any] * count)(lower)
         return emit
 
     return define
@@ -201,7 +202,9 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define_operator(getattr(operator, f"i{_name}"), _instruction)
 
 
-@lower_builtin(operator.add, _POINTER, types.intp)
-@lower_builtin(operator.iadd, _POINTER, types.intp)
 def _moved(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(arguments[0], [arguments[1]])
+
+
+lower_builtin(operator.add, _POINTER, types.intp)(_moved)
+lower_builtin(operator.iadd, _POINTER, types.intp)(_moved)

@@ -122,6 +122,7 @@ def test_a_change_two_imports_away_is_seen_and_the_old_kernels_go(toy):
     assert not before.keys() & toy.files().keys()
 
 
+@pytest.mark.slow
 def test_another_processor_shares_no_file(toy):
     toy.imported().twice(0)
     before = toy.files()

@@ -57,9 +57,10 @@ def ecopath_cases(count, rng):
         yield from (zoo.regulated(M, rng, rng.uniform(0.5, 7.5)) for _ in range(count))
 
 
+@pytest.mark.slow
 def test_ecopath_matrices(published_data):
-    outcomes = [check(M) for M in ecopath_cases(5, np.random.default_rng(3))]
-    assert len(outcomes) == 7 * 6
+    outcomes = [check(M) for M in ecopath_cases(150, np.random.default_rng(3))]
+    assert len(outcomes) == 7 * 151
 
 
 @pytest.mark.slow
