@@ -70,7 +70,6 @@ def needed_power(apply: Filter, S: int, trial: int) -> tuple[float, float]:
     return trial * (crowd / min(4 + S / 22, _MOST_CROWD)) ** (2 / 3), logs[trial] - logs[trial - 1]
 
 
-@np.errstate(all="ignore")  # A filter that overflows ends the search, through the test of growth.
 def _extend(bases: np.ndarray, H: Floats, k: int, rows: np.ndarray, scale: float) -> bool:
     """One step on both sides, by Gram–Schmidt done twice. False where a space can grow no more."""
     bases[:, k + 1], grew = rows * scale, True
@@ -122,6 +121,7 @@ def _orthonormal(rows: Floats) -> Floats:
     return np.asarray(np.linalg.qr(rows.T)[0].T)
 
 
+@np.errstate(all="ignore")  # A filter or a rider that overflows fails one of the tests.
 def find_rim(apply: Filter, power: int, growth: float, S: int, margin: float) -> Rim | None:
     """None when unsure. `margin` bounds the filter's own error, in the log of one application."""
     bases, H = np.empty((3, _MOST_STEPS + 1, S), np.float32), np.zeros((2, _MOST_STEPS + 1, _MOST_STEPS))
@@ -163,6 +163,7 @@ def _converged_pairs(extended: Floats, m: int) -> tuple[Complexes, Complexes]:
     return values[order], vectors[order]
 
 
+@np.errstate(all="ignore")
 def outliers(apply: Filter, S: int, steps: int) -> tuple[Floats, Floats]:
     """Orthonormal rows that span the right and the left vectors of the highest, well separated eigenvalues."""
     bases, H = np.empty((3, steps + 1, S), np.float32), np.zeros((2, steps + 1, steps))

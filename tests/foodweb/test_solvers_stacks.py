@@ -211,12 +211,17 @@ def test_the_kernel_compiles_to_other_processors_vectors(features, triple, proce
     code = f"""
 import re, foodweb
 from llvmlite import binding
-from foodweb.solvers.stacks import _solve
+from numba.core.codegen import CPUCodeLibrary as Library
+# Each module as it is just before the host's code generator rewrites it.
+texts, finish = [], Library._finalize_final_module
+Library._finalize_final_module = lambda self: (texts.append(str(self._final_module)), finish(self))
 foodweb.abscissa([[1.0]])
 binding.initialize_all_targets(), binding.initialize_all_asmprinters()
 machine = binding.Target.from_triple({triple!r}).create_target_machine(cpu={processor!r})
-module = binding.parse_assembly(_solve.inspect_llvm(_solve.signatures[0]))
-module.triple, module.data_layout = {triple!r}, str(machine.target_data)
-assert len(re.findall({instruction!r}, machine.emit_assembly(module))) > 50
+# The outermost function is left out, because the host's own reference counting is linked into it.
+for part in ("balance", "reduce", "iterate", "verified"):
+    module = binding.parse_assembly(next(text for text in texts if re.search(f"define .*foodweb.*{{part}}", text)))
+    module.triple, module.data_layout = {triple!r}, str(machine.target_data)
+    assert re.search({instruction!r}, machine.emit_assembly(module)), part
 """
     run_python("-c", code, NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES=features, NUMBA_CACHE_DIR=str(tmp_path))
