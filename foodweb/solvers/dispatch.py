@@ -14,28 +14,35 @@ from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_absc
 from foodweb.solvers.stacks import attempt
 
 LARGE = 1500
-"""From this size a matrix outgrows the cache, and filters beat the tridiagonal form."""
+"""From this size a matrix may be better off sparse, and each one in a stack takes its own path."""
+
+FILTERED = 2000
+"""From this size a dense matrix outgrows the processor's cache, and a filter beats the tridiagonal form."""
 
 
 def prefers_sparse(S: int, entries: int) -> bool:
     return S >= LARGE and entries <= S * S * min(0.1, S / 100_000)
 
 
+def _dense_estimate(M: Floats) -> Estimate | None:
+    if len(M) >= FILTERED:
+        return dense_abscissa(M)
+    for number in (0, 1):
+        value, error, tolerated = attempt(M[None], number).ravel().tolist()
+        if error <= tolerated:
+            return Estimate(value, error)
+    return None
+
+
 def estimate(M: Any) -> Estimate | None:
     """The abscissa by the fast path that suits M, or None where only LAPACK will do."""
     if not _is_large_sparse(M):
         M = square_matrix(M, finite=False)
-        if len(M) < LARGE:
-            for number in (0, 1):
-                value, error, tolerated = attempt(M[None], number).ravel().tolist()
-                if error <= tolerated:
-                    return Estimate(value, error)
-            return None
-        if not prefers_sparse(len(M), int(np.count_nonzero(M))):
-            return dense_abscissa(M)
+        if len(M) < LARGE or not prefers_sparse(len(M), int(np.count_nonzero(M))):
+            return _dense_estimate(M)
     compressed = sparse.csr_array(M, dtype=float)
     found = sparse_abscissa(compressed) if np.isfinite(compressed.data).all() else None
-    return found or dense_abscissa(square_matrix(M))
+    return found or _dense_estimate(square_matrix(M))
 
 
 def estimates(stack: Floats) -> tuple[Floats, Floats]:
@@ -55,20 +62,26 @@ def estimates(stack: Floats) -> tuple[Floats, Floats]:
     return found[0], found[1]
 
 
+def _rough_attempt(stack: Floats, number: int) -> Floats:
+    found = attempt(stack, number)
+    # Rounding scatters a k-fold defective eigenvalue k times as far as its condition number says.
+    found[1, found[1] > found[2]] *= stack.shape[1]
+    return found
+
+
 def _rough_estimates(stack: Floats) -> tuple[Floats, Floats]:
     """Like `estimates`, but good enough once they decide the verdict, as even a defective eigenvalue's often does."""
     if stack.shape[1] >= LARGE:
         return estimates(stack)
-    found = attempt(stack, 0)
+    found = _rough_attempt(stack, 0)
     if len(again := (~is_decisive(found[0], found[1])).nonzero()[0]):
-        found[:, again] = attempt(stack[again], 1)
+        found[:, again] = _rough_attempt(stack[again], 1)
     return found[0], found[1]
 
 
 def certified_verdict(M: Floats) -> bool | None:
     """The verdict on a dense matrix where a fast path gives it, else None."""
-    M = square_matrix(M, finite=False)
-    value, error = attempt(M[None], 0)[:2, 0].tolist() if len(M) < LARGE else estimate(M) or (np.nan, np.nan)
+    (value,), (error,) = _rough_estimates(square_matrix(M, finite=False)[None])
     return bool(value < THRESHOLD) if is_decisive(value, error) else None
 
 
@@ -137,7 +150,7 @@ def abscissa(M: Any) -> Any:
     >>> foodweb.abscissa([[[-1, -2], [2, 0]], [[-1, 3], [3, -1]]]).round(6).tolist()
     [-0.5, 2.0]
     """
-    if not _is_large_sparse(M) and (M := real_array(M)).ndim > 2:
+    if getattr(M, "ndim", None) != 2 and (M := real_array(M)).ndim > 2:
         return _of_stack(M, rough=False)
     found = estimate(M)
     return found.value if found is not None and is_decisive(*found) else lapack_abscissa(M)
@@ -176,7 +189,6 @@ def is_stable(M: Any) -> Any:
     >>> foodweb.is_stable([[[-1, -2], [2, 0]], [[0, -2], [2, 0]]]).tolist()
     [True, False]
     """
-    if not _is_large_sparse(M) and (M := real_array(M)).ndim > 2:
+    if getattr(M, "ndim", None) != 2 and (M := real_array(M)).ndim > 2:
         return _of_stack(M, rough=True) < THRESHOLD
-    verdict = certified_verdict(M) if M.ndim == 2 and M.shape[0] < LARGE else None
-    return bool(abscissa(M) < THRESHOLD) if verdict is None else verdict
+    return bool(abscissa(M) < THRESHOLD)

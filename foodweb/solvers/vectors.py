@@ -3,6 +3,9 @@
 They become LLVM's portable vectors, so one source serves AVX2, AVX-512 and NEON. Loops written with them need no
 vectoriser, which makes them quick to compile, and quick on the short rows of small matrices. Nothing is checked:
 rows are padded to whole vectors by those who allocate them.
+
+Vectors have + − * and /, and a number beside a vector stands for a vector full of it. The functions below exist only
+within kernels, where they are called without their first argument.
 """
 
 import operator
@@ -20,41 +23,35 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 Pointer = Any
 """To doubles. It can be indexed, and moved by adding a count."""
 
-Vector = Any
-"""Of doubles, with + − * and /. A number beside a vector stands for a vector full of it."""
-
-_FEATURES = get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
+_CONFIG: Any = numba.config
+_FEATURES = get_host_cpu_features() if _CONFIG.CPU_FEATURES is None else _CONFIG.CPU_FEATURES
 
 WIDTH = 8 if "+avx512f" in _FEATURES else 4
-"""The doubles in a vector that runs along a row."""
-
-LANES = 2 * WIDTH
-"""The doubles in a wide vector, for recurrences. It fills two registers, so one works while the other divides."""
+"""The doubles in a vector, which are also the matrices that a recurrence can serve at once."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
+_DOUBLES = ir.VectorType(_DOUBLE, WIDTH)
 _POINTER = types.CPointer(types.float64)
 
 
 def inner(function: _Function) -> _Function:
     """A part of a kernel: not callable from Python, cached only within its caller, and with sums left in order."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
-    return cast(_Function, numba.njit(error_model="numpy", fastmath=False, _nrt=False, **options)(function))
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
+    return cast(_Function, numba.njit(error_model="numpy", fastmath=False, **options)(function))
 
 
 class _VectorType(types.Type):
-    def __init__(self, count: int) -> None:
-        self.count = count
-        super().__init__(name=f"Vector{count}")
+    pass
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _VectorType) -> None:
-        super().__init__(manager, kind, ir.VectorType(_DOUBLE, kind.count))
+        super().__init__(manager, kind, _DOUBLES)  # type: ignore[no-untyped-call]
 
 
-_NARROW, _WIDE = _VectorType(WIDTH), _VectorType(LANES)
+_VECTOR = _VectorType(f"Vector{WIDTH}")
 
 
 def _primitive(result: Callable[..., Any], count: int) -> Callable[[Callable[..., Any]], Any]:
@@ -66,13 +63,13 @@ def _primitive(result: Callable[..., Any], count: int) -> Callable[[Callable[...
     def define(emit: Callable[..., Any]) -> Any:
         type_callable(emit)(lambda context: result)
 
-        @lower_builtin(emit, *[types.Any] * count)
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             # Unrolling these loops and vectorising them again would double the compilation, and slow short rows.
             builder.function.attributes.add("optsize")
             value = emit(builder, *arguments)
             return context.get_dummy_value() if value is None else value
 
+        lower_builtin(emit, *[types.Any] * count)(lower)
         return emit
 
     return define
@@ -82,10 +79,8 @@ def _shuffled(builder: Any, vector: Any, places: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(places))(list(places)))
 
 
-def _filled(builder: Any, number: Any, count: int) -> Any:
-    return _shuffled(
-        builder, builder.insert_element(ir.VectorType(_DOUBLE, count)(None), number, _INDEX(0)), [0] * count
-    )
+def _filled(builder: Any, number: Any) -> Any:
+    return _shuffled(builder, builder.insert_element(_DOUBLES(None), number, _INDEX(0)), [0] * WIDTH)
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
@@ -94,8 +89,8 @@ def _call(builder: Any, name: str, value: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), [value])
 
 
-def _at(builder: Any, pointer: Any, index: Any, count: int) -> Any:
-    return builder.bitcast(builder.gep(pointer, [index]), ir.VectorType(_DOUBLE, count).as_pointer())
+def _at(builder: Any, pointer: Any, index: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), _DOUBLES.as_pointer())
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -114,36 +109,26 @@ def pointer(builder: Any, address: Any) -> Any:
     return builder.inttoptr(address, _DOUBLE.as_pointer())
 
 
-@_primitive(lambda pointer, index: _NARROW, 2)
+@_primitive(lambda pointer, index: _VECTOR, 2)
 def load(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.load(_at(builder, pointer, index, WIDTH), align=8)
-
-
-@_primitive(lambda pointer, index: _WIDE, 2)
-def load_wide(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.load(_at(builder, pointer, index, LANES), align=8)
+    return builder.load(_at(builder, pointer, index), align=8)
 
 
 @_primitive(lambda pointer, index, vector: types.none, 3)
 def store(builder: Any, pointer: Any, index: Any, vector: Any) -> None:
-    builder.store(vector, _at(builder, pointer, index, vector.type.count), align=8)
+    builder.store(vector, _at(builder, pointer, index), align=8)
 
 
-@_primitive(lambda number: _NARROW, 1)
+@_primitive(lambda number: _VECTOR, 1)
 def full(builder: Any, number: Any) -> Any:
-    return _filled(builder, number, WIDTH)
-
-
-@_primitive(lambda number: _WIDE, 1)
-def full_wide(builder: Any, number: Any) -> Any:
-    return _filled(builder, number, LANES)
+    return _filled(builder, number)
 
 
 @_primitive(lambda vector, count: vector, 2)
 def leading(builder: Any, vector: Any, count: Any) -> Any:
     """The first `count` entries, and zeros in place of the rest."""
-    limit = _filled(builder, builder.sitofp(count, _DOUBLE), vector.type.count)
-    places = vector.type([float(n) for n in range(vector.type.count)])
+    limit = _filled(builder, builder.sitofp(count, _DOUBLE))
+    places = vector.type([float(n) for n in range(WIDTH)])
     return builder.select(builder.fcmp_ordered("<", places, limit), vector, vector.type(None))
 
 
@@ -198,15 +183,14 @@ def _define_operator(function: Any, instruction: str) -> None:
     @infer_global(function)
     class Typing(AbstractTemplate):
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            if vectors := {kind for kind in arguments if isinstance(kind, _VectorType)}:
-                (vector,) = vectors
-                return vector(*(kind if kind == vector else types.float64 for kind in arguments))
+            if _VECTOR in arguments:
+                return _VECTOR(*(kind if kind == _VECTOR else types.float64 for kind in arguments))
             if instruction == "fadd" and arguments[0] == _POINTER:
                 return _POINTER(_POINTER, types.intp)
             return None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b = (_filled(builder, x, signature.return_type.count) if x.type == _DOUBLE else x for x in arguments)
+        a, b = (_filled(builder, x) if x.type == _DOUBLE else x for x in arguments)
         return getattr(builder, instruction)(a, b, flags=["contract"])
 
     for kinds in ((_VectorType, _VectorType), (_VectorType, types.Float), (types.Float, _VectorType)):
@@ -218,7 +202,9 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define_operator(getattr(operator, f"i{_name}"), _instruction)
 
 
-@lower_builtin(operator.add, _POINTER, types.intp)
-@lower_builtin(operator.iadd, _POINTER, types.intp)
 def _moved(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(arguments[0], [arguments[1]])
+
+
+lower_builtin(operator.add, _POINTER, types.intp)(_moved)
+lower_builtin(operator.iadd, _POINTER, types.intp)(_moved)
