@@ -12,7 +12,7 @@ from foodweb.readers.labels import are_serial, key, respelled
 from foodweb.readers.numbers import MISSING, Numbers, is_entry, is_number
 
 TITLE_ROWS = 50
-_TOTALS = ("total", "totals", "sum", "grand total")
+TOTALS = ("total", "totals", "sum", "grand total")
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _from_top(table: Table, reading: Reading) -> tuple[list[Row], int]:
     # Where blanks stand for zeros, a species that nothing eats has a label and no more.
     above = [n for n in range(first) if filled_width(rows[n].cells) > 1 and not _is_comment(rows[n])]
     if above and width - 1 <= len(rows[above[-1]].cells):
-        first = above[-1]
+        first = _naming_row(rows, above, width)
     if first > TITLE_ROWS or (above and _is_data(rows[above[-1]]) and is_entry(rows[above[-1]].cells[0])):
         reading.refuse("the matrix has rows of unequal length; give each the same cells", rows[first - 1].line)
     kept = without_margins(rows, first, reading)
@@ -68,6 +68,16 @@ def _from_top(table: Table, reading: Reading) -> tuple[list[Row], int]:
     while len(kept) > 2 and _is_footer(kept[-1], width, blanks_are_zeros):
         reading.note(f"skipped as a footnote: line {kept.pop().line}")
     return kept, width
+
+
+def _naming_row(rows: list[Row], above: list[int], width: int) -> int:
+    """The last row above the numbers, unless that names no species and an earlier one does.
+
+    Then it is a row of the matrix with a bad cell in it, and must not pass for the header.
+    """
+    side = {key(row.cells[0]) for row in rows[above[-1] :]} - {""}
+    naming = [n for n in above if len(rows[n].cells) >= width - 1 and not side.isdisjoint(map(key, rows[n].cells[1:]))]
+    return naming[-1] if naming and any(map(is_entry, rows[above[-1]].cells[1:width])) else above[-1]
 
 
 def _is_footer(row: Row, width: int, blanks_are_zeros: bool) -> bool:
@@ -128,7 +138,7 @@ def _values(entries: list[Row], delimiter: str, reading: Reading, *, exact: bool
         if not labelled and "" in row.cells:
             reading.refuse("a cell is empty, and without labels that is unsafe; write 0 for no link", row.line)
     unknown = next((cell for cell in numbers if cell.lower() in MISSING), None)
-    if exact and unknown:
+    if exact and unknown and not reading.weighted:  # R writes NA for what is not in a diet.
         numbers.refuse(unknown, "is not a number; write 0 for no interaction")
     return values
 
@@ -146,7 +156,7 @@ def _labelled(
                 where = f"column {n + 1 + (side is not None)}" if what == "column" else "the row"
                 line = lines[n if what == "row" else np.flatnonzero(values[:, n])[0]]
                 reading.refuse(f"{where} has entries but no label; name it or delete it", line)
-            keep[n] = bool(label) and key(label) not in _TOTALS
+            keep[n] = bool(label) and key(label) not in TOTALS
             if label and not keep[n]:
                 reading.note(f"dropped the {what} {label!r}, which is a total and not a species")
         kept.append(keep)

@@ -115,6 +115,24 @@ class Plots:
         """Plot every sample's value of the measure `y` against the measure or coordinate `x`."""
         return clouds.scatter(self._dataset, x, y, hue, ax)
 
+    def contrast(
+        self, along: str, of: str | None = None, hue: str | None = None, *, against: Any = "none", ax: Given = None
+    ) -> Figure:
+        """Plot a web against its null models, or its species ranked by what their deletion does.
+
+        Parameters
+        ----------
+        along : str
+            The axis, such as "rewire", "shuffle" or "without". The other two of these are held at "none".
+        of : str, optional
+            The measure; by default the abscissa.
+        against : label, default "none"
+            The reference, which is drawn as a dashed line.
+        """
+        from sweeps.plots.contrast import contrast
+
+        return contrast(self._dataset, along, of, hue, ax, against)
+
     def histogram(self, of: str = "abscissa", hue: str | None = None, *, ax: Given = None) -> Figure:
         """Plot the distribution of the measure `of` in each cell."""
         return clouds.histogram(self._dataset, of, hue, ax)
