@@ -9,12 +9,15 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import dask
+import numpy as np
 from distributed import Client, LocalCluster
 from marks import Marks
 
 import sweeps
 from sweeps.running.clusters import QUIET
 from sweeps.running.loop import Pace
+from sweeps.running.planner import priced
+from sweeps.studies import record
 
 CHEAP = {"S": 6, "C": 0.5, "sigma": "range(1,401)", "d": "range(250)", "progress": False}
 BYTES_EACH = 45
@@ -56,13 +59,52 @@ def read(out: str) -> tuple[float, float]:
     return seconds, peak_gigabytes()
 
 
-def tasks_a_second(out: str, count: int = 3000) -> float:
-    """With one trivial sample in each task, over the CPU time of the driver with its scheduler."""
-    Pace.budget = lambda self, slots: 0.0
-    with workers(2) as cluster, Client(cluster) as client:
-        run_study, cpu = sweeps.run_study, time.process_time()
-        run_study(out=out, experiment=lambda rng: 0.0, replicates=count, client=client, progress=False)
-        return count / (time.process_time() - cpu)
+def _return_at_once(values: dict[str, np.ndarray]) -> None:
+    """On a worker: real results, repeated to the length of any task."""
+    from sweeps.running import worker
+
+    def perform(grid, memo, numbers, deadline, measures):
+        return worker.Result(len(numbers), {name: np.resize(x, len(numbers)) for name, x in values.items()}, None, 1.0)
+
+    worker.perform = perform
+
+
+def cores_fed(folder: str, cores: int = 1000, replicates: int = 60_000_000) -> tuple[float, float, float]:
+    """At S = 50: the cores, a sample's seconds on one of them, and the driver's megabytes for each of its CPU seconds.
+
+    Tasks are as long as on that many cores, and the workers return at once. The driver's time includes its scheduler's.
+    """
+    study = {"S": 50, "progress": False}
+    sweeps.run_study(**study, replicates=100, cluster="serial", out=f"{folder}/warm.zarr")
+    cpu = time.process_time()
+    real = sweeps.run_study(**study, replicates=70_000, cluster="serial", out=f"{folder}/real.zarr")
+    each = (time.process_time() - cpu) / 70_000
+    grid = record.stored_grid(real.attrs, lambda: None)
+    cost = priced(grid, np.arange(100), grid.measures).costs.mean()
+    Pace.budget = lambda self, slots: self.task_seconds(cores) / each * cost
+    with workers(2) as cluster, Client(cluster, direct_to_workers=True) as client:
+        client.run(_return_at_once, {name: real[name].values for name in grid.measures})
+        cpu = time.process_time()
+        sweeps.run_study(**study, replicates=replicates, client=client, out=f"{folder}/fed.zarr")
+        cpu = time.process_time() - cpu
+    return replicates * each / cpu, each, replicates * BYTES_EACH / 1e6 / cpu
+
+
+def report(out: str) -> tuple[float, float]:
+    """Its megabytes, and the peak gigabytes of making it."""
+    from sweeps.commands.report import page
+
+    return len(page(out).encode()) / 1e6, peak_gigabytes()
+
+
+def left_out(folder: str, where: str | None) -> tuple[float, float, float]:
+    """CPU seconds, peak gigabytes and megabytes on disk of a million cells: alone, or scattered among 10^8."""
+    axes = {"sigma": "range(1,10001)", "d": "range(1,10001)" if where else "range(1,101)", "where": where}
+    sweeps.run_study(S=6, C=0.5, replicates=1, cluster="serial", progress=False, out=f"{folder}/warm-{bool(where)}")
+    cpu, out = time.process_time(), Path(folder, f"where-{bool(where)}")
+    sweeps.run_study(S=6, C=0.5, **axes, replicates=1, cluster="serial", progress=False, out=out)
+    size = sum(path.stat().st_size for path in out.rglob("*") if path.is_file())
+    return time.process_time() - cpu, peak_gigabytes(), size / 1e6
 
 
 def throughput(folder: str, count: int) -> float:
@@ -92,8 +134,24 @@ def main() -> None:
         seconds, memory = apart(read, out)
         marks.under("seconds to open it and read a slice", seconds, 1)
         marks.under("memory for compare(), GB", memory, 1)
-        marks.show("driver's ceiling, MB a second", 10 * BYTES_EACH / cpu)
-        marks.show("driver's ceiling, tasks a second", apart(tasks_a_second, f"{folder}/tasks.zarr"))
+        marks.show("driver's megabytes for each of its CPU seconds", 10 * BYTES_EACH / cpu)
+        size, memory = apart(report, out)
+        marks.under("its report, MB", size, 10)
+        marks.under("memory for its report, GB", memory, 1)
+        cores, each, rate = apart(cores_fed, folder)
+        marks.at_least(
+            "cores that one driver feeds at S = 50", cores, 1000, f"{each * 1e6:.0f} µs a sample, {rate:.0f} MB/s"
+        )
+        plain = apart(left_out, folder, None)
+        for kind, where in (("a band", "abs(sigma - d) < 50"), ("scattered", "(sigma + d) % 100 == 0")):
+            found = apart(left_out, tempfile.mkdtemp(dir=folder), where)
+            for what, ours, theirs in zip(("CPU seconds", "GB of memory", "MB of disk"), found, plain, strict=True):
+                marks.under(
+                    f"1% of 10^8 cells, {kind}, over 10^6 alone: {what}",
+                    ours / theirs,
+                    10,
+                    f"{ours:.3g} against {theirs:.3g}",
+                )
         # They take turns, so that a change in the machine's load falls on both.
         rates = [apart(throughput, f"{folder}/{turn}", count) for turn, count in enumerate((1, 2, 2, 1, 1, 2))]
         one, two = (rates[0] + rates[3] + rates[4]) / 3, (rates[1] + rates[2] + rates[5]) / 3

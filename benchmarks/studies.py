@@ -11,35 +11,43 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from multiprocessing import get_context
 
 import numpy as np
+from instructions import with_each_kernel_set
 from marks import Marks
 
+import sweeps
 from foodweb import abscissa, published
 from foodweb.structure import structural_rank
 from sweeps.config.composing import composed
 from sweeps.config.overrides import normalised
+from sweeps.engine import stacks
 from sweeps.engine.batch import Batch, Memo
-from sweeps.experiments.community.building import full_matrix
 from sweeps.running.threads import one_blas_thread
 from sweeps.running.worker import perform
 from sweeps.studies.driver import prepare
 
 EIGHT_AXES, SMALL = "study=tour replicates=500", "S=20 C=0.2,0.4 replicates=400000"
+README = "web=cascade pairs=allometric S=50,100 P=0.8,0.9,1 q=2"
 _MEMO = Memo()
 
 
 @cache
 def grid_of(line: str):
     arguments = [normalised(argument, (), print) for argument in [*line.split(), "out=not-written.zarr"]]
-    return prepare(composed(arguments)[0][1])[0].grid
+    return prepare(composed(arguments)[0][1]).study.grid
 
 
-def matrices(line: str, numbers):
-    batch = Batch(grid_of(line), np.asarray(numbers), Memo())
-    return (full_matrix(batch.memo, batch.cell(n), batch.replicates[n], batch.draws[n]) for n in range(batch.size))
+def matrices(line: str, numbers, memo=None):
+    """In the order given, and made a stack at a time as in a study."""
+    grid, numbers = grid_of(line), np.asarray(numbers)
+    for some in np.array_split(numbers, -(-len(numbers) // 256)):
+        found = {}
+        for samples in stacks.split(grid.experiment.product.args[0], Batch(grid, some, memo := memo or Memo())):
+            found.update(zip(samples.rows.tolist(), samples.get("M"), strict=True))
+        yield from (found[row] for row in range(len(some)))
 
 
 def plainly(line: str, numbers) -> list[float]:
@@ -51,6 +59,12 @@ def seconds_of(function, *arguments) -> float:
     start = time.perf_counter()
     function(*arguments)
     return time.perf_counter() - start
+
+
+def cpu_seconds_of(function) -> float:
+    start = time.process_time()
+    function()
+    return time.process_time() - start
 
 
 def stability_map(web: str, indirect: str, lowest: float) -> float:
@@ -112,8 +126,8 @@ def in_pool(pool: ProcessPoolExecutor, line: str, replicates: int) -> float:
 def one_cell(**labels) -> float:
     grid = grid_of(EIGHT_AXES)
     at = [grid.axes[dim].index(labels[dim]) for dim in grid.nesting]
-    batch = Batch(grid, np.array([np.ravel_multi_index(at, tuple(grid.nesting.values()))]), _MEMO)
-    return float(np.linalg.eigvals(full_matrix(_MEMO, batch.cell(0), batch.replicates[0], 0)).real.max())
+    (M,) = matrices(EIGHT_AXES, [np.ravel_multi_index(at, tuple(grid.nesting.values()))], _MEMO)
+    return float(np.linalg.eigvals(M).real.max())
 
 
 def under_xyzpy(pool: ProcessPoolExecutor, replicates: int) -> float:
@@ -132,15 +146,74 @@ def solver_alone() -> float:
         return seconds_of(lambda: list(map(np.linalg.eigvals, built))) / seconds_of(lambda: list(map(abscissa, built)))
 
 
-def main() -> None:
-    marks = Marks()
+def whole_study(web: str, S: int) -> float:
+    """`run_study` in this process, from the request to the opened store, against `eigvals` on a share of its matrices."""
+    study = {"web": web, "S": S, "replicates": 48_000_000 // S**2} | (
+        {} if web == "random" else {"pairs": "allometric"}
+    )
+    built = np.array(list(matrices(" ".join(f"{k}={v}" for k, v in study.items()), range(study["replicates"] // 20))))
+
+    def theirs() -> float:
+        with one_blas_thread():
+            return cpu_seconds_of(lambda: np.linalg.eigvals(built)) * study["replicates"] / len(built)
+
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(sweeps.run_study, cluster="serial", progress=False)
+        run(**study | {"replicates": 100}, out=f"{folder}/warm")
+        before, ours = theirs(), cpu_seconds_of(lambda: run(**study, out=f"{folder}/study"))
+        stored = sweeps.open_study(f"{folder}/study").abscissa[:200].values
+        assert np.allclose(stored, np.linalg.eigvals(built[:200]).real.max(axis=1), atol=1e-7)
+    return (before + theirs()) / 2 / ours
+
+
+def studies(marks: Marks) -> None:
+    webs = ("random", "cascade", "niche")
+    print(f"{'whole studies':24}" + "".join(f"{web:>15}" for web in webs))
+    ratios = []
+    for S in (20, 50, 100):
+        ratios.append([whole_study(web, S) for web in webs])
+        print(f"{f'S = {S}':>24}" + "".join(f"{value:15.1f}" for value in ratios[-1]), flush=True)
+    marks.at_least("whole studies: geometric mean", np.exp(np.log(ratios).mean()), 3, "the aim is 6")
+    marks.at_least("whole studies: least", np.min(ratios), 1.5)
+
+
+def maps(marks: Marks) -> None:
     for (lowest, mark), web, indirect in itertools.product(
-        ((0, 12), (0.8, 6)), ("flensburg", "sylt"), ("none", "both")
+        ((0, 12), (0.8, 20)), ("flensburg", "sylt"), ("none", "both")
     ):
         marks.at_least(f"map of {web}, P ≥ {lowest}, indirect={indirect}", stability_map(web, indirect, lowest), mark)
+
+
+def published_maps(marks: Marks) -> None:
     samples, theirs, ours = published_study()
     detail = f"{samples:.2g} samples: {ours / 3600:.0f} CPU hours against {theirs / 86400:.0f} days"
     marks.show("the whole published study, estimated", theirs / ours, detail)
+
+
+def precision(marks: Marks) -> None:
+    """A fixed count needs 2,401 draws for ± 0.02 at even odds."""
+    study = {"web": "flensburg", "pairs": "published", "P": "linspace(0,1,41)", "q": "range(0.5,8,1)", "replicates": 1}
+    with tempfile.TemporaryDirectory() as folder:
+        run = partial(sweeps.run_study, **study, measures="stable", cluster="serial", progress=False)
+        run(draws=20, out=f"{folder}/warm")
+        fixed = cpu_seconds_of(lambda: run(draws=2401, out=f"{folder}/fixed"))
+        ours = cpu_seconds_of(lambda: run(draws=3000, precision=0.02, out=f"{folder}/ours"))
+        taken = float((sweeps.open_study(f"{folder}/ours").status == 1).sum())
+    marks.at_least("precision=0.02 against a fixed count: samples", 2401 * 41 * 8 / taken, 5)
+    marks.at_least("precision=0.02 against a fixed count: time", fixed / ours, 3, f"{ours:.0f} s against {fixed:.0f} s")
+
+
+def first_run(marks: Marks) -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        before, os.environ["NUMBA_CACHE_DIR"] = os.environ.get("NUMBA_CACHE_DIR"), cache
+        first, second = whole_command(README), whole_command(README)
+        os.environ.pop("NUMBA_CACHE_DIR") if before is None else os.environ.update(NUMBA_CACHE_DIR=before)
+    marks.under(
+        "seconds more for the first run after installing", first - second, 12, f"{first:.0f} s, then {second:.0f} s"
+    )
+
+
+def commands(marks: Marks) -> None:
     whole_command("study=tour replicates=1")  # Compiles, as any first run does.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
@@ -160,8 +233,16 @@ def main() -> None:
         )
     marks.show("eight axes: the solver's part", solver := solver_alone())
     marks.show("eight axes: shared work's part, less all overheads", gain / solver)
+
+
+def main() -> None:
+    """Name parts on the command line to run only those."""
+    marks = Marks()
+    parts = {part.__name__: part for part in (studies, maps, published_maps, precision, first_run, commands)}
+    for name in sys.argv[1:] or parts:
+        parts[name](marks)
     marks.exit()
 
 
 if __name__ == "__main__":
-    main()
+    with_each_kernel_set(main)

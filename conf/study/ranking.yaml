@@ -9,7 +9,7 @@ C: interval(0.15, 0.3)
 sigma: tag(log, interval(0.5, 2))
 rho: interval(-0.5, -0.2)
 g: interval(-0.95, -0.55)
-P: interval(0.5, 1)
+P: interval(0.5, 0.95)  # At P = 1 the abscissa drops to about −d, and that jump would dwarf all else.
 q: interval(0.5, 4.5)
 f: tag(log, interval(2, 50))
 design: saltelli

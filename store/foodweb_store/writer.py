@@ -9,12 +9,11 @@ import numpy as np
 from foodweb_store import chunks
 from foodweb_store.errors import Damaged
 from foodweb_store.layout import DONE, FAILED, FILLED, MESSAGE, STATUS, Block, Layout
+from foodweb_store.location import Location
 from foodweb_store.reader import Reader
 
 Positions = tuple[np.ndarray, ...]
 """An array of indices for each axis."""
-
-_MOST_BYTES = 2**27
 
 
 def by_block(layout: Layout, positions: Positions) -> Iterator[tuple[Block, np.ndarray, np.ndarray]]:
@@ -41,10 +40,10 @@ class _Held:
 class Writer:
     """Collects samples in memory. `flush` stores them, the status last: only the status is ever trusted."""
 
-    def __init__(self, store: Reader, check_lock: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, store: Reader, check_lock: Callable[[], None] = lambda: None, most_bytes: float = 2**27) -> None:
         self.store, self.layout, self._check_lock = store, store.layout, check_lock
         self._held: dict[Block, _Held] = {}
-        self._bytes = 0
+        self._bytes, self._most_bytes = 0, most_bytes
 
     def switch(self, reshaped: Callable[[Reader], Reader]) -> None:
         """Go on in the store that `reshaped` makes of this one."""
@@ -115,7 +114,7 @@ class Writer:
                 self.store.location.write(self.layout.key(name, block), contents[name])
 
     def relieve(self) -> None:
-        if self._bytes > _MOST_BYTES:
+        if self._bytes > self._most_bytes:
             self.flush()
             self._held, self._bytes = {}, 0
 
@@ -133,3 +132,17 @@ class Writer:
             for name, content in contents.items():
                 self.store.location.write(self.layout.key(name, block), content)
             self._held[block].changed.clear()
+
+
+class _Unwritten(Reader):
+    def content(self, name: str, block: Block) -> None:
+        return None
+
+
+def encoded_blocks(
+    layout: Layout, positions: Positions, values: Mapping[str, np.ndarray], messages: np.ndarray | None
+) -> dict[Block, dict[str, bytes]]:
+    """For `put_block`: the chunks of blocks that hold just these samples. It needs no access to the store."""
+    writer = Writer(_Unwritten(Location("/"), layout, {}, {}), most_bytes=float("inf"))
+    writer.put(positions, values, messages)
+    return dict(writer.encoded())

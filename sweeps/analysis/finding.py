@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweeps.analysis import statistics, wording
+from sweeps.analysis import contrast, statistics, wording
 from sweeps.analysis.dataset import axes_of, design_of, scalar_variables, theories_in
 from sweeps.analysis.sensitivity import intervals_of, main_measure, sensitivity
-from sweeps.analysis.wording import listed, number, symbol, titled
+from sweeps.analysis.wording import listed, number, symbol
 from sweeps.engine.experiment import POINT
 
 MOST_CELLS = 20_000
@@ -29,9 +29,9 @@ class Finding:
 def thinned(dataset: xr.Dataset, most: int) -> tuple[xr.Dataset, list[str]]:
     """Evenly spaced labels of the longest axes, until there are at most so many cells; and which axes lost some."""
     full = {dim: dataset.sizes[dim] for dim in axes_of(dataset["status"])}
-    kept = dict(full)
-    while (cells := prod(kept.values())) > most:
-        dim = max(kept, key=kept.__getitem__)
+    kept, thinnable = dict(full), [dim for dim in full if not contrast.is_compared(dataset, dim)]
+    while (cells := prod(kept.values())) > most and any(kept[dim] > 1 for dim in thinnable):
+        dim = max(thinnable, key=kept.__getitem__)
         kept[dim] = min(kept[dim] - 1, ceil(kept[dim] * max(most / cells, 0.8)))
     shorter = [dim for dim in full if kept[dim] < full[dim]]
     # Any first stretch of Sobol's points is even already.
@@ -133,7 +133,7 @@ def _of_stability(data: xr.Dataset) -> Finding | None:
             (stable["mean"].diff(along) * np.sign(stable[along].diff(along))).where(found["threshold"].notnull()).sum()
         )
         way, where = "falls below" if slope > 0 else "rises past", _over_cells(found, "threshold")
-        name = titled(data[along]) + "," * bool(wording.words(data[along]))
+        name = wording.in_sentence(data[along])
         lost = f"Half of the communities have lost their stability once {name} {way} {'a value ' * where.startswith('between')}{where}."
         others = found["threshold"].size - count
         rest = [
@@ -207,6 +207,9 @@ def _of_kind(dataset: xr.Dataset, data: xr.Dataset) -> Finding:
         return Finding(
             [f"Its measures are arrays: {listed([str(name) for name in data.data_vars if name != 'status'])}."]
         )
+    if sentences := contrast.finding(data):
+        along = next(dim for dim in (*contrast.NULLS, contrast.WITHOUT) if contrast.is_compared(data, dim))
+        return Finding([sentences], {"kind": "contrast", "along": along, "of": contrast.default_measure(data)})
     if POINT in data.dims and intervals_of(data):
         return _of_points(data, dataset, of)
     has_verdicts = "stable" in scalar_variables(data) or (of == "abscissa" and "elliptic" in data)

@@ -45,6 +45,10 @@ def titled(labels: xr.DataArray) -> str:
     return ", ".join(filter(None, [words(labels), symbol(labels.name)])) + formula
 
 
+def in_sentence(labels: xr.DataArray) -> str:
+    return f"the {words(labels)} ({symbol(labels.name)})" if words(labels) else titled(labels)
+
+
 def described(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset with today's words for its parameters, and a formula's for a name that only formulas use."""
     from sweeps.experiments import BUILT_IN, built_in

@@ -221,7 +221,7 @@ def _lineage(step: Step) -> tuple[Any, ...]:
     return step.stage, *(_lineage(source) for source in step.sources.values())
 
 
-def _stacks(pipeline: Pipeline, batch: Batch) -> list[Samples]:
+def split(pipeline: Pipeline, batch: Batch) -> list[Samples]:
     """In the order of the batch, each with no more base matrices than there is room for."""
     found, kinds = [], batch.group_numbers(pipeline.scalars)
     for rule in pipeline.switches:
@@ -236,7 +236,7 @@ def _stacks(pipeline: Pipeline, batch: Batch) -> list[Samples]:
 
 
 def compute(pipeline: Pipeline, batch: Batch) -> None:
-    waiting = _stacks(pipeline, batch)
+    waiting = split(pipeline, batch)
     while waiting:
         samples = waiting.pop()
         try:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from foodweb.errors import InputError, did_you_mean
+from foodweb_store.layout import Layout
 from sweeps.engine.experiment import Parameter
 from sweeps.engine.grid import Grid
 from sweeps.engine.values import setting
@@ -133,13 +134,18 @@ def _connect(cluster: Mapping[str, Any]) -> Any:
 
 @contextmanager
 def start(
-    cluster: Mapping[str, Any], client: Any, grid: Grid, sample_bytes: float, tell: Callable[[str], None]
+    cluster: Mapping[str, Any],
+    client: Any,
+    grid: Grid,
+    layout: Layout,
+    sample_bytes: float,
+    tell: Callable[[str], None],
 ) -> Iterator[Executor]:
     """A caller's own client is used as it is, and left open."""
     with ExitStack() as stack:
         kind, most, tend = cluster["kind"], 0, None
         if client is None and kind == "serial":
-            yield Serial(grid)
+            yield Serial(grid, layout)
             return
         if client is None and kind == "scheduler":
             client = stack.enter_context(_connect(cluster))
@@ -153,7 +159,7 @@ def start(
             else:
                 queue = stack.enter_context(Queue(cluster, tell))
                 own, most, tend = queue.cluster, cluster["max_jobs"] * cluster["cores"], queue.tend
-            client = stack.enter_context(Client(own, set_as_default=False))
-        executor = OnDask(grid, client, most, tend)
+            client = stack.enter_context(Client(own, set_as_default=False, direct_to_workers=True))
+        executor = OnDask(grid, layout, client, most, tend)
         stack.callback(executor.close)
         yield executor

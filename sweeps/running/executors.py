@@ -7,10 +7,12 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from typing import Any, Protocol
 
 from foodweb.errors import InputError
 from foodweb.kernels import announcing
+from foodweb_store.layout import Layout
 from sweeps.engine.batch import Memo
 from sweeps.engine.grid import Grid
 from sweeps.running import worker
@@ -42,8 +44,8 @@ class Executor(Protocol):
 
 
 class Serial:
-    def __init__(self, grid: Grid) -> None:
-        self._grid, self._memo = grid, Memo()
+    def __init__(self, grid: Grid, layout: Layout) -> None:
+        self._perform = partial(worker.perform_for, grid, layout, Memo())
         self._waiting: list[tuple[Task, float]] = []
         self.on_compiling: Callable[[], None] = lambda: None
 
@@ -59,7 +61,7 @@ class Serial:
     def finished(self, timeout: float) -> Finished:
         waiting, self._waiting = self._waiting, []
         with announcing(self.on_compiling):
-            return [(t, worker.perform(self._grid, self._memo, t.numbers, limit, t.measures)) for t, limit in waiting]
+            return [(t, self._perform(t.numbers, limit, t.measures)) for t, limit in waiting]
 
     def close(self) -> None:
         pass
@@ -97,7 +99,9 @@ class OnDask:
     """`most` is the number of workers that a queue may reach. `tend` keeps up its jobs, or raises; it is told
     every second or two how many tasks are in flight, and how many have ended."""
 
-    def __init__(self, grid: Grid, client: Any, most: int = 0, tend: Callable[[int, int], None] | None = None) -> None:
+    def __init__(
+        self, grid: Grid, layout: Layout, client: Any, most: int = 0, tend: Callable[[int, int], None] | None = None
+    ) -> None:
         import cloudpickle
 
         self._client, self._most, self._tend, self._token = client, most, tend, uuid.uuid4().hex
@@ -108,7 +112,7 @@ class OnDask:
         with warnings.catch_warnings():
             # A task's result, unlike scattered data, is made again when its workers are lost.
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._grid = client.submit(bytes, cloudpickle.dumps(grid), key=f"study-{self._token}")
+            self._grid = client.submit(bytes, cloudpickle.dumps((grid, layout)), key=f"study-{self._token}")
         client.subscribe_topic(self._token, lambda event: self.on_compiling())
         self._flying: dict[Any, Task] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -13,7 +13,7 @@ import numpy as np
 from foodweb_store.layout import sample_bytes
 from foodweb_store.writer import Writer
 from sweeps.running.executors import Executor
-from sweeps.running.planner import Planner, Task, Work, survey
+from sweeps.running.planner import Task, Work, planner_for, survey
 from sweeps.running.progress import Progress
 from sweeps.running.space import Space
 from sweeps.running.worker import Result
@@ -62,7 +62,7 @@ class Pace:
 
     def task_seconds(self, slots: int) -> float:
         """About a second; longer on a cluster that would otherwise outrun the driver."""
-        return max(1.0, slots / 50)
+        return min(max(1.0, slots / 25), 120.0)
 
     def budget(self, slots: int) -> float:
         if not self._recent:
@@ -100,7 +100,8 @@ class Run:
             raise Stopped(signals[0])
 
     def _complete(self, executor: Executor, work: Work, signals: list[int]) -> None:
-        self.planner, self.done = Planner(self.space, work), 0
+        self.writer.flush()
+        self.planner, self.done = planner_for(self.space, work, self.writer.store), 0
         tasks, factor = survey(self.space, work)
         self.pace.total, self.pace.spent = factor * sum(task.cost for task in tasks), 0.0
         while not signals and (self.flying or self.suspects or not self.planner.exhausted):
@@ -141,11 +142,13 @@ class Run:
             self.suspects += (task.part(start, start + step) for start in range(0, len(task), step))
 
     def _store(self, task: Task, result: Result) -> None:
-        finished = task.part(0, result.count)
+        finished = task if result.blocks else task.part(0, result.count)
         self.prepare_for(result)
-        self.writer.put(
-            self.space.positions(self.space.index(np.asarray(finished.numbers))), result.values, result.messages
-        )
+        for block, contents in result.blocks.items():
+            self.writer.put_block(block, contents)
+        if not result.blocks:
+            positions = self.space.positions(self.space.index(np.asarray(finished.numbers)))
+            self.writer.put(positions, result.values, result.messages)
         self.pace.record(finished.cost, result.seconds)
         self.done, self.compiling = self.done + result.count, False
         self.failed += 0 if result.messages is None else int(np.count_nonzero(result.messages))

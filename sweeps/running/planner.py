@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from foodweb_store.layout import FAILED, MESSAGE, STATUS
+from foodweb_store.layout import FAILED, MESSAGE, STATUS, Layout
+from foodweb_store.reader import Reader
 from foodweb_store.writer import Positions, Writer
+from sweeps.engine import indexing
 from sweeps.engine.batch import Batch
 from sweeps.engine.grid import Grid
 from sweeps.running.space import Space
 
-MOST_RESULT_BYTES = 2**23
+MOST_RESULT_BYTES, _PRICED = 2**23, 2048
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Task:
 
     def part(self, start: int, stop: int | None = None) -> "Task":
         numbers = self.numbers[start:stop]
-        if isinstance(numbers, range) and len(numbers) < len(self):
+        if isinstance(numbers, range):
             numbers = np.arange(numbers.start, numbers.stop)
         return replace(self, numbers=numbers, costs=self.costs[start:stop])
 
@@ -61,6 +63,7 @@ class Work:
     """How many are."""
     measures: tuple[str, ...]
     title: str = ""
+    """What sets it apart, if it is not simply all that is pending."""
 
 
 def due(space: Space, work: Work, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -136,3 +139,57 @@ class Planner:
                 }
                 writer.put(space.positions(index), values, messages)
                 yield
+
+
+class BlockPlanner(Planner):
+    """Where a task is long enough, it gets whole blocks of the store, which its worker then encodes itself.
+
+    The driver so does nothing for each sample, and can feed many more workers.
+    """
+
+    @staticmethod
+    def split_dim(space: Space, work: Work, layout: Layout) -> str | None:
+        """The one dimension that blocks cut, if each block is a stretch of the order of work and wanted whole."""
+        grid = space.grid
+        is_plain = not (grid.experiment.functions or space.places or space.partly_used or work.title)
+        if not is_plain or not work.size == grid.size == space.whole.size:
+            return None
+        dims = list(grid.nesting)
+        cut = max((n for n, dim in enumerate(dims) if layout.block[dim] < grid.nesting[dim]), default=0)
+        return dims[cut] if all(min(layout.block[dim], grid.nesting[dim]) == 1 for dim in dims[:cut]) else None
+
+    def __init__(self, space: Space, work: Work, store: Reader, dim: str) -> None:
+        super().__init__(space, work)
+        step = indexing.strides(space.grid.nesting)[dim]
+        self._layout, self._written, self._at = store.layout, set(store.written_blocks()), 0
+        self._length, self._row = step * store.layout.block[dim], step * space.grid.nesting[dim]
+        self._slabs = self._stretches()
+
+    def _end(self) -> int:
+        return min(self._at + self._length, (self._at // self._row + 1) * self._row)
+
+    def _stretches(self) -> Iterator[np.ndarray]:
+        while (start := self._at) < self.work.size:
+            while self._at < self.work.size and self._at - start < indexing.SLAB // 4:
+                self._at = self._end()
+            yield np.arange(start, self._at)
+
+    def _is_untouched(self) -> bool:
+        index = indexing.unravel(self._at, self.space.grid.nesting)
+        return tuple(index[dim] // self._layout.block[dim] for dim in self._layout.axes) not in self._written
+
+    def take(self, budget: float, sample_bytes: int) -> Task | None:
+        start, grid = self._at, self.space.grid
+        if not self.waiting and start < grid.size and self._is_untouched():
+            each = priced(grid, np.arange(start, min(start + _PRICED, grid.size)), self.work.measures).costs.mean()
+            end = start + min(budget / each, 4 * MOST_RESULT_BYTES / sample_bytes)
+            while self._at < grid.size and self._end() <= end and self._is_untouched():
+                self._at = self._end()
+            if self._at > start:
+                return Task(range(start, self._at), np.broadcast_to(each, self._at - start), self.work.measures)
+        return super().take(budget, sample_bytes)
+
+
+def planner_for(space: Space, work: Work, store: Reader) -> Planner:
+    dim = BlockPlanner.split_dim(space, work, store.layout)
+    return Planner(space, work) if dim is None else BlockPlanner(space, work, store, dim)

@@ -5,16 +5,20 @@ import pickle
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy
 
 import foodweb
 from foodweb.kernels import announcing
+from foodweb_store.layout import Block, Layout
+from foodweb_store.writer import encoded_blocks
+from sweeps.engine import indexing
 from sweeps.engine.batch import Batch, Memo, joined
 from sweeps.engine.grid import Grid
 from sweeps.running.allocator import keep_freed_memory
@@ -36,6 +40,8 @@ class Result:
     notes: tuple[str, ...] = ()
     files: dict[str, dict[str, str]] = field(default_factory=dict)
     """By the title of a user's function, the digests of the files that it was newly seen to read."""
+    blocks: dict[Block, dict[str, bytes]] = field(default_factory=dict)
+    """The chunks of whole blocks, in place of `values`."""
 
 
 @cache
@@ -64,13 +70,17 @@ def computed(batch: Batch) -> Batch:
     return batch
 
 
+def _as_array(numbers: np.ndarray | range) -> np.ndarray:
+    return np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else numbers
+
+
 def perform(
     grid: Grid, memo: Memo, numbers: np.ndarray | range, deadline: float, measures: tuple[str, ...] | None = None
 ) -> Result:
     """Compute in steps, the first one short, until done or `deadline` seconds have passed."""
     began, left = (
         time.perf_counter(),
-        priced(grid, np.asarray(numbers), grid.measures if measures is None else measures),
+        priced(grid, _as_array(numbers), grid.measures if measures is None else measures),
     )
     budget, batches, size_so_far = left.cost / 32, list[Batch](), 0
     with one_blas_thread():
@@ -93,9 +103,19 @@ def perform(
     )
 
 
-def perform_shipped(
-    token: str, pickled_grid: bytes, numbers: np.ndarray, deadline: float, measures: tuple[str, ...]
+def perform_for(
+    grid: Grid, layout: Layout, memo: Memo, numbers: np.ndarray | range, deadline: float, measures: tuple[str, ...]
 ) -> Result:
+    """As `perform`, with whole blocks encoded for a store of this layout."""
+    result = perform(grid, memo, numbers, deadline, measures)
+    if not isinstance(numbers, range) or result.count < len(numbers):
+        return result
+    index = indexing.unravel(_as_array(numbers), grid.nesting)
+    blocks = encoded_blocks(layout, tuple(index[dim] for dim in layout.axes), result.values, result.messages)
+    return replace(result, values={}, blocks=blocks)
+
+
+def perform_shipped(token: str, pickled_study: bytes, *task: Any) -> Result:
     def announce() -> None:
         from distributed import get_worker
 
@@ -104,6 +124,7 @@ def perform_shipped(
 
     keep_freed_memory()
     if getattr(_thread, "token", None) != token:
-        _thread.grid, _thread.memo, _thread.token = pickle.loads(pickled_grid), Memo(), token
+        _thread.study, _thread.memo, _thread.token = pickle.loads(pickled_study), Memo(), token
     with announcing(announce):
-        return perform(_thread.grid, _thread.memo, numbers, deadline, measures)
+        grid, layout = _thread.study
+        return perform_for(grid, layout, _thread.memo, *task)

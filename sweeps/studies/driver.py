@@ -175,7 +175,9 @@ def run(config: Mapping[str, Any], client: Any, tell: Callable[[str], None], pro
         writer, computed = Writer(keeper.commit(old, prepared.layout, prepared.fitted.places), check_lock), 0
         work = passes(study, space, writer)
         if (first := next(work, None)) is not None:
-            workers = clusters.start(study.cluster, client, space.grid, checks.memory_bytes(study.grid), tell)
+            workers = clusters.start(
+                study.cluster, client, space.grid, writer.layout, checks.memory_bytes(study.grid), tell
+            )
             with display(progress) as report, workers as executor, _as_unfinished(location):
                 loop = Run(space, writer, partial(keeper.prepare_for, writer), report)
                 loop.through(executor, itertools.chain([first], work))

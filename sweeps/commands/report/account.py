@@ -10,7 +10,7 @@ import xarray as xr
 
 from foodweb.errors import InputError
 from foodweb_store.errors import StoreError
-from sweeps.analysis import statistics
+from sweeps.analysis import contrast, statistics, wording
 from sweeps.analysis.dataset import axes_of
 from sweeps.analysis.sensitivity import intervals_of, main_measure
 from sweeps.analysis.wording import label, listed, symbol
@@ -171,4 +171,9 @@ def references(text: str) -> list[str]:
 
 
 def ranking(dataset: xr.Dataset) -> dict[str, Any] | None:
-    return None
+    if (table := contrast.ranking(dataset)) is None:
+        return None
+    rows = [[str(name), *("–" if x != x else wording.number(x) for x in row)] for name, row in table.iterrows()]
+    ends = ", and low and high are the ends of its 95% interval" * ("low" in table)
+    caption = f"Each row is the web without that species, from the loss that destabilises most. Change is from the whole web{ends}."
+    return {"caption": caption, "head": ["species", *table.columns], "rows": rows}

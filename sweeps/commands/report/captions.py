@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from sweeps.analysis.dataset import theories_in
-from sweeps.analysis.wording import listed, titled
+from sweeps.analysis.wording import in_sentence, listed
 from sweeps.engine.experiment import POINT
 
 _WORDS = {
@@ -25,7 +25,7 @@ _WORDS = {
     "stable if all lie to the left of zero.",
     "sensitivity": "The share of the variance in {of} that is due to each parameter, alone and with its interactions "
     "(Sobol's first-order and total indices). Bars are 95% bootstrap intervals.",
-    "contrast": "The web itself beside the alternatives along {along}.",
+    "contrast": "The {of} under each alternative, beside the web as it is (the dashed line).",
 }
 _DEFAULTS = {"along": {"y": "abscissa"}, "map": {"x": "P", "y": "q", "of": "stable"}, "histogram": {"of": "abscissa"}}
 
@@ -45,8 +45,7 @@ def _in_words(dataset: xr.Dataset, name: Any) -> str:
     if isinstance(name, list):
         return listed([_in_words(dataset, one) for one in name])
     if name in dataset.coords:
-        words, _, symbol = titled(dataset[name]).partition(" (in ")[0].rpartition(", ")
-        return f"{words} ({symbol})" if words else symbol
+        return in_sentence(dataset[name])
     return str(dataset[name].attrs.get("long_name", name)) if name in dataset else "the measure"
 
 

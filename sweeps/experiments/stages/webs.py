@@ -169,7 +169,7 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
                 rows,
                 replace(select, when=own_file),
                 *how_to_name(When("to a web from your own file", lambda web: web not in known)),
-                Parameter("S", int, 100, "species", low=2, high=1e9, when=to_generated),
+                Parameter("S", int, 100, "number of species", low=2, high=1e9, when=to_generated),
                 Parameter("C", float, 0.2, "connectance, L / (S(S−1)/2)", low=0, high=1, when=to_generated),
                 Parameter("reject", bool, True, "redraw a web until it is connected and has L within 2 sd of its aim",
                           when=to_filtered),
