@@ -8,16 +8,13 @@ from math import inf
 
 from foodweb.solvers.lapack import ROUNDING
 from foodweb.solvers.vectors import (
-    LANES,
     WIDTH,
     Pointer,
     full,
-    full_wide,
     inner,
     inverse,
     larger,
     load,
-    load_wide,
     root,
     squared,
     store,
@@ -126,10 +123,10 @@ def _reaches(T: Pointer, S: int, re: Pointer, im: Pointer, count: int, edge: flo
     T's continued fraction, shows what the noise of the reduction can do. Σ 1/(z − λ) against the logarithmic
     derivative of det(z − T) shows what the LR algorithm did.
     """
-    for j in range(0, count, LANES):
-        distance = (edge - load_wide(re, j)) * 0.5
-        z_re, z_im = load_wide(re, j) + distance, load_wide(im, j)
-        f_re = f_im = e_re = e_im = miss_re = miss_im = full_wide(0.0)
+    for j in range(0, count, WIDTH):
+        distance = (edge - load(re, j)) * 0.5
+        z_re, z_im = load(re, j) + distance, load(im, j)
+        f_re = f_im = e_re = e_im = miss_re = miss_im = full(0.0)
         for k in range(S - 1, -1, -1):
             # With d the pivot, f is 1/d and e is d′/d.
             product = T[5 * k + 6] * T[5 * k + 7]
@@ -158,10 +155,14 @@ def verified(
     exact: float,
     norm: float,
     tolerance: float,
+    patience: int,
     work: Pointer,
 ) -> tuple[float, float]:
-    """The greater of A's abscissa and `exact`, and its error. `work` opens with the eigenvalues' two parts, in rows."""
-    pitch = stride + LANES
+    """The greater of A's abscissa and `exact`, and its error. `work` opens with the eigenvalues' two parts, in rows.
+
+    The error is infinite if more than `patience` eigenvalues would have to be refined.
+    """
+    pitch = stride + WIDTH
     re, im, reach, weights, vectors = work, work + pitch, work + 2 * pitch, work + 3 * pitch, work + 7 * pitch
     # The lower half-plane mirrors the upper, and goes to the end; unless rounding has spoilt the symmetry.
     count, excess, edge = 0, 0, exact
@@ -176,7 +177,9 @@ def verified(
     j = 0
     for k in range(count):
         reach[k] = re[k] + reach[k] * 0.5 * (edge - re[k]) if reach[k] < 1.0 else inf
-        j = k if re[k] > re[j] else j
+        j, patience = k if re[k] > re[j] else j, patience - (reach[k] == inf)
+    if patience < 0:
+        return exact, inf
     value = bound = exact
     while True:
         z, nearest = complex(re[j], im[j]), inf
