@@ -59,7 +59,7 @@ ASYMMETRY = Stage(
     method="Effects on resources are scaled against those on consumers, as for quasi-sign stability "
            "(Allesina & Pascual 2008).",
 )
-_SHUFFLE = Parameter("shuffle", str, "none", "permute the entries off the diagonal", choices=nulls.SHUFFLES)
+_SHUFFLE = Parameter("shuffle", str, "none", "permutation of the entries off the diagonal", choices=nulls.SHUFFLES)
 SHUFFLING = (
     Stage("shuffle", lambda: None, "nothing", parameters=(_SHUFFLE,), keyed=()),
     *(Stage("shuffle", _shuffled, "M", choice=("shuffle", kind), method=f"{words} (Jacquet et al. 2016).")
@@ -69,7 +69,7 @@ SHUFFLING = (
 
 def deletion(species: Rule, applies: Rule = lambda without: without != "none") -> list[Stage]:
     """The row and the column go from the finished matrix, so the others keep the very entries that they had."""
-    without = Parameter("without", str, "none", "species to delete: names, or `each`", expand=species)
+    without = Parameter("without", str, "none", "deleted species: names, or `each`", expand=species)
     check = Over(("without", *arguments(species)), partial(_check_species, species))
     return [
         Stage("without", lambda: None, "nothing", parameters=(without,), keyed=(), checks=(check,)),

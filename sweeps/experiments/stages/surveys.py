@@ -154,7 +154,7 @@ def _check_detritus(survey_file: Loaded, detritus: str) -> str | None:
 
 
 _own = When("to your own files", lambda web: web != published.EXAMPLE)
-_REWIRE = Parameter("rewire", str, "none", "replace the web by one like it", choices=nulls.REWIRINGS)
+_REWIRE = Parameter("rewire", str, "none", "null model that replaces the web", choices=nulls.REWIRINGS)
 # No seed has the web, so a change of its units leaves every null model and every error as it was drawn.
 # fmt: off
 STAGES = (
@@ -194,10 +194,11 @@ STAGES = (
     ),
     Stage("rewire", lambda: None, "nothing", parameters=(_REWIRE,)),
     *(
-        Stage("rewire", _rewired, "survey", choice=("rewire", model),
-              method=f"{words} Only webs whose fluxes can balance are drawn.")
+        Stage("rewire", _rewired, "survey", choice=("rewire", model), method=words)
         for model, words in REWIRED.items()
     ),
+    Stage("rewire", lambda: None, "nothing", active=lambda rewire: rewire != "none",
+          method="Only null webs whose fluxes can balance are drawn."),
     Stage(
         "fluxes", _states, "state", keyed=(), checks=(_check_balance,),
         parameters=(

@@ -195,7 +195,7 @@ REWIRED = {
     "niche": "Niche webs have the same numbers of species and links (Williams & Martinez 2000).",
     "random": "Random webs have the same numbers of species and links.",
 }
-_REWIRE = Parameter("rewire", str, "none", "replace the web by one like it", choices=nulls.REWIRINGS, when=BUILT)
+_REWIRE = Parameter("rewire", str, "none", "null model that replaces the web", choices=nulls.REWIRINGS, when=BUILT)
 REWIRING = (
     Stage("rewire", lambda: None, "nothing", parameters=(_REWIRE,), keyed=(), checks=(_check_cascade,)),
     Stage(
