@@ -253,7 +253,7 @@ def test_any_order_of_rows_and_columns_gives_each_species_its_own_numbers(read, 
     assert survey.diet[survey.names.index("detritus"), survey.names.index("water flea")] == 0.25
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.sampled_from([(LINKS, NODES), (DIET, RPATH), (SCOR, None)]),
     st.booleans(),

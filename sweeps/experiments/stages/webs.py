@@ -84,9 +84,10 @@ def _web_file(names: Sequence[str], values: Mapping[str, Any]) -> Loaded:
     web, options = values["web"], {name: values[name] for name in _READING[1:]}
     if web in published.WEBS:
         return load_web(web, published.fetch(published.WEBS[web]), rows=options["rows"] or "resources")[0]
-    path = published.EXAMPLE_LINKS if web == published.EXAMPLE else web
-    check_is_path("web", str(path), names)
-    loaded, read = load_web(web, path, **options)
+    if web == published.EXAMPLE:
+        return load_web(web, published.EXAMPLE_LINKS, **options)[0]
+    check_is_path("web", web, names)
+    loaded, read = load_web(web, web, **options)
     removed = cleaning_report(read.links, len(read.names))
     if len(read.names) - removed["isolated species"] < 2:
         raise InputError(f"{web} has no link between two species; check that it is the right file")
