@@ -2,8 +2,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+# Packages are compiled as they are first imported, and not at installation, so that work must be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-slurm lint bench reproduce docs clean
+.PHONY: demo test test-slow test-slurm test-kills test-accuracy lint bench reproduce docs clean
 
 demo: $(READY)
 	$(BIN)/foodweb run study=tour
@@ -12,11 +15,17 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest -q -n 2 -m "not slow and not slurm"
 
-test-slow: $(READY)
+test-slow: $(READY)-slow
 	$(BIN)/pytest -q -n 2 -m slow
 
 test-slurm: $(READY)
 	tests/slurm.sh $(BIN)/pytest -q -m slurm
+
+test-kills: $(READY)
+	KILLS=300 $(BIN)/pytest -q -s tests/sweeps/test_kills.py
+
+test-accuracy: $(READY)
+	$(BIN)/python benchmarks/accuracy.py
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -33,13 +42,21 @@ reproduce: $(READY)
 	$(BIN)/python -m reproduce
 
 docs: $(READY)
-	$(BIN)/python -c "from sweeps.commands.reference import reference_page as p; print(p(), end='')" > docs/parameters.md
+	$(BIN)/python docs/generate.py
 
 clean:
 	rm -rf .venv build dist tour.zarr tour.png tour.html
 
 $(READY): pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-compile -r requirements-dev.txt
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+ifeq ($(shell uname -sm),Darwin x86_64)
+	$(PIP) --prefer-binary -e ".[dev]"  # Several of the pinned versions have no wheel for Intel Macs.
+else
+	$(PIP) --no-deps --no-compile -r requirements-dev.txt
+	$(PIP) --no-deps --no-build-isolation -e .
+endif
+	touch $@
+
+$(READY)-slow: $(READY) requirements-slow.txt
+	$(PIP) --no-deps --no-compile -r requirements-slow.txt
 	touch $@

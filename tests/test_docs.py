@@ -1,6 +1,9 @@
 """Every example in the README and the manual, page by page, in an empty folder."""
 
+import doctest
+import inspect
 import re
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
@@ -8,15 +11,16 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from sweeps.commands.reference import reference_page
+import sweeps
 from sweeps.config.composing import composed
 from sweeps.config.overrides import normalised
 from sweeps.studies.driver import prepare
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GENERATED = runpy.run_path(str(ROOT / "docs" / "generate.py"))
 BLOCK = re.compile(r"(<!-- checked, not run -->\n)?^```(\w*)(?: file=(\S+))?\n(.*?)^```", re.DOTALL | re.MULTILINE)
-NEED_DATA = ("README", "damuth", "files", "structured")
+NEED_DATA = ("README", "gallery", "designs", "damuth", "files", "structured")
 
 
 def read(path):
@@ -31,8 +35,8 @@ def command(line, only_checked, cli):
     elif program == "pip":
         extras = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["optional-dependencies"]
         assert set(re.findall(r"\w+", words[1])) <= set(extras)
-    elif program == "source":
-        assert words == [".venv/bin/activate"]
+    elif program in ("source", "python3"):
+        assert words in ([".venv/bin/activate"], ["-m", "venv", ".venv"])
     elif only_checked:
         assert prepare(composed([normalised(word, (), print) for word in words[1:]])[0][1]).study.grid.samples
     else:
@@ -56,7 +60,7 @@ def test_the_examples_run(page, cli, here, request):
             for line in text.splitlines():
                 command(line, only_checked, cli)
         else:
-            assert language == "text"
+            assert language in ("text", "pycon", "bat")
     plt.close("all")
     if page.stem == "tutorial":
         assert all((here / name).stat().st_size > 5000 for name in ("map.png", "question.html", "question.csv"))
@@ -64,8 +68,20 @@ def test_the_examples_run(page, cli, here, request):
         assert names["ds"].study.compare().rmse.idxmin() == "resolvent"
 
 
-def test_the_reference_is_current():
-    assert read(ROOT / "docs" / "parameters.md") == reference_page(), "run `make docs`"
+@pytest.mark.parametrize("name", GENERATED["PAGES"])
+def test_the_generated_pages_are_current(name):
+    assert read(ROOT / "docs" / name) == GENERATED["PAGES"][name](), "run `make docs`"
+
+
+@pytest.mark.slow
+def test_the_examples_in_the_docstrings_run(run):
+    names = {"sweeps": sweeps, "ds": run(S=[20, 40], d=1, sigma="geomspace(0.1, 1, 10)", replicates=40)}
+    for name, thing in GENERATED["public"]():
+        examples = doctest.DocTestParser().get_doctest(inspect.getdoc(thing), dict(names), name, None, 0)
+        failed, tried = doctest.DocTestRunner().run(examples)
+        assert not failed, name
+        assert tried or name == "ds.study" or issubclass(thing, Exception), name
+    plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

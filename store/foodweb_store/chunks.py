@@ -11,6 +11,7 @@ from foodweb_store.errors import Damaged
 
 numcodecs.blosc.use_threads = False
 _BLOSC = numcodecs.Blosc("lz4", 5, numcodecs.Blosc.SHUFFLE)
+_UNSHUFFLED = numcodecs.Blosc("zstd", 1, numcodecs.Blosc.NOSHUFFLE)
 _FILL: dict[str, Any] = {"uint8": 0, "int64": 0, "bool": False, "string": "", "complex128": ["NaN", "NaN"]}
 
 
@@ -58,7 +59,13 @@ def blank(shape: Sequence[int], dtype: str) -> np.ndarray:
 
 def encode(values: np.ndarray) -> bytes:
     flat = np.ascontiguousarray(values).reshape(-1)
-    packed = bytes(_BLOSC.encode(numcodecs.VLenUTF8().encode(flat) if flat.dtype == object else flat))
+    # Shuffling would scatter each value of a nearly blank chunk over eight places. Blosc's header says which was done.
+    is_sparse = flat.dtype.kind in "fc" and len(flat) > 4096 and np.isnan(flat[::61]).mean() > 0.9
+    packed = bytes(
+        (_UNSHUFFLED if is_sparse else _BLOSC).encode(
+            numcodecs.VLenUTF8().encode(flat) if flat.dtype == object else flat
+        )
+    )
     return packed + int(google_crc32c.value(packed)).to_bytes(4, "little")
 
 

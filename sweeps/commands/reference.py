@@ -13,6 +13,7 @@ usage: foodweb run [-m] [study=NAME_OR_YAML] [key=value ...] [--cfg job]
 
 One value is a setting and several are an axis: S=50,100 or 'S=[50,100]', 'C=range(0.1,0.5,0.1)',
 'C=linspace(0.1,0.4,4)', 'sigma=logspace(-2,0,9)' or 'S=geomspace(10,1000,7)'.
+A formula follows other parameters: C=10/S. An interval is filled with points: 'sigma=interval(0.5,2)' points=256.
 The same command again finishes what is missing, and more values widen the store.
 
   out=PATH          the Zarr store: a folder or s3://...   (study.zarr)
@@ -20,6 +21,10 @@ The same command again finishes what is missing, and more values widen the store
   draws=N           placements of the diagonal on each matrix   (1)
   seed=N            (0)
   measures=[...]    the variables to keep; `default` stands for the usual ones
+  where=CONDITION   leave out the other cells: 'where=S*C>=4'
+  points=N          Sobol points over the intervals; design=saltelli adds those for sensitivity indices
+  precision=X       sample each cell until its 95% interval is ± X; precision_of names the measure   (stable)
+  accept_changes=true   go on although the code no longer gives the stored results
   cluster=NAME      local, serial, scheduler, slurm, pbs or sge   (local)
   retry_failed=true compute failed cells again
   limits.samples, limits.memory_gb, limits.disk_gb   a larger study is refused
@@ -30,8 +35,10 @@ def _default(parameter: Parameter) -> str:
     return "required" if parameter.required else shown(parameter.default)
 
 
-def _meaning(parameter: Parameter) -> str:
+def _meaning(parameter: Parameter, linked: bool = False) -> str:
     takes = allowed(parameter) if parameter.choices or parameter.kind in (int, float) else ""
+    takes += ", or [your own function](own-stages.md)" * bool(parameter.receives and linked)
+    takes += ", or your own file.py:function" * bool(parameter.receives and not linked)
     applies = f"Applies {parameter.when.words}" if parameter.when else ""
     return ". ".join(filter(None, [parameter.help, takes and f"Takes {takes}", applies]))
 
@@ -61,7 +68,11 @@ def _section(experiment: Experiment, already: dict[Parameter, str]) -> str:
     if shared:
         lines += [f"As in `{already[shared[0]]}`: {', '.join(f'`{p.name}`' for p in shared)}.", ""]
     lines += ["| Parameter | Default | Meaning |", "|---|---|---|"]
-    lines += [f"| `{p.name}` | `{_default(p)}` | {_meaning(p)} |" for p in experiment.parameters if p not in shared]
+    lines += [
+        f"| `{p.name}` | `{_default(p)}` | {_meaning(p, linked=True)} |"
+        for p in experiment.parameters
+        if p not in shared
+    ]
     lines += ["", "| Measure | Kept | Meaning |", "|---|---|---|"]
     for name, output in experiment.outputs.items():
         along = f", along {', '.join(f'`{dim}`' for dim in output.dims)}" if output.dims else ""

@@ -34,7 +34,12 @@ class Plots:
         self._dataset = described(dataset)
 
     def predictions(self, hue: str | None = None, *, ax: Given = None) -> Figure:
-        """Plot the simulated abscissa against each theory's, with all axes pooled and a panel for each theory."""
+        """Plot the simulated abscissa against each theory's, with all axes pooled and a panel for each theory.
+
+        Examples
+        --------
+        >>> figure = ds.study.plot.predictions(hue="S")
+        """
         return clouds.predictions(self._dataset, hue, ax)
 
     def along(self, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None, *, ax: Given = None) -> Figure:
@@ -46,6 +51,10 @@ class Plots:
             The axis.
         y : str or list of str
             One measure or several. The abscissa comes with each theory's line.
+
+        Examples
+        --------
+        >>> figure = ds.study.plot.along("sigma", hue="S")
         """
         return curves.along(self._dataset, x, y, hue, ax)
 
@@ -58,6 +67,10 @@ class Plots:
             The axis.
         theory : str, optional
             The theory whose threshold to mark. By default it is the most refined one that applies.
+
+        Examples
+        --------
+        >>> figure = ds.study.plot.profile("sigma", theory="may")
         """
         return curves.profile(self._dataset, x, hue, theory, ax)
 
@@ -81,6 +94,10 @@ class Plots:
             The axis to plot that against. With `y` too, the plot is a map.
         theory : str, optional
             As in `profile`.
+
+        Examples
+        --------
+        >>> figure = ds.study.plot.threshold("sigma", x="S")
         """
         if y is not None:
             return maps.threshold_map(self._dataset, along, x, y, hue, theory, ax)
@@ -108,11 +125,20 @@ class Plots:
             As in `profile`.
         hue : str, optional
             Draws a boundary for each of its labels, in place of the tiles.
+
+        Examples
+        --------
+        >>> figure = ds.study.plot.map("sigma", "S")
         """
         return maps.map_(self._dataset, x, y, of, theory, hue, ax)
 
     def scatter(self, x: str, y: str, hue: str | None = None, *, ax: Given = None) -> Figure:
-        """Plot every sample's value of the measure `y` against the measure or coordinate `x`."""
+        """Plot every sample's value of the measure `y` against the measure or coordinate `x`.
+
+        Examples
+        --------
+        >>> figure = ds.sel(S=20).study.plot.scatter("elliptic", "abscissa", hue="sigma")
+        """
         return clouds.scatter(self._dataset, x, y, hue, ax)
 
     def contrast(
@@ -128,17 +154,33 @@ class Plots:
             The measure; by default the abscissa.
         against : label, default "none"
             The reference, which is drawn as a dashed line.
+
+        Examples
+        --------
+        >>> figure = ds.sel(sigma=1).study.plot.contrast("S", against=20)
         """
         from sweeps.plots.contrast import contrast
 
         return contrast(self._dataset, along, of, hue, ax, against)
 
     def histogram(self, of: str = "abscissa", hue: str | None = None, *, ax: Given = None) -> Figure:
-        """Plot the distribution of the measure `of` in each cell."""
+        """Plot the distribution of the measure `of` in each cell.
+
+        Examples
+        --------
+        >>> figure = ds.sel(sigma=1).study.plot.histogram(hue="S")
+        """
         return clouds.histogram(self._dataset, of, hue, ax)
 
     def sensitivity(self, of: str | None = None, hue: str | None = None, *, ax: Given = None) -> Figure:
-        """Plot the parameters of a Saltelli design, ranked by their share of the variance in the measure `of`."""
+        """Plot the parameters of a Saltelli design, ranked by their share of the variance in the measure `of`.
+
+        Examples
+        --------
+        >>> box = {"sigma": "interval(0.5, 2)", "d": "interval(0, 1)", "points": 16, "design": "saltelli", "S": 10}
+        >>> found = sweeps.run_study(**box, replicates=4, out="box.zarr", cluster="serial", progress=False)
+        >>> figure = found.study.plot.sensitivity()
+        """
         return indices.indices(self._dataset, of, hue, ax)
 
     def spectrum(self, /, hue: str | None = None, *, ax: Given = None, code: Any = False, **cell: Any) -> Figure:
@@ -150,6 +192,10 @@ class Plots:
             Shows a sample for each of its labels, without the theories.
         code, **cell
             As in `matrix`.
+
+        Examples
+        --------
+        >>> figure = ds.study.plot.spectrum(S=40, sigma=1)
         """
         from sweeps.analysis import regenerate
 

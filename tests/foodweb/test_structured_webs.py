@@ -58,15 +58,15 @@ def report(label, simulated, *predictions):
     print(f"| {label} | {np.mean(simulated):.3f} ± {np.std(simulated):.3f} | {figures} |")
 
 
-def test_it_is_within_a_tenth_on_nine_webs_and_beats_eyeball_on_all(webs, pairs, unregulated):
+def test_it_is_within_seven_per_cent_on_eleven_webs_and_beats_eyeball_on_all(webs, pairs, unregulated):
     errors = []
     for name, (simulated, eyeball) in unregulated.items():
         predictions = np.array([eyeball.mean(), structured(*moments(webs[name], pairs))])
         errors.append(np.abs(predictions / simulated.mean() - 1))
         report(name, simulated, *predictions)
     by_eyeball, by_structure = np.transpose(errors)
-    assert np.sum(by_structure < 0.1) >= 9
-    assert np.sum(by_eyeball < 0.1) < 9
+    assert np.sum(by_structure < 0.07) >= 11
+    assert by_eyeball.min() > 0.2
     assert (by_structure < by_eyeball).all()
 
 
@@ -89,12 +89,12 @@ def test_indirect_effects_only_add_to_the_means_and_variances(webs, pairs, name)
     links, rng = webs[name], default_rng(3)
     H, W, T = moments(links, pairs)
     direct_only = structured(H, W, T)
-    for kind, f in product(["negative", "positive", "both"], [0.2, 1]):
-        reach = f * np.array(indirect_reach(links, pairs.ravel(), kind))
+    for kind, f in product(["negative", "positive", "both"], [5, 1]):
+        reach = np.array(indirect_reach(links, pairs.ravel(), kind)) / f
         simulated = [
             abscissa(M + (reach * rng.random(reach.shape)).sum(axis=0)) for M in matrices(links, pairs, 40, rng)
         ]
         predicted = structured(H + reach.sum(axis=0) / 2, W + (reach**2).sum(axis=0) / 12, T)
         report(f"{name}, {kind}, f = {f}", simulated, predicted)
         assert predicted == pytest.approx(np.mean(simulated), rel=0.1)
-        assert f < 1 or direct_only != pytest.approx(np.mean(simulated), rel=0.1)
+        assert f > 1 or direct_only != pytest.approx(np.mean(simulated), rel=0.1)

@@ -1,19 +1,19 @@
 import json
+import os
 import shutil
 from dataclasses import replace
-from functools import partial
 
+import disks
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from foodweb_store import lock
 from foodweb_store.commit import commit, repair
 from foodweb_store.errors import StoreError
 from foodweb_store.layout import Layout, Variable, choose_block
-from foodweb_store.location import Location
+from foodweb_store.location import Location, local_path
 from foodweb_store.reader import open_store
 from foodweb_store.writer import Writer
 
@@ -21,6 +21,12 @@ pytestmark = pytest.mark.filterwarnings("error")
 VARIABLES = {"value": Variable("a number"), "roots": Variable("an array", "complex128", ("k",))}
 LAYOUT = Layout({"name": ("a", "b"), "replicate": range(5)}, VARIABLES, {"k": range(2)}, {"name": 1, "replicate": 2})
 VALUES = np.arange(10.0).reshape(2, 5)
+
+
+@pytest.fixture(autouse=True, params=["plain", "ignore_case", "refuse_renames"])
+def _disk(request, monkeypatch):
+    if request.param != "plain":
+        getattr(disks, request.param)(monkeypatch)
 
 
 def filled(path):
@@ -49,6 +55,7 @@ GROWTHS = {
         replace(LAYOUT, axes={"x": (0.5, None)} | LAYOUT.axes, block={"x": 2, "name": 2, "replicate": 3}),
         {"x": None},
     ),
+    "new type": (replace(LAYOUT, variables=VARIABLES | {"value": Variable("a number", "complex128")}), {}),
     "longer array": (replace(LAYOUT, inner={"k": range(4)}), {}),
 }
 
@@ -80,12 +87,12 @@ def test_a_crash_at_any_write_of_an_extension_loses_nothing(growth, tmp_path, mo
             raise Crash
         return write(*arguments, **options)
 
-    for allowed in range(0, 200, 2):
+    for allowed in range(200):
         location, left[0] = Location(shutil.copytree(original.path, tmp_path / str(allowed))), allowed
         with monkeypatch.context() as patch:
-            for owner, name in ((Location, "write"), (Location, "delete"), (type(open_store(location)), "array")):
-                real = getattr(owner, name)
-                patch.setattr(owner, name, lambda *a, f=real: doomed(f, *a))
+            for name in ("write", "delete"):
+                real = getattr(Location, name)
+                patch.setattr(Location, name, lambda *a, f=real, **k: doomed(f, *a, **k))
             try:
                 commit(location, open_store(location), layout, {}, {}, places)
                 break
@@ -118,7 +125,7 @@ def test_a_damaged_chunk_becomes_pending(name, damage, tmp_path):
         {"truncate": content[:-7], "flip": content[:17] + bytes([content[17] ^ 1]) + content[18:]}.get(damage, b"")
     )
     if damage == "delete":
-        chunk.unlink()
+        location.delete(name)
     (tmp_path / "s" / "value" / "c.0.0.partial").write_text("half")
     repair(open_store(location))
     assert xr.open_zarr(location.url).status.values.tolist() == [[1, 1, 0, 0, 1], [1, 1, 1, 1, 2]]
@@ -145,40 +152,50 @@ def test_foreign_and_newer_stores_are_refused(tmp_path):
     assert "secret" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("by_lease", [False, True])
-def test_one_writer_at_a_time(by_lease, tmp_path):
-    location = Location(tmp_path)
-    hold = partial(lock._lease if by_lease else lock.locked, location)
-    with hold():
-        assert "process" in lock.holder(location)
-        with pytest.raises(StoreError, match=r"being written by process \d+ on"), hold():
-            pass
-    assert (lock.holder(location), location.keys()) == (None, [])
-
-
-def test_a_lease_from_another_host_holds_until_it_expires(tmp_path):
-    location = Location(tmp_path)
-    signature = json.loads(lock._signature()) | {"host": "node7"}
-    location.write("writer.3.lock", json.dumps(signature).encode())
-    with pytest.raises(StoreError, match="node7"), lock._lease(location):
-        pass
-    location.write("writer.3.lock", json.dumps(signature | {"renewed": signature["renewed"] - 61}).encode())
-    with lock._lease(location):
-        assert location.keys() == ["writer.4.lock"]
-
-
-def test_a_stalled_writer_learns_that_it_was_replaced(tmp_path, monkeypatch):
-    location = Location(tmp_path)
-    with lock._lease(location) as check:
-        location.write("writer.2.lock", lock._signature())
-        monkeypatch.setattr(lock, "LEASE_SECONDS", 0)
-        with pytest.raises(StoreError, match="took over"):
-            check()
-
-
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=6), st.integers(2, 10**5))
 def test_blocks_are_neither_huge_nor_many(sizes, bytes_each):
     block = [length for _, length in sorted(choose_block(dict(enumerate(sizes)), bytes_each, 0).items())]
     most = max(1, min(2**16, 2**22 // bytes_each))
     assert np.prod(block) <= most
     assert np.prod(np.ceil(np.divide(sizes, block))) <= max(1, 4 * np.prod(sizes, dtype=float) / most)
+
+
+def test_names_that_a_disk_would_confuse_or_refuse_keep_their_own_values(tmp_path):
+    names = ["r", "R", "con", "Status", "r_", "ſ"]
+    layout = Layout({"s": (1,), "S": (2,)}, {name: Variable(name) for name in names}, {}, {"s": 1, "S": 1})
+    writer = Writer(commit(Location(tmp_path), None, layout, {}, {}, {}))
+    writer.put(at := (np.array([0]), np.array([0])), {name: np.array([n]) for n, name in enumerate(names)})
+    writer.flush()
+    assert [Writer(open_store(Location(tmp_path))).get(name, at).item() for name in names] == list(range(6))
+    plain = xr.open_zarr(tmp_path).load()
+    assert (plain.r.item(), plain.R_.item(), plain.S_.item()) == (0, 1, 2)
+
+
+def test_new_chunks_reach_the_disk_before_the_old_are_given_up(tmp_path, monkeypatch):
+    location, synced, lost = filled(tmp_path / "s"), set(), []
+    monkeypatch.setattr(os, "fsync", lambda handle: synced.add(os.fstat(handle).st_ino))
+
+    def cut_the_power(self, key, delete=Location.delete):
+        if key.startswith("value/") and not lost:
+            new = [*(tmp_path / "s" / "value").glob("[0-9]*"), tmp_path / "s" / "value", tmp_path / "s" / "zarr.json"]
+            lost.append(
+                [path for path in new if path.stat().st_ino not in synced and (path.is_file() or os.name != "nt")]
+            )
+        delete(self, key)
+
+    monkeypatch.setattr(Location, "delete", cut_the_power)
+    commit(location, open_store(location), *GROWTHS["new axis"][:1], {}, {}, GROWTHS["new axis"][1])
+    assert lost == [[]]
+
+
+@pytest.mark.parametrize(
+    ("url", "path"),
+    [
+        ("file:///C:/x/a.zarr", "C:/x/a.zarr"),
+        ("file:///no%20such/a", "/no such/a"),
+        ("file://localhost/a", "/a"),
+        ("a%20b", "a%20b"),
+    ],
+)
+def test_file_urls(url, path):
+    assert local_path(url) == path

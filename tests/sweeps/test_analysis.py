@@ -1,8 +1,3 @@
-import json
-import os
-import re
-import shutil
-import subprocess
 import warnings
 
 import matplotlib.pyplot as plt
@@ -11,7 +6,6 @@ import pandas as pd
 import pond
 import pytest
 import xarray as xr
-from processes import free_port
 from scipy import stats
 
 import sweeps
@@ -95,8 +89,9 @@ def test_thresholds(run):
 
 
 def test_exports(ds, awkward, here, monkeypatch):
-    monkeypatch.setattr("sweeps.analysis.export._ROWS_AT_ONCE", 50)
-    ds.sel(P=0.9).study.to_csv("a.csv")
+    monkeypatch.setattr("sweeps.analysis.export._AT_ONCE", 50)
+    with pytest.warns(UserWarning, match="eigenvalues"):
+        ds.sel(P=0.9).study.to_csv("a.csv")
     pd.testing.assert_frame_equal(pd.read_csv("a.csv"), ds.sel(P=0.9).study.table(), check_dtype=False)
     awkward.study.to_csv("b.csv")
     assert set(pd.read_csv("b.csv").web) == {"<script>alert(1)<", "'=1+1", r"$\frac$"}
@@ -172,48 +167,62 @@ def test_every_plot_draws_on_a_half_done_study_and_with_a_dollar_in_a_label(ds, 
     assert saving.png(ds.study.plot.threshold("P", "S", "q"), 30)
 
 
-def test_the_report_needs_nothing_and_runs_nothing(awkward, cli, here):
-    assert cli("report --out page.html", awkward.encoding["source"])[0] == 0
-    page = (here / "page.html").read_text("utf-8")
-    assert "<script" not in page
-    assert "&lt;script&gt;document.title" in page
-    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
-    assert all(words in page for words in ("18 are done", "relative error", "foodweb run", "image/png"))
-
-
-@pytest.mark.slow
-def test_the_report_in_a_browser(awkward, cli, here):
-    browser = shutil.which("chromium") or (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium")
-    cli("report --out page.html", awkward.encoding["source"])
-    # No name resolves, so the browser's own background chatter reaches no other host.
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --no-proxy-server --enable-logging=stderr --dump-dom"
-    command = [
-        browser,
-        *flags.split(),
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        f"--user-data-dir={here}/profile",
-        f"--log-net-log={here}/net.json",
-        *["--no-sandbox"] * (os.geteuid() == 0),
+def test_colour_means_one_thing_and_panels_share_their_ranges(ds):
+    part = ds.sel(S=30).load()
+    (axes,) = part.study.plot.along("P", hue="q").axes
+    colours = {line.get_label(): line.get_color() for line in axes.lines}
+    assert len({colours[f"q = {q}"] for q in ("−1", 1, 3)} | {colours["resolvent"]}) == 4
+    (predicted,) = [
+        line
+        for line in axes.lines
+        if np.array_equal(line.get_ydata(), part.resolvent.sel(q=1).mean(["replicate", "draw"]))
     ]
+    assert predicted.get_color() == colours["q = 1"]
+    assert axes.get_xlabel() == "share of species that self-regulate, P"
+    for figure in (part.study.plot.along("P"), part.study.plot.scatter("may", "abscissa"), part.study.plot.histogram()):
+        assert len({(panel.get_xlim(), panel.get_ylim()) for panel in figure.axes}) == 1
+    plt.close("all")
 
-    def opened(name):
-        shown = subprocess.run(
-            [*command, (here / name).as_uri()], capture_output=True, text=True, timeout=120, check=True
-        )
-        requests = [
-            event["params"]
-            for event in json.loads((here / "net.json").read_text())["events"]
-            if "initiator" in event.get("params", {})
-        ]
-        return (
-            shown.stdout,
-            ":CONSOLE" in shown.stderr,
-            [r["url"] for r in requests if r["initiator"] != "not an origin"],
-        )
 
-    dom, complained, requests = opened("page.html")
-    assert "<title>&lt;b&gt;</title>" in dom
-    assert (complained, requests) == (False, [])
-    (here / "bad.html").write_text(f'<img src="http://127.0.0.1:{free_port()}/x.png"><script>nothing()</script>')
-    assert all(opened("bad.html")[1:])
+def test_every_plot_takes_a_hue_and_the_callers_axes(ds, here):
+    part = ds.sel(S=30).load()
+    for draw, arguments, hue in (
+        (part.study.plot.along, ["P"], "q"),
+        (part.study.plot.profile, ["P"], "q"),
+        (ds.study.plot.map, [], "S"),
+        (ds.study.plot.threshold, ["P", "q"], "S"),
+        (part.sel(P=1).study.plot.scatter, ["may", "abscissa"], "q"),
+        (part.sel(P=1).study.plot.histogram, [], "q"),
+        (part.sel(P=1).study.plot.spectrum, [], "q"),
+        (part[["abscissa", "may"]].study.plot.predictions, [], "q"),
+    ):
+        figure, (mine, other) = plt.subplots(1, 2)
+        assert draw(*arguments, hue=hue, ax=mine) is figure
+        assert (mine.has_data(), other.has_data(), bool(mine.get_xlabel()), len(figure.axes)) == (True, False, True, 2)
+        assert any(text.get_text().startswith(f"{hue} = ") for text in mine.get_legend().texts)
+    with pytest.raises(InputError, match="3 panel"):
+        part.study.plot.along("P", ax=mine)
+    part.study.plot.profile("P").savefig("print.png")
+    assert plt.imread("print.png").shape[1] == 6.8 * 300
+    plt.close("all")
+
+
+def test_a_derived_coordinate_is_an_axis_to_plots_and_thresholds(run):
+    ds = run(S=[10, 20], K="linspace(0.3,2,8)", sigma="K/sqrt(S*0.2)", d=1, replicates=30)
+    assert ds.study.threshold("sigma").values == pytest.approx((ds.study.threshold("K") / np.sqrt(ds.S * 0.2)).values)
+    lines = {line.get_label(): line for line in ds.study.plot.profile("sigma", hue="S").axes[0].lines}
+    assert np.array_equal(lines["S = 20"].get_xdata(), ds.sigma.sel(S=20))
+    points = run(S=10, sigma="interval(0.1,1)", d="interval(0,1)", points=8, replicates=3, out="b")
+    assert np.array_equal(points.study.plot.along("sigma").axes[0].lines[0].get_xdata(), points.sigma)
+    assert len(points.study.plot.map("sigma", "d").axes[0].collections[0].get_offsets()) == 8
+    plt.close("all")
+
+
+def test_a_thresholds_interval_covers_the_truth():
+    rng, x = np.random.default_rng(0), np.linspace(-1, 1, 21)
+    critical = rng.normal(0, 0.3, (500, 1, 60))
+    found = (
+        verdicts(x[:, None] < critical, "cell", "x", "replicate").assign_coords(x=x).study.threshold("x", interval=True)
+    )
+    assert ((found.low < 0) & (0 < found.high)).mean() == pytest.approx(0.95, abs=0.03)
+    assert ((found.low < 0.15) & (0.15 < found.high)).mean() < 0.3

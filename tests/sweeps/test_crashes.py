@@ -3,10 +3,7 @@
 import os
 import resource
 import signal
-import time
-from pathlib import Path
 
-import numpy as np
 import psutil
 import pytest
 import xarray as xr
@@ -82,35 +79,4 @@ def test_a_full_disk_stops_the_run_in_one_line(cli, run):
     assert status == 1
     assert output.splitlines()[-1].startswith("error: study.zarr: File too large")
     assert cli(study)[0] == cli(f"{study} out=unbroken.zarr")[0] == 0
-    assert_same(sweeps.open_study("study.zarr"), sweeps.open_study("unbroken.zarr"))
-
-
-@pytest.mark.slow
-def test_twenty_kills_at_random_moments(cli):
-    """Half fall while a store is being created or extended, and half while it is being filled."""
-    rng, base = np.random.default_rng(0), "run web=cascade pairs=half_normal S=60 q=1 'P=linspace(0.5,1,20)'"
-    stages = ["", "", "C=0.2,0.3", "C=0.15,0.2,0.3", "C=0.15,0.2,0.3 draws=2"]
-    kills, replicates = 0, 200
-    while kills < 20:
-        line = f"{base} {stages[kills // 4]} replicates={replicates + 20 * (kills // 4)}"
-        with foodweb(f"{line} cluster={'serial' if kills % 2 else 'local'}") as process:
-            wait_until(
-                lambda: (
-                    process.poll() is not None
-                    or f"process {process.pid}" in cli("status study.zarr")[1]
-                    or Path("study.zarr/creating").exists()
-                )
-            )
-            time.sleep(rng.uniform(0, 0.25) if kills % 4 < 2 else rng.uniform(1, 4))
-            assert process.poll() in (None, 0)
-            # A run that ended first was not killed, and the next is given more to do.
-            if process.poll() is None:
-                kills += 1
-            else:
-                replicates += 100
-        if Path("study.zarr/zarr.json").exists():
-            ds = xr.open_zarr("study.zarr").load()
-            assert ds.abscissa.where(ds.status == 1).count() == (ds.status == 1).sum()
-    assert done("study.zarr") > 0
-    assert finished(line)[0] == finished(f"{line} out=unbroken.zarr")[0] == 0
     assert_same(sweeps.open_study("study.zarr"), sweeps.open_study("unbroken.zarr"))

@@ -1,6 +1,8 @@
 """On a real one-node Slurm, which `make test-slurm` starts."""
 
 import subprocess
+import time
+from pathlib import Path
 
 import pytest
 from processes import assert_same, finished, wait_until
@@ -8,24 +10,52 @@ from processes import assert_same, finished, wait_until
 import sweeps
 
 pytestmark = pytest.mark.slurm
-CLUSTER = "cluster=slurm cluster.cores=1 cluster.memory=1GB cluster.max_jobs=2 cluster.scheduler_options.host=127.0.0.1"
+CLUSTER = "cluster=slurm cluster.cores=2 cluster.memory=2GB cluster.max_jobs=2 cluster.scheduler_options.host=127.0.0.1"
 CLUSTER += " 'cluster.worker_extra_args=[--host,127.0.0.1,--dashboard-address,127.0.0.1:0]'"
+SLOW = """\
+import os, time
+def f(rng, x=0, seconds=0.25):
+    if job := os.environ.get("SLURM_JOB_ID"):
+        with open("calls", "a") as log:
+            print(job, os.getpid(), x, file=log)
+        time.sleep(seconds * (x == 0 or seconds < 1))
+    return rng.random()
+"""
 
 
-def jobs(*options):
-    return subprocess.run(
-        ["squeue", "--noheader", *options], capture_output=True, text=True, check=True
-    ).stdout.splitlines()
+def jobs():
+    return subprocess.run(["squeue", "--noheader"], capture_output=True, text=True, check=True).stdout.splitlines()
 
 
-def test_a_study_outlives_its_first_jobs(here, run):
-    (here / "slow.py").write_text("import time\ndef f(rng, x=0):\n    time.sleep(0.25)\n    return rng.random()\n")
-    status, output = finished(f"run experiment=slow.f 'x=range(260)' replicates=1 {CLUSTER} cluster.walltime=00:00:25")
-    assert status == 0, output
-    assert len(jobs("--states=all")) > 2
+@pytest.fixture
+def calls(here):
+    """For each call so far: its job, its process and its x."""
+    (here / "slow.py").write_text(SLOW)
+    yield lambda: [line.split() for line in (here / "calls").read_text().splitlines()]
     wait_until(lambda: not jobs())
-    expected = run(experiment=lambda rng, x=0: rng.random(), x=list(range(260)), replicates=1, out="serial.zarr")
-    assert_same(sweeps.open_study("study.zarr"), expected)
+
+
+def test_a_study_outlives_three_walltimes_with_two_workers_to_a_job(calls, run):
+    status, output = finished(f"run experiment=slow.f 'x=range(600)' replicates=1 {CLUSTER} cluster.walltime=00:00:25")
+    assert status == 0, output
+    assert len({job for job, _, _ in calls()}) > 3
+    assert len({process for job, process, _ in calls() if job == calls()[0][0]}) == 2
+    assert_same(
+        sweeps.open_study("study.zarr"), run(experiment="slow.f", x=list(range(600)), replicates=1, out="serial")
+    )
+
+
+def test_a_job_is_not_cancelled_while_one_of_its_workers_is_busy(calls):
+    status, output = finished(f"run experiment=slow.f 'x=range(8)' seconds=45 replicates=1 {CLUSTER}")
+    assert status == 0, output
+    assert [x for _, _, x in calls()].count("0") == 1
+
+
+def test_a_sample_that_outlasts_every_job_ends_the_run(calls):
+    line = f"run experiment=slow.f seconds=600 replicates=1 {CLUSTER} cluster.max_jobs=1 cluster.walltime=00:00:10"
+    status, output = finished(line)
+    assert status == 1, output
+    assert "walltime" in output
 
 
 def test_community_matrices(here, run):
@@ -34,7 +64,15 @@ def test_community_matrices(here, run):
     assert_same(sweeps.open_study("study.zarr"), run(S=[20, 90], replicates=30, out="serial.zarr"))
 
 
+def test_a_job_that_dies_at_once_ends_the_run_and_names_its_log(here):
+    status, output = finished(f"run d=1 {CLUSTER} cluster.python=/no/such/python")
+    log = Path(output.rpartition("its log, ")[2].partition(", ends")[0])
+    assert status == 1, output
+    assert all("/no/such/python" in text for text in (log.read_text(), output))
+    assert time.time() - log.stat().st_mtime < 60
+
+
 def test_a_job_that_the_queue_refuses_is_reported(here):
-    status, output = finished(f"run {CLUSTER} cluster.queue=nowhere")
+    status, output = finished(f"run d=1 {CLUSTER} cluster.queue=nowhere")
     assert (status, output.count("\n")) == (2, 1), output
     assert "sbatch refused the job" in output

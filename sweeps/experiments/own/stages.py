@@ -134,6 +134,6 @@ def stages(functions: Sequence[Function], role: str) -> list[Stage]:
 def transforms(functions: Sequence[Function]) -> list[Stage]:
     own = stages(functions, "transform")
     labels = ("none", *(function.label for function in functions if function.role == "transform"))
-    words = "your own function of the matrix, as file.py:function"
+    words = "a last change to the matrix, before it is measured"
     parameter = Parameter("transform", str, None, words, choices=labels, receives=("M", "rng"))
     return [Stage("transform", lambda: None, parameters=(parameter,), active=lambda: False), *own]
