@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from foodweb.arrays import Floats
+from foodweb.readers.bookkeeping import is_bookkeeping
 from foodweb.readers.delimited import Row, Table, filled_width
 from foodweb.readers.edges import Edges
 from foodweb.readers.files import Reading, some
@@ -35,7 +36,17 @@ def _matrix(source: Any, select: str | None, reading: Reading) -> Matrix:
 
 def read_community_matrix(source: Any, reading: Reading, select: str | None = None) -> Floats:
     """M[i, j] is the effect of j on i. Columns are put in the order of the rows, by label."""
+    return read_named_matrix(source, reading, select)[0]
+
+
+def read_named_matrix(source: Any, reading: Reading, select: str | None = None) -> tuple[Floats, list[str] | None]:
+    """The community matrix, and its species if each row has a name of its own."""
     matrix = _matrix(source, select, reading)
+    is_named = matrix.rows and len(set(matrix.rows)) == len(matrix.rows)
+    return _aligned(matrix, reading), matrix.rows if is_named else None
+
+
+def _aligned(matrix: Matrix, reading: Reading) -> Floats:
     height, width = matrix.values.shape
     if height != width or height < 2:
         reading.refuse(f"is {height}×{width}; a community matrix is square, with two species or more")
@@ -53,7 +64,10 @@ def read_community_matrix(source: Any, reading: Reading, select: str | None = No
 
 def read_flows(source: Any, reading: Reading, select: str | None = None, rows: str | None = None) -> Floats:
     """Flows from resources, the rows, to consumers, the columns. Species without any flow are dropped."""
-    flows = _matrix(source, select, reading).values
+    matrix = _matrix(source, select, reading)
+    flows = matrix.values
+    if accounts := dict.fromkeys(filter(is_bookkeeping, [*(matrix.rows or []), *(matrix.columns or [])])):
+        reading.note(f"{some(accounts)} count as species here; if they are bookkeeping, delete them from the file")
     if (flows < 0).any() or not flows.any():
         reading.refuse("flows are positive, or 0 where there is no link; correct the entries")
     fed = flows[np.ix_(flows.any(axis=1), flows.any(axis=0))]

@@ -75,6 +75,8 @@ class Parameter:
     required: bool = False
     receives: tuple[str, ...] | None = None
     """If its value may be a user's function: the arguments that such a function may take beside parameters."""
+    expand: Rule | None = None
+    """Gives the names that `each` stands for. Any value but the default makes an axis, which has the default too."""
 
 
 @dataclass(frozen=True)
@@ -143,6 +145,8 @@ class Experiment:
     """Rough seconds for each sample of a Batch, with shared work charged to the first. Only ratios matter."""
     memory: Rule | None = None
     """The most bytes that one sample may need."""
+    size: Rule | None = None
+    """The number of species."""
     replicates: int = 100
     product: Callable[[str, Any], Any] | None = None
     """Gives a product, such as the community matrix "M", for a Batch of one sample, as a stack of one."""
