@@ -6,7 +6,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 # Packages are compiled as they are first imported, and not at installation, so that work must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-slurm test-kills test-accuracy lint bench reproduce docs clean
+.PHONY: demo test test-slow test-slurm test-kills test-accuracy lint bench reproduce docs gallery clean
 
 demo: $(READY)
 	$(BIN)/foodweb run study=tour
@@ -43,6 +43,9 @@ reproduce: $(READY)
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py
+
+gallery: $(READY)
+	$(BIN)/python docs/gallery.py
 
 clean:
 	rm -rf .venv build dist tour.zarr tour.png tour.html

@@ -147,7 +147,7 @@ def solver_alone() -> float:
 
 
 def whole_study(web: str, S: int) -> float:
-    """`run_study` in this process, from the request to the opened store, against `eigvals` on a share of its matrices."""
+    """`run_study` in this process, from request to opened store, against `eigvals` on a share of its matrices."""
     study = {"web": web, "S": S, "replicates": 48_000_000 // S**2} | (
         {} if web == "random" else {"pairs": "allometric"}
     )

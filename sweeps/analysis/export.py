@@ -45,14 +45,18 @@ def _tabular(dataset: xr.Dataset) -> xr.Dataset:
 
 def _frame(dataset: xr.Dataset) -> pd.DataFrame:
     dataset = computed(dataset)
-    sizes = dict(max((x.sizes for x in dataset.data_vars.values()), key=len))
+    sizes = dict(max(dataset.data_vars.values(), key=lambda x: x.ndim).sizes)
     measures = [name for name in dataset.data_vars if name != STATUS]
     is_done = (
         dataset[STATUS] == DONE if STATUS in dataset else dataset[measures].to_dataarray().notnull().any("variable")
     )
-    rows = is_done.variable.set_dims(sizes).values
+
+    def spread(x: Any) -> Any:
+        return x.variable.set_dims(sizes).values
+
+    rows = spread(is_done)
     names = [*(name for name in dataset.coords if name not in sizes), *sizes, *measures]
-    return pd.DataFrame({name: dataset[name].variable.set_dims(sizes).values[rows] for name in names})
+    return pd.DataFrame({name: spread(dataset[name])[rows] for name in names})
 
 
 def table(dataset: xr.Dataset) -> pd.DataFrame:

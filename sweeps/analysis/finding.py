@@ -90,8 +90,8 @@ def _numeric_axes(data: xr.Dataset) -> list[str]:
 def _by_abscissa(data: xr.Dataset) -> tuple[str | None, list[str]]:
     if "abscissa" not in data or not theories_in(data):
         return None, []
-    errors = statistics.compare(data, ())
-    errors = errors["relative_error"].where(errors["count"] >= errors["count"].max() / 2).dropna("theory")
+    table = statistics.compare(data, ())
+    errors = table["relative_error"].where(table["count"] >= table["count"].max() / 2).dropna("theory")
     if not errors.size:
         return None, ["None of the theories applies to these matrices."]
     theory, error = str(errors.idxmin().item()), float(errors.min())
@@ -116,10 +116,8 @@ def _by_threshold(found: xr.DataArray, summaries: dict[str, xr.Dataset], along: 
         return None, []
     errors = {name: float(miss.mean()) for name, miss in misses.items() if miss.count() >= 0.8 * most}
     theory = min(reversed(errors), key=errors.__getitem__)
-    average = " on average" * (most > 1)
-    return theory, [
-        f"Of the theories, {theory} comes nearest, and misses that simulated {symbol(along)} by {errors[theory]:.2g}{average}."
-    ]
+    miss = f"{errors[theory]:.2g}" + " on average" * (most > 1)
+    return theory, [f"Of the theories, {theory} comes nearest, and misses that simulated {symbol(along)} by {miss}."]
 
 
 def _of_stability(data: xr.Dataset) -> Finding | None:
@@ -134,7 +132,8 @@ def _of_stability(data: xr.Dataset) -> Finding | None:
         )
         way, where = "falls below" if slope > 0 else "rises past", _over_cells(found, "threshold")
         name = wording.in_sentence(data[along])
-        lost = f"Half of the communities have lost their stability once {name} {way} {'a value ' * where.startswith('between')}{where}."
+        where = "a value " * where.startswith("between") + where
+        lost = f"Half of the communities have lost their stability once {name} {way} {where}."
         others = found["threshold"].size - count
         rest = [
             f"In {others:,} other combination{'s' * (others > 1)}, no threshold was found within its range."
@@ -163,7 +162,8 @@ def _of_points(data: xr.Dataset, whole: xr.Dataset, of: str) -> Finding:
             after = listed(
                 [f"{word} at {_with_interval(x, 'total')}" for word, x in zip(later, parts[1:], strict=True)]
             )
-            sentence = f"{'For ' + _at(middle, others) + ', the' if others else 'The'} parameter that matters most for the {name} is {first}: "
+            opening = f"For {_at(middle, others)}, the" if others else "The"
+            sentence = f"{opening} parameter that matters most for the {name} is {first}: "
             sentence += (
                 f"with its interactions, its share of the variance is {_with_interval(parts[0], 'total', True)}."
             )
@@ -173,9 +173,8 @@ def _of_points(data: xr.Dataset, whole: xr.Dataset, of: str) -> Finding:
             )
     means = statistics.summaries(data, [of])[of]
     frame = means["mean"].to_dataframe(name="_")
-    ranks = (
-        frame[intervals_of(data)].corrwith(frame["_"], method="spearman").dropna() if frame["_"].nunique() > 1 else []
-    )
+    varies = frame["_"].nunique() > 1
+    ranks = frame[intervals_of(data) if varies else []].corrwith(frame["_"], method="spearman").dropna()
     strongest = str(abs(ranks).idxmax()) if len(ranks) else intervals_of(data)[0]
     sentences = [f"Over the points, the mean {name} is {_over_cells(means, 'mean')}."] * bool(means["mean"].count())
     if len(ranks):
@@ -207,9 +206,9 @@ def _of_kind(dataset: xr.Dataset, data: xr.Dataset) -> Finding:
         return Finding(
             [f"Its measures are arrays: {listed([str(name) for name in data.data_vars if name != 'status'])}."]
         )
-    if sentences := contrast.finding(data):
+    if said := contrast.finding(data):
         along = next(dim for dim in (*contrast.NULLS, contrast.WITHOUT) if contrast.is_compared(data, dim))
-        return Finding([sentences], {"kind": "contrast", "along": along, "of": contrast.default_measure(data)})
+        return Finding([said], {"kind": "contrast", "along": along, "of": contrast.default_measure(data)})
     if POINT in data.dims and intervals_of(data):
         return _of_points(data, dataset, of)
     has_verdicts = "stable" in scalar_variables(data) or (of == "abscissa" and "elliptic" in data)

@@ -22,7 +22,7 @@ def _estimates(y: np.ndarray) -> np.ndarray:
     y = y - y[:, :2].mean()
     A, B, mixed = y[:, :1], y[:, 1:2], y[:, 2:]
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.array([(B * (mixed - A)).mean(axis=0), ((A - mixed) ** 2).mean(axis=0) / 2]) / y[:, :2].var()
+        return np.asarray([(B * (mixed - A)).mean(axis=0), ((A - mixed) ** 2).mean(axis=0) / 2] / y[:, :2].var())
 
 
 def _with_intervals(values: np.ndarray, k: int, confidence: float) -> np.ndarray:

@@ -116,7 +116,7 @@ def summaries(dataset: xr.Dataset, names: Sequence[str], confidence: float = 0.9
     lazy = [
         cell_sums(verdicts(dataset) if n == "stable" else variable(dataset, n), has_one_matrix(dataset)) for n in names
     ]
-    sums = dask.compute(*lazy, scheduler="threads")  # type: ignore[attr-defined]
+    sums = dask.compute(*lazy, scheduler="threads")  # type: ignore[attr-defined,no-untyped-call]
     return {n: from_sums(x, confidence, bool(precision_of(dataset))) for n, x in zip(names, sums, strict=True)}
 
 
@@ -141,8 +141,9 @@ def capped(dataset: xr.Dataset) -> xr.DataArray | None:
     if not (asked := precision_of(dataset)) or asked["of"] not in dataset:
         return None
     found, status = summaries(dataset, [asked["of"]])[asked["of"]], dataset["status"]
-    is_full = computed(((status == DONE) | (status == FAILED)).all(sample_dims(status)))
-    return is_full & ~(np.maximum(found["mean"] - found["low"], found["high"] - found["mean"]) <= asked["within"])
+    is_full: xr.DataArray = computed(((status == DONE) | (status == FAILED)).all(sample_dims(status)))
+    within = float(asked["within"])
+    return is_full & ~((found["mean"] - found["low"] <= within) & (found["high"] - found["mean"] <= within))
 
 
 def carrier(data: xr.Dataset | xr.DataArray, name: str, *taken: str | None) -> str:

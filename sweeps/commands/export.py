@@ -29,7 +29,8 @@ def main(given: list[str]) -> int:
     _WRITERS[ending](export.summary(dataset) if found.summary else dataset, found.file)
     for name in absent:
         tell(
-            f"{name} has several values for each sample, so it is not in {found.file}; export it with --measure {name}, or as .xlsx or .nc"
+            f"{name} has several values for each sample, so it is not in {found.file}; "
+            f"export it with --measure {name}, or as .xlsx or .nc"
         )
     if state.pending or state.failed:
         tell(f"{state.pending:,} samples are pending and {state.failed:,} failed; only those that are done have values")

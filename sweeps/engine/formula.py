@@ -35,7 +35,7 @@ def _numbers(value: Any) -> Any:
 
 
 def _singly(function: Callable[..., float], vectorised: Callable[..., Any]) -> Callable[..., Any]:
-    """NumPy's last bit depends on the processor, and a value keys random streams. So all but vast arrays take Python's."""
+    """NumPy's last bit depends on the processor, and values key random streams. So only vast arrays use NumPy."""
 
     def one(*values: float) -> float:
         try:

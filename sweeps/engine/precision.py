@@ -46,7 +46,7 @@ def effective_count(s: Sums) -> Any:
 
 
 def wilson(p: Any, count: Any, confidence: float, guarded: bool) -> tuple[Any, Any]:
-    """`guarded` takes Poisson's bound for up to three events (Brown, Cai & DasGupta 2001), where Wilson's is too near."""
+    """`guarded` takes Poisson's bound for up to three events (Brown, Cai & DasGupta 2001), as Wilson's is tight."""
     z = special.ndtri((1 + confidence) / 2)
     centre, half = p + z**2 / (2 * count), z * np.sqrt(p * (1 - p) / count + z**2 / (4 * count**2))
     low, high = (np.clip((centre + side * half) / (1 + z**2 / count), 0, 1) for side in (-1, 1))
@@ -84,7 +84,7 @@ def checkpoints(cap: int) -> np.ndarray:
 
 
 def next_stop(s: Sums, taken: np.ndarray, within: float, cap: int, each: int) -> np.ndarray:
-    """The next checkpoint at which each cell could stop, if its further units, of `each` samples, were at their kindest.
+    """The next checkpoint at which each cell could stop if its further units, of `each` samples, were at their kindest.
 
     Those before it need not be looked at, which saves rounds and changes no cell's stopping point.
     """

@@ -20,7 +20,7 @@ def _sample(batch: Batch, row: int) -> dict[str, Any]:
 
 EXPERIMENT = Experiment(
     name="allometric_dynamics",
-    summary="Persistence in the allometric model of Schneider et al. (Barabás et al. 2017, 8.2).",
+    summary="Persistence in the allometric model of Schneider et al. (2016), as in Barabás et al. (2017, 8.2).",
     parameters=(
         Parameter("plants", int, 30, "plant species", low=1, high=1e6),
         Parameter("animals", int, 30, "animal species", low=1, high=1e6),

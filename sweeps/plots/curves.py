@@ -44,7 +44,12 @@ def _draw(axes: Axes, labels: xr.DataArray, y: Any, band: Any = None, marker: st
     """Names have no order, so they get points where numbers get a line. Sobol's points are never joined."""
     at = lay_axis(axes, "x", labels)
     if labels.dims == (POINT,) and labels.name != POINT:
-        shape = {"marker": "o" if band is not None else marker, "markersize": 3, "alpha": 0.6, "linestyle": ""}
+        shape: dict[str, Any] = {
+            "marker": "o" if band is not None else marker,
+            "markersize": 3,
+            "alpha": 0.6,
+            "linestyle": "",
+        }
         axes.plot(at, y, **style | shape, markeredgewidth=0)
     elif panels.is_numeric(labels):
         order = np.argsort(at, kind="stable")
@@ -65,10 +70,12 @@ def _theories(axes: Axes, curve: xr.Dataset, x: str, theories: Sequence[str], co
     """Under a hue, a theory has the colour of its curve, and is known by its dashes."""
     for theory in theories:
         if curve[theory].notnull().any():
-            style = THEORY_STYLES[theory] | {"label": theory}
+            style: dict[str, Any] = THEORY_STYLES[theory] | {"label": theory}
             if colour is not None:
                 dashed = panels.is_numeric(curve[x]) and curve[x].dims != (POINT,)
-                sign = {} if dashed else {"linestyle": "", "marker": _MARKERS[theory], "fillstyle": "none"}
+                sign: dict[str, Any] = (
+                    {} if dashed else {"linestyle": "", "marker": _MARKERS[theory], "fillstyle": "none"}
+                )
                 axes.plot([], [], **style | {"color": "0.35", "linewidth": 1} | sign)
                 style |= {"color": colour, "label": None, "linewidth": 1}
             _draw(axes, curve[x], curve[theory].values, None, _MARKERS[theory], **style)
@@ -119,7 +126,7 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
         data["predicted"] = computed(mean(dataset[theory], sample_dims(dataset)))
     figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
-        keys = {}
+        keys: dict[str, dict[str, Any]] = {}
         for curve, colour, label in hues(part, hue):
             _draw(
                 axes,

@@ -20,8 +20,10 @@ def indices(dataset: xr.Dataset, of: str | None, hue: str | None, ax: Given) -> 
             for side, (name, words) in enumerate({"total": "with interactions", "first": "alone"}.items()):
                 errors = np.abs([bars[name] - bars[f"{name}_low"], bars[f"{name}_high"] - bars[name]])
                 at, height = rows + 0.4 - (2 * n + side + 0.5) * 0.4 / count, 0.4 / count
-                style = {"color": colour if hue else PALETTE[0], "alpha": 1 - 0.55 * side, "error_kw": {"linewidth": 1}}
-                axes.barh(at, bars[name], height, xerr=errors, label=", ".join(filter(None, [label, words])), **style)
+                axes.barh(
+                    at, bars[name], height, xerr=errors, label=", ".join(filter(None, [label, words])),
+                    color=colour if hue else PALETTE[0], alpha=1 - 0.55 * side, error_kw={"linewidth": 1},
+                )  # fmt: skip
         axes.set_yticks(rows, [title_of(dataset[name]) for name in data["parameter"].values])
         axes.axvline(0, color="0.6", linewidth=0.8)
     if ax is None:

@@ -45,7 +45,8 @@ class _ForPrint(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         dpi = PRINT_DPI if plt.rcParams["savefig.dpi"] == "figure" else plt.rcParams["savefig.dpi"]
-        super().savefig(*arguments, **{"dpi": dpi} | options)
+        options.setdefault("dpi", dpi)
+        super().savefig(*arguments, **options)
 
 
 def text(value: Any) -> str:

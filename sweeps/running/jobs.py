@@ -84,7 +84,8 @@ def checked(given: Mapping[str, Any], tell: Callable[[str], None]) -> dict[str, 
     if worker_bytes(cluster) < WORKER_BYTES:
         raise InputError(
             f"cluster.memory={cluster['memory']} leaves {worker_bytes(cluster) / 1e6:,.0f} MB for each of "
-            f"{cluster['cores']} workers, and each needs {WORKER_BYTES / 1e6:.0f} MB; give more, with a unit, as in 16GB"
+            f"{cluster['cores']} workers, and each needs {WORKER_BYTES / 1e6:.0f} MB; "
+            "give more, with a unit, as in 16GB"
         )
     if cluster["min_jobs"] > cluster["max_jobs"]:
         raise InputError("cluster.min_jobs is above cluster.max_jobs; lower the one, or raise the other")

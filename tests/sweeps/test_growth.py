@@ -83,8 +83,9 @@ HALVES = {
     "where": ({"S": [8, 10], "where": "S*d < 15"}, {"S": [8, 10], "where": "S*d >= 15"}, {"S": [8, 10]}),
     "measures": ({"S": 8, "measures": ["links"]}, {"S": 8}, {"S": 8, "measures": ["links", "abscissa", "eigenvalues"]}),
     "cases": ({"cases": {"b": {"S": 8}}}, {"cases": {"a": {"S": 9}}}, {"cases": {"b": {"S": 8}, "a": {"S": 9}}}),
-    "failures": ({"web": ["niche"], "S": 30, "C": 0.001}, {"web": ["may"], "S": 30, "C": 0.001}, {"web": ["niche", "may"], "S": 30, "C": 0.001}),
-    "precision": tuple({"S": S, "precision": 0.5, "precision_of": "abscissa", "replicates": 60} for S in ([8], [9], [8, 9])),
+    "failures": tuple({"web": web, "S": 30, "C": 0.001} for web in (["niche"], ["may"], ["niche", "may"])),
+    "precision": tuple({"S": S, "precision": 0.5, "precision_of": "abscissa", "replicates": 60}
+                       for S in ([8], [9], [8, 9])),
 }  # fmt: skip
 
 

@@ -20,7 +20,8 @@ from foodweb import InputWarning
 
 AWKWARD = ["</script><b>x", "=1+1", "$5_$6", "_<!--'\"\\"]
 STUDIES = {
-    "map": [{"web": "sylt", "pairs": "published", "P": "linspace(0.7,1,11)", "q": [0.5, 2.5, 4.5, 6.5], "draws": 4, "replicates": 5}],
+    "map": [{"web": "sylt", "pairs": "published", "P": "linspace(0.7,1,11)",
+             "q": [0.5, 2.5, 4.5, 6.5], "draws": 4, "replicates": 5}],
     "profile": [{"pairs": "half_normal", "S": [30, 50], "C": [0.1, 0.2, 0.4], "d": 1, "sigma": "geomspace(0.3,4,15)"}],
     "sobol": [
         {"S": 20, "d": "interval(0,3)", "sigma": "interval(0.5,2)", "rho": "interval(-0.9,0.9)", "C": [0.2, 0.4]}
@@ -28,7 +29,8 @@ STUDIES = {
     ],
     "measured": [{"study": "measured", "replicates": 20}],
     "own": [{"experiment": "ricker.growth", "r": "linspace(0.5,3,6)", "noise": [0.05, 0.2], "replicates": 20}],
-    "half": [{"web": "cascade", "S": [S], "P": P, "q": [1, 3], "replicates": 20} for S, P in ((20, [0.5, 0.9, 1]), (30, [0.7]))],
+    "half": [{"web": "cascade", "S": [S], "P": P, "q": [1, 3], "replicates": 20}
+             for S, P in ((20, [0.5, 0.9, 1]), (30, [0.7]))],
     "awkward": [
         {"cases": {name: {"C": 0.1 + n / 10} for n, name in enumerate(AWKWARD)}, "S": 12, "d": [0.5, 1, 2, 4]}
         | {"description": " ".join(AWKWARD), "replicates": 10}
@@ -245,14 +247,14 @@ def test_a_notebook_shows_progress_and_runs_twice(here):
             ("import sweeps\nds = sweeps.run_study(S=[10, 12], d=1)", 200),
             ("ds = sweeps.run_study(S=[10, 12, 14], d=1); assert ds.abscissa.count() == 300", 100),
             (
-                f"GAIN = 1\n{ring}ds = sweeps.run_study(web=ring, reach=[1, 2], S=9, d=1, out='b'); ds.study.plot.along('reach')",
+                f"GAIN = 1\n{ring}ds = sweeps.run_study(web=ring, reach=[1, 2], S=9, d=1, out='b')\n"
+                "ds.study.plot.along('reach')",
                 200,
             ),
         ):
-            said = []
-            reply = kernel.execute_interactive(
-                cell, output_hook=lambda message: said.append(message["content"]), timeout=200
-            )  # noqa: B023
+            messages = []
+            reply = kernel.execute_interactive(cell, output_hook=messages.append, timeout=200)
+            said = [message["content"] for message in messages]
             assert reply["content"]["status"] == "ok", said
             assert f"100% {samples} of {samples} samples" in "".join(part.get("text", "") for part in said)
             assert not [part for part in said if part.get("name") == "stderr"]

@@ -47,11 +47,13 @@ def one_of(*choices):
 
 
 STAGES = st.tuples(
-    one_of({"web": "may"}, {"web": "cascade"}, {"web": "niche", "rewire": "cascade"}, {"web": "modular", "Q": 0.2}, {"web": chain}),
+    one_of({"web": "may"}, {"web": "cascade"}, {"web": "niche", "rewire": "cascade"}, {"web": "modular", "Q": 0.2},
+           {"web": chain}),
     one_of({"rho": -0.5}, {"pairs": "allometric"}, {"pairs": "half_normal", "signs": "mixture"}, {"pairs": lopsided}),
     one_of({}, {"indirect": "both", "f": [1, 4]}),
     one_of({"sigma": [0.3, 1]}, {"sigma": [0, 2]}),
-    one_of({"d": [0, 2]}, {"d": 3, "P": "linspace(0.3,1,8)"}, {"q": [0.5, 3], "P": [0.8, 1]}, {"q": 1, "diagonal": "uniform"}, {"d": 2, "diagonal": "basal_top"}),
+    one_of({"d": [0, 2]}, {"d": 3, "P": "linspace(0.3,1,8)"}, {"q": [0.5, 3], "P": [0.8, 1]},
+           {"q": 1, "diagonal": "uniform"}, {"d": 2, "diagonal": "basal_top"}),
     one_of({}, {}, {"abundances": "lognormal"}, {"abundances": "uniform", "spread": 0.9}),
     one_of({}, {}, {"transform": row_scaling}),
 )  # fmt: skip

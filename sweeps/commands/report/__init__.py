@@ -25,7 +25,7 @@ _DPI, _MOST_PANELS, _PICTURE_BYTES = 160, 6, 1_500_000
 def _figures(dataset: xr.Dataset, found: Finding, skipped: list[str]) -> list[dict[str, Any]]:
     """The finding's own first, then the study's, then others that suit its axes, for as long as there is room."""
     own = json.loads(dataset.attrs["figure"])
-    chosen = [*[found.recipe] * bool(found.recipe), *own]
+    chosen = [found.recipe, *own] if found.recipe else list(own)
     chosen += [recipe for recipe in choosing.suited(dataset) if not any(captions.alike(recipe, x) for x in chosen)]
     figures, room, small = list[dict[str, Any]](), _PICTURE_BYTES, thinned(dataset, MOST_CELLS)[0]
     for n, recipe in enumerate(chosen):

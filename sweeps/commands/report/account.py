@@ -175,5 +175,6 @@ def ranking(dataset: xr.Dataset) -> dict[str, Any] | None:
         return None
     rows = [[str(name), *("–" if x != x else wording.number(x) for x in row)] for name, row in table.iterrows()]
     ends = ", and low and high are the ends of its 95% interval" * ("low" in table)
-    caption = f"Each row is the web without that species, from the loss that destabilises most. Change is from the whole web{ends}."
+    caption = "Each row is the web without that species, from the loss that destabilises most. "
+    caption += f"Change is from the whole web{ends}."
     return {"caption": caption, "head": ["species", *table.columns], "rows": rows}

@@ -40,7 +40,7 @@ def data(dataset: xr.Dataset, found: Finding) -> dict[str, Any] | None:
     derived = [name for name, x in dataset.coords.items() if x.ndim and name not in x.dims]
     each = len(_PARTS) * max(len(scalars), 1) + len(derived) + 6
     small, shorter = thinned(dataset, max(_MOST_VALUES // each, 1))
-    names, room, absent = [], _MOST_VALUES, []
+    names, room, absent = list[str](), _MOST_VALUES, list[str]()
     for name in sorted(real, key=lambda name: (name not in scalars, small[name].size)):
         size = len(_PARTS) * prod(small.sizes[dim] for dim in axes_of(small[name]))
         names, room, absent = ([*names, name], room - size, absent) if size <= room else (names, room, [*absent, name])

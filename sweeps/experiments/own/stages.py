@@ -1,4 +1,4 @@
-"""A user's functions as stages and measures. Each is called for one sample at a time, and what it returns is checked."""
+"""A user's functions as stages and measures. Each is called sample by sample, and what it returns is checked."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

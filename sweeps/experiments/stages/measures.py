@@ -58,7 +58,8 @@ STABILITY = (
     Stage(
         "abscissa", _abscissa, shortcut=shortcuts.ABSCISSA, keyed=(),
         parameters=(
-            Parameter("solver", str, "auto", "`lapack` gives every matrix to the plain routine", choices=("auto", "lapack")),
+            Parameter("solver", str, "auto", "`lapack` gives every matrix to the plain routine",
+                      choices=("auto", "lapack")),
         ),
         output=Output(
             "spectral abscissa",

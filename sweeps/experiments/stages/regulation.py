@@ -116,7 +116,8 @@ def _uniform(placement: Floats, strength: Floats, P: Floats, d_min: Floats, size
 
 
 def _basal_top(webs: Webs, strength: Floats) -> Floats:
-    return 0.0 - strength[:, None] * np.array([structure.basal_or_top(webs.links[k]) for k in range(len(webs))])
+    ends = np.array([structure.basal_or_top(webs.links[k]) for k in range(len(webs))])
+    return np.where(ends, 0.0 - strength[:, None], 0.0)
 
 
 def with_diagonal(M: Matrices, added: Floats) -> Floats:
@@ -151,12 +152,13 @@ def scaling(has_diagonal: Rule) -> list[Stage]:
             "strength", lambda d: d, columns=("d",), keyed=(), checks=(_check_strength,),
             parameters=(
                 Parameter("d", float, 0.0, "strength of self-regulation: the diagonal is −d", low=0, high=1e100),
-                Parameter("q", float, None, "relative strength of self-regulation: instead of d, it sets d = 2^q × the abscissa without any",
-                          low=-100, high=100),
+                Parameter("q", float, None, "relative strength of self-regulation: instead of d, "
+                          "it sets d = 2^q × the abscissa without any", low=-100, high=100),
             ),
         ),
         Stage("strength", _by_q, columns=("q",), active=Whether("q"),
-              method="The strength of self-regulation is 2^q times the abscissa without it (Barabás et al. 2017, 7.2)."),
+              method="The strength of self-regulation is 2^q times the abscissa without it "
+                     "(Barabás et al. 2017, 7.2)."),
     ]
 
 
