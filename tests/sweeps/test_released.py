@@ -28,7 +28,7 @@ def test_a_seed_gives_the_matrices_that_it_always_gave(name, here, fixtures):
 
 
 @pytest.mark.filterwarnings("ignore::foodweb.InputWarning", "ignore:.*samples failed", "ignore:.*hit the cap")
-def test_a_store_of_format_2_opens_whole_and_grows(run, fixtures):
+def test_a_store_of_format_2_opens_whole_and_grows(cli, fixtures):
     shutil.copytree(fixtures / "format-2.zarr", "old.zarr")
     old = sweeps.open_study("old.zarr").load()
     assert (old.attrs["format_version"], old.case.values.tolist()) == (2, ["modules", "cascade"])
@@ -38,6 +38,8 @@ def test_a_store_of_format_2_opens_whole_and_grows(run, fixtures):
         M = old.study.matrix(**{dim: cell[dim] for dim in old.status.dims})
         assert np.linalg.eigvals(M).real.max() == pytest.approx(cell["abscissa"], abs=1e-7)
         assert np.linalg.eigvalsh(M + M.T)[-1] / 2 == pytest.approx(cell["reactivity"])
-    grown = run(**json.loads(old.attrs["settings"]) | {"points": 3, "out": "old.zarr"})
+    line = old.attrs["command"].removeprefix("foodweb ").replace("points=2", "points=3").replace("format-2", "old")
+    assert cli(line, "cluster=serial")[0] == 0
+    grown = sweeps.open_study("old.zarr").load()
     assert_same(grown.isel(point=[0, 1]), old)
     assert grown.abscissa.count() > old.abscissa.count()
