@@ -42,9 +42,13 @@ def thinned(dataset: xr.Dataset, most: int) -> tuple[xr.Dataset, list[str]]:
     return dataset.isel(chosen), shorter
 
 
-def _at(data: xr.Dataset, dims: list[str]) -> str:
-    names = [name for dim in dims for name in (intervals_of(data) if dim == POINT else [dim]) if name in data.coords]
-    return ", ".join(wording.setting(name, data[name].values) for name in names)
+def _naming(data: xr.Dataset, dims: list[str]) -> list[str]:
+    """The coordinates that name a cell along these dimensions."""
+    return [name for dim in dims for name in (intervals_of(data) if dim == POINT else [dim])]
+
+
+def _at(cell: xr.Dataset, names: list[str]) -> str:
+    return ", ".join(wording.setting(name, cell[name].values) for name in names if name in cell.coords)
 
 
 def _with_interval(cell: xr.Dataset, name: str, first: bool = False) -> str:
@@ -63,7 +67,7 @@ def _with_interval(cell: xr.Dataset, name: str, first: bool = False) -> str:
 
 def _over_cells(data: xr.Dataset, name: str) -> str:
     """Every value with its interval and its cell, or the least and the greatest if there are many."""
-    dims = [str(dim) for dim in data[name].dims if data.sizes[dim] > 1]
+    dims = _naming(data, [str(dim) for dim in data[name].dims if data.sizes[dim] > 1])
     known = np.argwhere(data[name].notnull().values)
     values = data[name].values[tuple(known.T)] if data[name].ndim else data[name].values[None]
     is_few = len(known) <= _MOST_LISTED
@@ -172,7 +176,7 @@ def _of_points(data: xr.Dataset, whole: xr.Dataset, of: str) -> Finding:
                 {"kind": "sensitivity", "of": of},
             )
     means = statistics.summaries(data, [of])[of]
-    frame = means["mean"].to_dataframe(name="_")
+    frame = means["mean"].mean([dim for dim in means.dims if dim != POINT]).to_dataframe(name="_")
     varies = frame["_"].nunique() > 1
     ranks = frame[intervals_of(data) if varies else []].corrwith(frame["_"], method="spearman").dropna()
     strongest = str(abs(ranks).idxmax()) if len(ranks) else intervals_of(data)[0]
@@ -227,7 +231,7 @@ def capped_words(dataset: xr.Dataset) -> list[str]:
     first = dataset.isel(dict(zip(capped.dims, np.argwhere(capped.values)[0], strict=True)))
     unit, where = (
         "draws" if statistics.has_one_matrix(dataset) else "replicates",
-        _at(first, list(map(str, capped.dims))),
+        _at(first, _naming(dataset, list(map(str, capped.dims)))),
     )
     return [
         f"{count:,} cell{'s' * (count > 1)} hit the cap short of the precision"

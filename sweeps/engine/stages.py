@@ -221,16 +221,16 @@ class Pipeline:
         return Over([name for rule in rules for name in arguments(rule) if name != "size_before"], size)
 
     def _parameters_among(self, names: Iterable[str]) -> set[str]:
-        """Those of some arguments that are parameters, and the parameters that decide the others."""
+        """Those of some arguments that are parameters, and the parameters that decide the inputs among them."""
         found = set()
         for name in names:
-            rule = self.size if name == "size" else self.inputs[name].load if name in self.inputs else None
-            found |= self._parameters_among(arguments(rule)) if rule else {name} & self._declared.keys()
-        return found
+            found |= self._parameters_among(arguments(self.inputs[name].load)) if name in self.inputs else {name}
+        return found & self._declared.keys()
 
     def _scalars_of(self, stage: Stage) -> set[str]:
         own = [parameter.name for parameter in stage.parameters if "cell" in arguments(stage.make)]
-        return self._parameters_among(arguments(stage.make)).union(stage.also, own) - set(stage.columns)
+        names = [x for name in arguments(stage.make) for x in (arguments(self.size) if name == "size" else [name])]
+        return self._parameters_among(names).union(stage.also, own) - set(stage.columns)
 
     @cached_property
     def scalars(self) -> tuple[str, ...]:

@@ -113,7 +113,8 @@ def _free_names(experiment: Experiment, parts: Iterable[Mapping[str, Any]], wher
         if name not in used:
             hint = did_you_mean(name, [*experiment.by_name, *ENGINE_KEYS, *LATER_KEYS])
             raise InputError(f"{name} is not a parameter of experiment={experiment.name}; {hint}")
-        if name in (CASE, POINT, REPLICATE, DRAW, "status", "records", *experiment.outputs, *experiment.inner):
+        own = (*experiment.outputs, *experiment.inner, *experiment.inputs)
+        if name in (CASE, POINT, REPLICATE, DRAW, "status", "records", "size_before", *own):
             raise InputError(f"the name {name} is taken by a measure or by the study itself; choose another")
     if len(unknown) > _MOST_FREE:
         raise InputError(f"formulas bring in over {_MOST_FREE} new names; write some of them out")

@@ -58,6 +58,8 @@ def find_experiment(name: Any, recorded: Sequence[Function] = (), texts: Iterabl
 
 def _check_together(experiment: Experiment, functions: Sequence[Function]) -> None:
     arguments = {argument.name for function in functions for argument in function.arguments}
+    for name in arguments & {*experiment.inputs, "size_before"}:
+        raise InputError(f"the name {name} is taken by the study itself; rename that argument")
     for n, function in enumerate(functions):
         name = function.name
         taken = (*TAKEN, "default", *experiment.by_name, *experiment.outputs, *experiment.bundles, *experiment.inner)

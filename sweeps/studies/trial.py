@@ -1,5 +1,6 @@
 """Trying a user's functions before a run, so that what is wrong with them is told at once."""
 
+import itertools
 import time
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from foodweb.errors import InputError, SamplingError
 from sweeps.engine import indexing
 from sweeps.engine.batch import Batch, Memo, joined
-from sweeps.engine.experiment import Output
+from sweeps.engine.experiment import REPLICATE, Output
 from sweeps.engine.functions import BadReturn, Function
 from sweeps.engine.grid import Grid
 from sweeps.experiments.own.experiment import ALL, TAKEN
@@ -89,7 +90,10 @@ def _of_stage(function: Function, grid: Grid) -> dict[str, np.ndarray]:
     began, memo, worked, failure = time.monotonic(), Memo(), list[np.ndarray](), None
     assert grid.experiment.product is not None
     wanted = {"measures": function.label, "web": "webs", "pairs": "base"}.get(function.role, "M")
-    for number in _uses_of(function, grid):
+    uses, step = _uses_of(function, grid), indexing.strides(grid.nesting)[REPLICATE]
+    # A function may fail by chance, so further replicates are tried until one works.
+    further = [first + n * step for first in uses[:1] for n in range(1, min(_PROBES, grid.nesting[REPLICATE]))]
+    for number in itertools.chain(uses, itertools.takewhile(lambda _: failure and not worked, further)):
         try:
             worked.append(grid.experiment.product(wanted, Batch(grid, np.array([number]), memo)))
         except BadReturn:

@@ -30,7 +30,7 @@ def test_a_lease_from_another_host_holds_until_it_expires(tmp_path):
         pass
     location.write("writer.3.lock", json.dumps(signature | {"renewed": signature["renewed"] - 61}).encode())
     with lock._lease(location):
-        assert location.keys() == ["writer.4.lock"]
+        assert lock._leases(location) == [4]
 
 
 def test_a_stalled_writer_learns_that_it_was_replaced(tmp_path, monkeypatch):

@@ -20,7 +20,7 @@ from foodweb_store.writer import Writer
 pytestmark = pytest.mark.filterwarnings("error")
 VARIABLES = {"value": Variable("a number"), "roots": Variable("an array", "complex128", ("k",))}
 LAYOUT = Layout({"name": ("a", "b"), "replicate": range(5)}, VARIABLES, {"k": range(2)}, {"name": 1, "replicate": 2})
-VALUES = np.arange(10.0).reshape(2, 5)
+VALUES = np.r_[:9, np.nan].reshape(2, 5)  # The last sample fails.
 
 
 @pytest.fixture(autouse=True, params=["plain", "ignore_case", "refuse_renames"])
@@ -64,9 +64,9 @@ def assert_whole(location):
     ds = xr.open_zarr(location.url)
     old = ds.isel(x=1) if "x" in ds.dims else ds
     old = old.sel(name=["a", "b"], replicate=range(5), k=[0, 1]).load()
-    assert np.array_equal(old.value, VALUES)
-    assert np.array_equal(old.roots[..., 1], 1j * VALUES)
-    assert (old.status.sum(), ds.status.sum().compute(), ds.value.count().compute()) == (11, 11, 10)
+    assert np.array_equal(old.value, VALUES, equal_nan=True)
+    assert np.array_equal(old.roots[..., 1], 1j * VALUES, equal_nan=True)
+    assert (old.status.sum(), ds.status.sum().compute(), ds.value.count().compute()) == (11, 11, 9)
     store = open_store(location)
     assert [messages.tolist() for _, messages in store.failures()] == [["it broke"]]
     assert store.blob("blob")["x"].tolist() == [0, 1, 2]
@@ -137,7 +137,7 @@ def test_foreign_and_newer_stores_are_refused(tmp_path):
     root = json.loads(location.read("zarr.json"))
     root["attributes"]["format_version"] += 1
     location.write("zarr.json", json.dumps(root).encode())
-    xr.Dataset({"x": 1}).to_zarr(tmp_path / "other", consolidated=False)
+    Location(tmp_path / "other").write("zarr.json", b'{"zarr_format": 3, "node_type": "group", "attributes": {}}')
     (tmp_path / "file").write_text("text")
     for name, words in (
         ("newer", "upgrade"),

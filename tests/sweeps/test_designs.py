@@ -198,6 +198,7 @@ def test_cases_keep_their_order_and_give_coordinates(cli, run):
 
 
 def test_more_points_extend_the_sequence(run):
+    CALLS.clear()
     study = {"experiment": model, "x": "interval(0,1)", "n": "interval(1,4)", "y": [1, 2], "replicates": 1}
     few = run(**study, points=8)
     CALLS.clear()

@@ -43,7 +43,8 @@ def test_a_further_measure_is_all_that_is_computed_even_after_a_kill(run, fixtur
     assert_same(half.drop_vars(["reactivity", "status"]), old.drop_vars("status"))
     assert "lack only later measures, such as reactivity" in cli("status old.zarr")[1]
     new = run(**study)
-    assert (sum(count for count, _ in asked), {measures for _, measures in asked}) == (40, {("reactivity",)})
+    # Of the 40 samples that are done, 12 repeat others: a web from a file does not use C.
+    assert (sum(count for count, _ in asked), {measures for _, measures in asked}) == (28, {("reactivity",)})
     assert_same(new.drop_vars("reactivity"), old)
     chunks = {
         name: content for name, content in before.items() if name.name != "zarr.json" and name.parts[0] in old.data_vars

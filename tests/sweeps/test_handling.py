@@ -148,6 +148,7 @@ def test_blocks_that_workers_encode_are_those_that_the_driver_would(run, monkeyp
         "measures": ["abscissa", "eigenvalues"],
     }
     monkeypatch.setattr(layout, "_BLOCK_SAMPLES", 9)
+    monkeypatch.setattr(planner.indexing, "SLAB", 24)
     with monkeypatch.context() as patch:
         patch.setattr(planner.BlockPlanner, "split_dim", lambda *given: None)
         expected = run(**study, out="plain.zarr")

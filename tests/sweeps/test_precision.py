@@ -64,21 +64,25 @@ def test_a_cell_stops_at_the_first_checkpoint_at_which_it_is_precise(of, within,
 
 def test_a_finer_precision_computes_only_the_rest(run):
     study = {"experiment": coin, "p": [0, 0.1, 0.5], "replicates": 2000, "measures": "stable"}
+    CALLS.clear()
     coarse = run(**study, precision=0.1)
     CALLS.clear()
     fine = run(**study, precision=0.03)
     assert len(CALLS) == (fine.status == 1).sum() - (coarse.status == 1).sum() > 0
+    CALLS.clear()
     assert_same(fine, run(**study, precision=0.03, out="fresh.zarr"))
+    CALLS.clear()
     assert_same(fine, run(**study, precision=0.1))
     found = fine.study.probability()
     assert (np.maximum(found.high - found.probability, found.probability - found.low) <= 0.03).all()
+    CALLS.clear()
     assert (run(**study).status == 1).all()
 
 
 @pytest.mark.parametrize("counts", [{"replicates": 1, "draws": 300}, {"replicates": 200, "draws": 3}])
 def test_cells_that_hit_the_cap_are_reported(counts, run, cli):
     with pytest.warns(RuntimeWarning, match=f"hit the cap.*raise {max(counts, key=counts.get)}"):
-        ds = run(**MAP, **counts, precision=0.03)
+        ds = run(**MAP | {"P": "linspace(0.2,1,9)"}, **counts, precision=0.03)
     found = ds.study.probability()
     short = np.maximum(found.high - found.probability, found.probability - found.low) > 0.03
     assert 0 < short.sum() < short.size

@@ -70,7 +70,7 @@ def check_agreement(run, folder, stages):
     for sample in samples(ds.isel(solver=0, replicate=[1])):
         M = sample.study.matrix(code=[chain, lopsided, row_scaling])
         eigenvalues = np.linalg.eigvals(M)
-        both = ds.sel({dim: sample[dim] for dim in ds.status.dims if dim != "solver"})
+        both = ds.sel({dim: sample[dim].item() for dim in ds.status.dims if dim != "solver"})
         assert (abs(both.abscissa - eigenvalues.real.max()) <= 1e-8 * np.abs(eigenvalues).max()).all()
         assert (both.stable == (eigenvalues.real.max() < -1e-6)).all()
         assert float(sample.elliptic) == pytest.approx(
@@ -142,6 +142,8 @@ def test_arguments_read_parameters_or_become_them(run):
     ds = run(web=fixed, size=[4, 6], scale=7, sigma=[1, 2], measures=[seen, "eigenvalues"], replicates=1)
     assert ds.seen.sel(size=6, sigma=2).values.tolist() == [[6, 2, 6, 7, 6]]
     assert ds.eigenvalues.count("eigenvalue").sel(sigma=1).values.tolist() == [[4], [6]]
+    with pytest.raises(InputError, match="web_file is taken"):
+        run(web=lambda web_file=3: np.eye(web_file, k=1), out="b")
     with pytest.raises(InputError, match="no cell uses the axis C"):
         run(web=chain, C=[0.1, 0.2], out="b")
     assert run(web=chain, pairs=lopsided, S=10, replicates=2, out="c")[THEORIES].notnull().all().to_dataarray().all()

@@ -39,7 +39,7 @@ class _Code:
     def __init__(self, function: Callable[..., Any], folder: Folder, home: tuple[str, str] | None) -> None:
         self.function, self.folder, self.home = function, folder, home
 
-    def __call__(self, **arguments: Any) -> Any:
+    def __call__(self, /, **arguments: Any) -> Any:
         return self.function(**arguments)
 
     def __reduce__(self) -> Any:
