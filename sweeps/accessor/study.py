@@ -172,10 +172,8 @@ class StudyAccessor:
         Examples
         --------
         >>> import sweeps
-        >>> ds = sweeps.run_study(
-        ...     experiment="measured", web="invented_lake", s=0.1, without="pike", replicates=1,
-        ...     out="pike.zarr", cluster="serial", progress=False,
-        ... )
+        >>> lake = {"experiment": "measured", "web": "invented_lake", "s": 0.1, "replicates": 1}
+        >>> ds = sweeps.run_study(**lake, without="pike", out="pike.zarr", cluster="serial", progress=False)
         >>> ds.study.contrast("without", of="total_flux").difference.to_series().round(2).to_dict()
         {'pike': -0.08}
         """

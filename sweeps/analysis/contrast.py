@@ -10,6 +10,7 @@ from foodweb.errors import InputError, did_you_mean
 from foodweb_store.layout import DONE, STATUS
 from sweeps.analysis.dataset import axes_of, sample_dims, scalar_variables
 from sweeps.analysis.statistics import check_dims, computed, mean, variable
+from sweeps.analysis.wording import number
 from sweeps.engine.experiment import DRAW, REPLICATE
 
 NULLS, WITHOUT, NONE = ("rewire", "shuffle"), "without", "none"
@@ -176,7 +177,7 @@ def finding(dataset: xr.Dataset) -> str | None:
     sentences = [_against_nulls(dataset, along, of) for along in compared]
     if (table := ranking(dataset)) is not None:
         name, change, after = table.index[0], table["change"].iloc[0], table[of].iloc[0]
-        moved = f"takes {of} from {after - change:.3g} to {after:.3g}"
+        moved = f"takes {of} from {number(after - change)} to {number(after)}"
         if of not in _SIGNS:
             sentences.append(f"Deleting {name} comes first by {of}: it {moved}.")
         elif _SIGNS[of] * change > _TIE * abs(after):

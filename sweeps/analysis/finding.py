@@ -175,7 +175,7 @@ def _of_points(data: xr.Dataset, whole: xr.Dataset, of: str) -> Finding:
                 [sentence, *[f"Next come{'s' * (len(later) == 1)} {after}."] * bool(later)],
                 {"kind": "sensitivity", "of": of},
             )
-    means = statistics.summaries(data, [of])[of]
+    means = statistics.summaries(data, [of])[of].assign_attrs(data.attrs)
     frame = means["mean"].mean([dim for dim in means.dims if dim != POINT]).to_dataframe(name="_")
     varies = frame["_"].nunique() > 1
     ranks = frame[intervals_of(data) if varies else []].corrwith(frame["_"], method="spearman").dropna()

@@ -76,7 +76,8 @@ def _theories(axes: Axes, curve: xr.Dataset, x: str, theories: Sequence[str], co
                 sign: dict[str, Any] = (
                     {} if dashed else {"linestyle": "", "marker": _MARKERS[theory], "fillstyle": "none"}
                 )
-                axes.plot([], [], **style | {"color": "0.35", "linewidth": 1} | sign)
+                sign |= {"color": "0.35", "linewidth": 1}
+                axes.plot([], [], **style | sign)
                 style |= {"color": colour, "label": None, "linewidth": 1}
             _draw(axes, curve[x], curve[theory].values, None, _MARKERS[theory], **style)
 

@@ -1,6 +1,5 @@
 """Trying a user's functions before a run, so that what is wrong with them is told at once."""
 
-import itertools
 import time
 from dataclasses import replace
 
@@ -93,7 +92,9 @@ def _of_stage(function: Function, grid: Grid) -> dict[str, np.ndarray]:
     uses, step = _uses_of(function, grid), indexing.strides(grid.nesting)[REPLICATE]
     # A function may fail by chance, so further replicates are tried until one works.
     further = [first + n * step for first in uses[:1] for n in range(1, min(_PROBES, grid.nesting[REPLICATE]))]
-    for number in itertools.chain(uses, itertools.takewhile(lambda _: failure and not worked, further)):
+    for n, number in enumerate(uses + further):
+        if n >= len(uses) and (worked or not failure):
+            break
         try:
             worked.append(grid.experiment.product(wanted, Batch(grid, np.array([number]), memo)))
         except BadReturn:

@@ -201,6 +201,13 @@ def test_a_run_ends_with_its_finding_and_the_next_command(cli):
     assert ("No sample is stable" in output, "give d" in errors) == (True, True)
 
 
+def test_the_finding_of_a_sobol_study_names_its_points(cli):
+    _, output, _ = cli("run S=8 d=1 'sigma=interval(0.1,1)' points=8 replicates=2 cluster=serial")
+    means = sweeps.open_study("study.zarr").abscissa.mean("replicate").compute()
+    for point in (means.argmin("point"), means.argmax("point")):
+        assert f"for σ = {float(means.sigma[point]):g}" in " ".join(output.split())
+
+
 def mixed(flag: bool = False, name: str = "a"):
     return {"y": 1 + flag, "z": 1 + 2j, "path": [1, 2, 3]}
 
