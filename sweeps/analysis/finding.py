@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from foodweb_store.layout import DONE
 from sweeps.analysis import contrast, statistics, wording
 from sweeps.analysis.dataset import axes_of, design_of, scalar_variables, theories_in
 from sweeps.analysis.sensitivity import intervals_of, main_measure, sensitivity
@@ -17,6 +18,7 @@ MOST_CELLS = 20_000
 _USUAL = ("sigma", "P", "d", "C", "S", "q")
 """The axes along which people most often ask where stability is lost."""
 _MOST_LISTED = 4
+_NO_VALUE = {"critical_sigma": "no σ changes their verdict", "critical_P": "they are unstable even at P = 1"}
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,27 @@ def _by_threshold(found: xr.DataArray, summaries: dict[str, xr.Dataset], along: 
     return theory, [f"Of the theories, {theory} comes nearest, and misses that simulated {symbol(along)} by {miss}."]
 
 
+def _where_lost(stable: xr.Dataset, first: xr.Dataset, labels: xr.DataArray) -> list[str]:
+    """Each curve's first crossing of one half, in its own direction, and its last if it ends as it began."""
+    along, shares = str(labels.name), stable["mean"].sortby(labels.name)
+    known = shares.notnull().cumsum(along)
+    starts, ends = (((shares >= 0.5) & (known == n)).any(along) for n in (1, known.max(along)))
+    back = -statistics.crossings(stable.assign_coords({along: -stable[along].astype(float)}), along, 0.5)
+    last = back.rename(low="high", high="low").where(starts == ends)
+    lost = f"Half of the communities have lost their stability once {wording.in_sentence(labels)}"
+    sentences = []
+    for opening, found in (
+        (f"{lost} rises past", first.where(starts)),
+        (f"They regain it once {symbol(along)} rises past", last.where(starts)),
+        (f"{lost} falls below", first.where(~starts)),
+        (f"They also lose it once {symbol(along)} rises past", last.where(~starts)),
+    ):
+        if found["threshold"].count():
+            where = _over_cells(found, "threshold")
+            sentences.append(f"{opening} {'a value ' * where.startswith('between')}{where}.")
+    return sentences
+
+
 def _of_stability(data: xr.Dataset) -> Finding | None:
     summaries = statistics.summaries(data, ["stable", *theories_in(data)])
     stable, axes = summaries["stable"], _numeric_axes(data)
@@ -131,13 +154,7 @@ def _of_stability(data: xr.Dataset) -> Finding | None:
         found = statistics.crossings(stable, along, 0.5)
         if not (count := int(found["threshold"].count())):
             continue
-        slope = (
-            (stable["mean"].diff(along) * np.sign(stable[along].diff(along))).where(found["threshold"].notnull()).sum()
-        )
-        way, where = "falls below" if slope > 0 else "rises past", _over_cells(found, "threshold")
-        name = wording.in_sentence(data[along])
-        where = "a value " * where.startswith("between") + where
-        lost = f"Half of the communities have lost their stability once {name} {way} {where}."
+        lost = _where_lost(stable, found, data[along])
         others = found["threshold"].size - count
         rest = [
             f"In {others:,} other combination{'s' * (others > 1)}, no threshold was found within its range."
@@ -148,8 +165,18 @@ def _of_stability(data: xr.Dataset) -> Finding | None:
             (dim for dim in axes if dim != along and (data.sizes[dim] > 4 or {dim, along} == {"P", "q"})), None
         )
         recipe = {"kind": "map", "x": along, "y": second} if second else {"kind": "profile", "x": along}
-        return Finding([lost, *rest, *sentences], recipe | ({"theory": theory} if theory else {}), theory)
+        return Finding([*lost, *rest, *sentences], recipe | ({"theory": theory} if theory else {}), theory)
     return None
+
+
+def _lacking(data: xr.Dataset, of: str) -> list[str]:
+    """A mean passes over NaN, and samples seldom lack a value at random."""
+    if of not in data:
+        return []
+    done = data["status"] == DONE
+    count, total = (int(x.sum()) for x in (done & data[of].isnull(), done))
+    why = f", because {_NO_VALUE[of]}" if of in _NO_VALUE else ""
+    return [f"This leaves out {count:,} of the {total:,} samples, which have no {of}{why}."] * bool(count)
 
 
 def _of_points(data: xr.Dataset, whole: xr.Dataset, of: str) -> Finding:
@@ -183,7 +210,7 @@ def _of_points(data: xr.Dataset, whole: xr.Dataset, of: str) -> Finding:
     sentences = [f"Over the points, the mean {name} is {_over_cells(means, 'mean')}."] * bool(means["mean"].count())
     if len(ranks):
         sentences.append(f"It follows {symbol(strongest)} most closely (rank correlation {number(ranks[strongest])}).")
-    return Finding(sentences, {"kind": "along", "x": strongest, "y": of})
+    return Finding([*sentences, *_lacking(data, of)], {"kind": "along", "x": strongest, "y": of})
 
 
 def _of_measure(data: xr.Dataset, of: str) -> Finding:
@@ -194,7 +221,7 @@ def _of_measure(data: xr.Dataset, of: str) -> Finding:
     recipe = {"kind": "along", "x": axes[0], "y": of} if axes else {"kind": "histogram", "of": of}
     if not summary["mean"].count():
         return Finding([f"No sample has a value of {of}."])
-    return Finding([f"The {name} is {_over_cells(summary, 'mean')}."], recipe)
+    return Finding([f"The {name} is {_over_cells(summary, 'mean')}.", *_lacking(data, of)], recipe)
 
 
 def _share_stable(data: xr.Dataset) -> list[str]:

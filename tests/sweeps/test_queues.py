@@ -60,8 +60,10 @@ def test_memory_and_time_mean_what_slurms_users_mean(given, words):
         ("S=6000", "has 2.0 GB of its job's memory"),
     ],
 )
-def test_settings_are_checked_before_anything_is_submitted(line, words, cli, here):
-    status, _, errors = cli(f"run cluster=slurm {line}")
+def test_settings_are_checked_before_anything_is_submitted(line, words, cli, here, tmp_path_factory, monkeypatch):
+    install(tmp_path_factory.mktemp("queue"), monkeypatch, sbatch="touch submitted; exit 1")  # Never the real one.
+    loopback = "" if "interface" in line else "cluster.scheduler_options.host=127.0.0.1"
+    status, _, errors = cli(f"run cluster=slurm {loopback} {line}")
     assert (status, errors.count("\n"), list(here.iterdir())) == (2, 1, []), errors
     assert words in errors
 

@@ -17,6 +17,7 @@ from processes import assert_same
 
 import sweeps
 from foodweb import InputWarning
+from sweeps.analysis.finding import finding
 
 AWKWARD = ["</script><b>x", "=1+1", "$5_$6", "_<!--'\"\\"]
 STUDIES = {
@@ -206,6 +207,30 @@ def test_the_finding_of_a_sobol_study_names_its_points(cli):
     means = sweeps.open_study("study.zarr").abscissa.mean("replicate").compute()
     for point in (means.argmin("point"), means.argmax("point")):
         assert f"for σ = {float(means.sigma[point]):g}" in " ".join(output.split())
+
+
+def window(x: float = 0, turned: bool = False):
+    return {"stable": (2 < x < 5) != turned}
+
+
+def test_the_finding_gives_each_crossing_its_own_direction(run):
+    said = " ".join(
+        finding(run(experiment=window, x=[7, 0, 1, 3, 4, 6], turned=[False, True], replicates=30)).sentences
+    )
+    found = re.findall(r"(lost|regain|also lose) [^.]*?(rises past|falls below) (\d) \(.*?\) for turned = (\w+)", said)
+    assert found == [
+        ("lost", "rises past", "2", "true"),
+        ("regain", "rises past", "5", "true"),
+        ("lost", "falls below", "2", "false"),
+        ("also lose", "rises past", "5", "false"),
+    ]
+
+
+def test_the_finding_counts_the_samples_that_a_mean_leaves_out(run):
+    ds = run(S=20, C=0.3, d=0.7, sigma=0.3, measures="critical_P", replicates=40)
+    lacking = int(ds.critical_P.isnull().sum())
+    assert 0 < lacking < 40
+    assert f"leaves out {lacking} of the 40 samples, which have no critical_P" in finding(ds).sentences[1]
 
 
 def mixed(flag: bool = False, name: str = "a"):
