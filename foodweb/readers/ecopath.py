@@ -13,8 +13,8 @@ from foodweb.readers.kinds import kinds_of
 from foodweb.readers.labels import key
 from foodweb.readers.nodes import Nodes
 
-_LANDED = re.compile(r"f_.*|.*\b(catch|catches|landings?|yield|harvest)\b.*")
-_DISCARDED = re.compile(r"d_.*|.*[._ ]disc|.*\bdiscards?\b.*")
+_LANDED = re.compile(r"f[_ .].*|.*\b(catch|catches|landings?|yield|harvest)\b.*")
+_DISCARDED = re.compile(r"d[_ .].*|.*[._ ]disc|.*\bdiscards?\b.*")
 
 
 def is_ecopath(nodes: Nodes) -> bool:

@@ -18,6 +18,9 @@ _WEIGHTS = {"weight", "value", "flow", "flux", "link", "strength", "freq", "inte
 _PREFERENCES = {"preference", "preferences", "pref", "weights"}
 _SHARES = {"diet", "proportion", "share", "fraction", "percent", "percentage", "flow", "flux"}
 _WEBS = {"foodweb name", "food web name", "foodweb", "food web", "web", "web name", "web id", "network", "network name"}
+_SORTING = {"interaction", "type", "relation", "site", "location", "season", "year"}
+_NO, _YES = {"0", "no", "n", "false", "absent"}, {"1", "yes", "y", "true", "present"}
+_NOBODY = {"none", "-", "nothing", "n/a"}
 
 
 @dataclass(frozen=True)
@@ -118,8 +121,25 @@ def _headed(
     for row in body:
         if not (row.cells[first] and row.cells[second]) or "NA" in (row.cells[first], row.cells[second]):
             reading.refuse("a link lacks one of its two species; complete or delete that row", row.line)
+    _note_doubts(header, body, (first, second), (web, weight), reading)
     edges = _weighted(body, first, second, weight, directed, delimiter, reading)
     return replace(edges, are_shares=weight is not None and not _SHARES.isdisjoint(bare_words(header.cells[weight])))
+
+
+def _note_doubts(
+    header: Row, body: list[Row], ends: tuple[int, int], read: tuple[int | None, ...], reading: Reading
+) -> None:
+    """Signs that some rows are not feeding links of one web."""
+    for n, heading in enumerate(header.cells):
+        values = list(dict.fromkeys(key(cell) for row in body for cell in row.cells[n : n + 1] if cell))
+        if n in ends:
+            if nobody := _NOBODY.intersection(values):
+                reading.note(f"{min(nobody)!r} is taken as a species; if it means no link, delete its rows")
+        elif len(values) > 1 and not (n in read and all(map(is_entry, values))):
+            is_presence = _NO.intersection(values) and set(values) <= _NO | _YES
+            if is_presence or (n not in read[:1] and _SORTING.intersection(heading_words(heading))):
+                cause = f"every row is taken as a feeding link, whatever its {heading} ({some(values)})"
+                reading.note(f"{cause}; delete the rows that do not belong")
 
 
 def _weighted(

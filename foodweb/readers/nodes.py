@@ -1,6 +1,7 @@
 """Tables with one row for each species, and matching their names to those of a web."""
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -153,6 +154,8 @@ def _columns(headings: list[str], rows: list[Row], line: int, reading: Reading) 
     found: dict[str, list[int]] = {}
     for n, heading in enumerate(headings):
         if field := field_of(heading):
+            if field not in LABELS and re.search(r"(?<![a-z])(log|ln)(?![a-z])", key(heading)):
+                reading.refuse(f"the column {heading} holds logarithms; give the values themselves", line)
             found.setdefault(field, []).append(n)
     texts = [n for n in range(len(headings)) if sum(not is_entry(row.cells[n]) for row in rows) * 2 > len(rows)]
     unheaded = [n for n in texts if field_of(headings[n]) in (None, "id", "functional_group")]

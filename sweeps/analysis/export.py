@@ -47,14 +47,14 @@ def _frame(dataset: xr.Dataset) -> pd.DataFrame:
     dataset = computed(dataset)
     sizes = dict(max(dataset.data_vars.values(), key=lambda x: x.ndim).sizes)
     measures = [name for name in dataset.data_vars if name != STATUS]
-    is_done = (
-        dataset[STATUS] == DONE if STATUS in dataset else dataset[measures].to_dataarray().notnull().any("variable")
-    )
+    # A sample that is pending for one measure may have the others. A summary's counts are never missing.
+    known = [dataset[name].notnull() for name in measures if dataset[name].dtype.kind == "f" or STATUS not in dataset]
+    known += [dataset[STATUS] == DONE] if STATUS in dataset else []
 
     def spread(x: Any) -> Any:
         return x.variable.set_dims(sizes).values
 
-    rows = spread(is_done)
+    rows = np.logical_or.reduce([spread(x) for x in known])
     names = [*(name for name in dataset.coords if name not in sizes), *sizes, *measures]
     return pd.DataFrame({name: spread(dataset[name])[rows] for name in names})
 

@@ -198,10 +198,11 @@ def _of_points(data: xr.Dataset, whole: xr.Dataset, of: str) -> Finding:
             sentence += (
                 f"with its interactions, its share of the variance is {_with_interval(parts[0], 'total', True)}."
             )
-            return Finding(
-                [sentence, *[f"Next come{'s' * (len(later) == 1)} {after}."] * bool(later)],
-                {"kind": "sensitivity", "of": of},
-            )
+            sentences = [sentence, *[f"Next come{'s' * (len(later) == 1)} {after}."] * bool(later)]
+            used, planned = int(parts[0]["count"]), middle.sizes[POINT] // (found.sizes["parameter"] + 2)
+            if used < planned:
+                sentences.append(f"Only {used:,} of the {planned:,} points have values, which may bias these shares.")
+            return Finding([*sentences, *_lacking(middle, of)], {"kind": "sensitivity", "of": of})
     means = statistics.summaries(data, [of])[of].assign_attrs(data.attrs)
     frame = means["mean"].mean([dim for dim in means.dims if dim != POINT]).to_dataframe(name="_")
     varies = frame["_"].nunique() > 1

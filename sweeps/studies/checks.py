@@ -109,6 +109,21 @@ def _check_use(study: Study, grid: Grid, notes: list[str]) -> None:
         notes.append(f"{name}{typed} has no effect: it applies {when.words}")
 
 
+def _note_shared(study: Study, notes: list[str]) -> None:
+    """An argument of a user's stage that has a parameter's name is that parameter, which its author may not know."""
+    experiment = study.grid.experiment
+    for function in (function for function in experiment.functions if function.code):
+        for own in (argument for argument in function.arguments if argument.name in function.shared):
+            name, default = own.name, experiment.by_name[own.name].default
+            if not own.required and name not in study.typed and own.default != default:
+                notes.append(
+                    f"{function.label} gets the study's {name}, not its own default of {shown(own.default)}; "
+                    f"give {name}={shown(own.default)}, or rename the argument"
+                )
+            if (function.role, name) == ("pairs", "sigma"):
+                notes.append(f"sigma also multiplies what {function.label} returns; rename the argument to avoid that")
+
+
 def _check_combinations(grid: Grid, notes: list[str]) -> None:
     for check in grid.experiment.checks:
         # On a vast grid a stray combination that this misses is recorded as a failed cell instead.
@@ -164,4 +179,5 @@ def checked(study: Study, stored: Grid | None) -> Study:
     _check_memory(study, grid)
     _check_combinations(grid, notes)
     _check_use(study, grid, notes)
+    _note_shared(study, notes)
     return replace(study, grid=grid, notes=tuple(dict.fromkeys(notes)))

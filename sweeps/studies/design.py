@@ -199,7 +199,13 @@ def grid_of(experiment: Experiment, config: Mapping[str, Any], measures: tuple[s
             raise InputError(f"experiment={experiment.name} has no draws; use replicates")
         axes[DRAW] = range(draws)
     where = _conditions(keys.get("where"), known)
-    return Grid(experiment, settings, axes, cases, seed, measures, {}, where, design, points)
+    grid = Grid(experiment, settings, axes, cases, seed, measures, {}, where, design, points)
+    if design == "saltelli" and any(POINT in grid.varies(name) for formula in where for name in formula.names):
+        raise InputError(
+            "design=saltelli needs intervals that vary independently, and where ties them; narrow the intervals, "
+            "or make one a share of its limit by a formula"
+        )
+    return grid
 
 
 def _only_in_store(experiment: Experiment, name: str) -> bool:

@@ -22,7 +22,7 @@ from sweeps.studies import checks, record, shaping
 from sweeps.studies.driver import as_bad_input
 from sweeps.studies.extension import fit
 from sweeps.studies.functions import extended, same_place
-from sweeps.studies.verification import difference, tolerance_of
+from sweeps.studies.verification import difference
 
 _ACCEPT = "add accept_changes=true if they are the same model"
 
@@ -169,7 +169,7 @@ def _check_overlaps(stores: Sequence[Reader], grids: Sequence[Grid], whole: Grid
                 for name in (name for name in part.values if name in old.variables):
                     both = done & (filled >= old.variables[name].since) & part.values[name][0][rows]
                     values = source.get(name, there)[both], part.values[name][1][rows[both]]
-                    if both.any() and (found := difference(*values, tolerance_of(whole))):
+                    if both.any() and (found := difference(whole, name, *values)):
                         row = rows[both][found[0]]
                         cell = whole.described(
                             {dim: x[row] for dim, x in zip(layout.axes, part.positions, strict=True)}

@@ -40,22 +40,20 @@ class Verdict:
     """What the function returns now, and the store lacks for samples that it has."""
 
 
-def difference(old: np.ndarray, new: np.ndarray, tolerance: float) -> tuple[int, str, str] | None:
-    """The first row in which two arrays of results differ beyond rounding, and the two values."""
+def difference(grid: Grid, name: str, old: np.ndarray, new: np.ndarray) -> tuple[int, str, str] | None:
+    """The first row in which two arrays of a measure differ beyond rounding, and the two values."""
     old, new = np.split(both := joined([old, new]).reshape(2 * len(old), -1), 2)
     size = np.where(np.isfinite(both), abs(both), 0).max(axis=1, keepdims=True, initial=0)
-    # Ours are rates of the order of 1, beside which a zero is only near 0.
-    slack = tolerance * np.maximum(np.maximum(*np.split(size, 2)), tolerance > 1e-8)
+    size, experiment = np.maximum(*np.split(size, 2)), grid.experiment
+    is_users = experiment.own or any((f.role, f.name) == ("measures", name) for f in experiment.functions)
+    # Ours are rates of the order of 1, beside which a zero is only near 0. A user's may be in any unit.
+    slack = 1e-9 * size if is_users else 1e-6 * np.maximum(size, 1)
     with np.errstate(invalid="ignore"):
         differs = ~((old == new) | (abs(old - new) <= slack) | (np.isnan(old) & np.isnan(new)))
     if not differs.any():
         return None
     row, column = np.argwhere(differs)[0]
     return int(row), f"{old[row, column]:.10g}", f"{new[row, column]:.10g}"
-
-
-def tolerance_of(grid: Grid) -> float:
-    return 1e-9 if grid.experiment.own else 1e-6
 
 
 def _changes(store: Reader, grid: Grid) -> tuple[list[Function], list[str]]:
@@ -151,7 +149,7 @@ def _compared(batch: Batch, source: Writer) -> str | None:
         return f"at {cell} it now fails ({batch.messages[0]})"
     for name in layout.variables.keys() & batch.out.keys():
         has = layout.variables[name].since <= source.get(FILLED, positions)[0]
-        if has and (found := difference(source.get(name, positions), batch.out[name], tolerance_of(grid))):
+        if has and (found := difference(grid, name, source.get(name, positions), batch.out[name])):
             return f"at {cell}, {name} is {found[1]} there and {found[2]} now"
     return None
 

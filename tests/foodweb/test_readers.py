@@ -315,3 +315,19 @@ def test_webs_as_people_publish_them(shared_data):
             ("not UTF-8", "UTF-8"),
         ):
             assert (remark in row["remark"]) == any(warning in note for note in web.notes), row["file"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "words"),
+    [
+        ("present", ("b", "1", "0"), "whatever its present (1, 0)"),
+        ("eats", ("b", "yes", "No"), "whatever its eats"),
+        ("interaction", ("b", "predation", "mutualism"), "whatever its interaction"),
+        ("site", ("b", "north", "south"), "whatever its site"),
+        ("site", ("none", "north", "north"), "'none' is taken as a species"),
+    ],
+)
+def test_rows_that_may_be_no_feeding_links_get_a_note(heading, cells, words, saved):
+    prey, one, other = cells
+    with pytest.warns(InputWarning, match=re.escape(words)):
+        read_web(saved(f"prey,predator,{heading}\na,b,{one}\n{prey},c,{other}\n"))

@@ -211,6 +211,7 @@ def test_doubts_are_noted_with_the_species(web, nodes, words, read):
         (LINKS, None, "holds no biomasses; give nodes="),
         (NODES, LINKS, "is a table of parameters"),
         (LINKS, NODES.replace("biomass", "amount"), "no column of numbers headed biomass"),
+        (LINKS, NODES.replace("biomass", "biomass (log10)"), "holds logarithms"),
         (LINKS, NODES.replace("1.5", ""), "line 2: gives no biomass for perch"),
         (LINKS, NODES.replace(",8,", ",0,"), "line 4: the biomass of water flea is not positive"),
         (LINKS, NODES.replace(",8,", ",8 g,"), "line 4: water flea has '8 g' under biomass"),

@@ -109,6 +109,7 @@ def test_every_way_of_asking_gives_one_design(cli, run, here):
         ("'C=interval(0,2)' points=4", "from 0 to 1"),
         ("'sigma=tag(log,interval(0,1))' points=4", "above 0"),
         ("'sigma=interval(0,1)' points=100 design=saltelli", "points=128"),
+        ("'K=interval(0,1)' sigma=2*K points=8 design=saltelli 'where=sigma<1'", "vary independently"),
         ("points=8", "only with an interval"),
         ("precision=0.1 precision_of=eigenvalues measures=eigenvalues", "one real number"),
         ("matrix=M.npy sigma=1/S", "a formula uses S"),

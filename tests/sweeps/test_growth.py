@@ -111,6 +111,7 @@ def test_a_merged_store_computes_what_one_half_lacked(run, cli):
     run(S=[9], replicates=3, measures="abscissa", out="b")
     assert "2 samples done, 4 pending" in cli("merge a b out=c")[1]
     assert sweeps.open_study("c").abscissa.count() == 5
+    assert sweeps.open_study("c").study.table()[["abscissa", "links"]].count().tolist() == [5, 2]
     study = {"S": [8, 9], "replicates": 3, "measures": ["abscissa", "links"]}
     assert_same(run(**study, out="c"), run(**study, out="whole"))
 

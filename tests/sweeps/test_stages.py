@@ -259,3 +259,21 @@ def test_q_on_a_tree_has_nothing_to_scale(run, here):
         ds = run(web="tree.csv", pairs="allometric", q=40, replicates=20, measures=["strength", "stable"])
     assert any("give d instead" in str(warning.message) for warning in said)
     assert (ds.strength.max(), ds.stable.max()) == (0, 0)
+
+
+def test_an_argument_that_is_a_parameter_already_gets_a_note(run):
+    def law(n, rng, sigma, k=5.0):
+        return sigma * k * rng.normal(size=(n, 2))
+
+    with pytest.warns(InputWarning) as told:
+        run(S=5, pairs=law, replicates=1)
+    notes = " ".join(str(warning.message) for warning in told)
+    assert ("not its own default of 5; give k=5," in notes, "sigma also multiplies" in notes) == (True, True)
+
+
+def test_an_edit_to_a_measure_is_seen_however_small_its_values(run, here):
+    (here / "small.py").write_text("def flux(M): return 1e-9 * abs(M).sum()")
+    run(S=5, replicates=2, measures="small.py:flux")
+    (here / "small.py").write_text("def flux(M): return 1e-12 * abs(M).sum()")
+    with pytest.raises(InputError, match="results that this code does not give"):
+        run(S=5, replicates=3, measures="small.py:flux")
