@@ -11,6 +11,7 @@ import xarray as xr
 from foodweb.arrays import Floats
 from foodweb.errors import InputWarning
 from sweeps.analysis import export, sensitivity, statistics
+from sweeps.analysis.statistics import without_case_values
 
 if TYPE_CHECKING:
     from sweeps.plots.accessor import Plots
@@ -69,7 +70,8 @@ class StudyAccessor:
         >>> ds.study.compare(by="S").bias.dims
         ('theory', 'S')
         """
-        return statistics.compare(self._dataset, [by] if isinstance(by, str) else list(by))
+        found = statistics.compare(self._dataset, [by] if isinstance(by, str) else list(by))
+        return without_case_values(found, self._dataset)
 
     def probability(self, confidence: float = 0.95) -> xr.Dataset:
         """Estimate each cell's probability of stability, with a Wilson interval.
@@ -89,7 +91,7 @@ class StudyAccessor:
         >>> round(float(ds.study.probability().low.sel(S=20, sigma=0.1)), 2)
         0.91
         """
-        return statistics.probability(self._dataset, confidence)
+        return without_case_values(statistics.probability(self._dataset, confidence), self._dataset)
 
     def threshold(self, along: str, of: str = "stable", level: float | None = None, *, interval: bool = False) -> Any:
         """Find where along an axis the probability of stability passes one half.
@@ -117,7 +119,7 @@ class StudyAccessor:
         >>> bool(((found.low < found.threshold) & (found.threshold < found.high)).all())
         True
         """
-        return statistics.threshold(self._dataset, along, of, level, interval)
+        return without_case_values(statistics.threshold(self._dataset, along, of, level, interval), self._dataset)
 
     def sensitivity(self, of: str | None = None, confidence: float = 0.95) -> xr.Dataset:
         """Estimate how much of a measure's variance is due to each parameter, in a study with `design=saltelli`.
@@ -166,7 +168,7 @@ class StudyAccessor:
         -------
         xarray.Dataset
             For each other label and each cell: the `mean`, the `reference`'s mean, their `difference`, the `low` and
-            `high` ends of its t interval over replicates, and the `share` of the `count` samples that are at least
+            `high` ends of its t interval over replicates, and the `share` of the `count` replicates that are at least
             as stable as the reference, as (1 + those) / (1 + count). A small share means more stable than chance.
 
         Examples

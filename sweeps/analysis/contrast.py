@@ -75,12 +75,13 @@ def _difference(others: xr.DataArray, own: xr.DataArray, confidence: float) -> d
 def _share(dataset: xr.Dataset, along: str, against: Any, of: str, side: int = 1) -> tuple[xr.DataArray, xr.DataArray]:
     """The share that are at least as stable, or with `side` −1 at most as stable, and their count.
 
-    Each sample is held against the same replicate of the reference, or else against the reference's mean.
+    Each is held against the same replicate of the reference, or else against the reference's mean.
     """
     judged = of if of in _SIGNS else next((name for name in _SIGNS if name in dataset.data_vars), of)
     data = dataset[judged].astype(float)
     if judged in _UNBOUNDED and STATUS in dataset:
         data = data.where(data.notnull() | (dataset[STATUS] != DONE), 1e200)
+    data = mean(data, [DRAW]) if DRAW in data.dims else data  # The draws of a replicate are one null web.
     others, own = split(side * _SIGNS.get(judged, 1) * data, along, against)
     dims = sample_dims(others)
     own = own.fillna(mean(own, dims))
@@ -106,8 +107,8 @@ def contrast(
         "high": f"upper end of its {confidence:.0%} interval",
         "mean": f"mean {of}",
         "reference": f"mean {of} at {along}={against}",
-        "share": f"share of samples at least as stable as {along}={against}",
-        "count": "samples compared",
+        "share": f"share of replicates at least as stable as {along}={against}",
+        "count": "replicates compared",
     }
     named = {name: x.drop_attrs(deep=False).assign_attrs(long_name=words[name]) for name, x in found.items()}
     return xr.Dataset(named, attrs={"measure": of})
@@ -124,9 +125,16 @@ def alone(dataset: xr.Dataset, along: str, hue: str | None = None) -> xr.Dataset
 
 
 def _pooled(dataset: xr.Dataset, along: str, name: str) -> xr.Dataset:
-    """A measure's mean over the cells of every other axis, replicate by replicate."""
+    """A measure's mean over the cells of every other axis, replicate by replicate.
+
+    Labels may be done in different cells, so each cell is first moved to the common level of the reference.
+    """
     data = alone(dataset, along)[name]
-    return xr.Dataset({name: mean(data, [dim for dim in axes_of(data) if dim != along])})
+    cells = [dim for dim in axes_of(data) if dim != along]
+    if cells and is_compared(dataset, along):
+        level = mean(data.sel({along: NONE}, drop=True), sample_dims(data))
+        data = data - (level - mean(level, cells))
+    return xr.Dataset({name: mean(data, cells)})
 
 
 def ranking(dataset: xr.Dataset) -> pd.DataFrame | None:
@@ -176,10 +184,11 @@ def finding(dataset: xr.Dataset) -> str | None:
     of = default_measure(dataset)
     sentences = [_against_nulls(dataset, along, of) for along in compared]
     if (table := ranking(dataset)) is not None:
-        name, change, after = table.index[0], table["change"].iloc[0], table[of].iloc[0]
+        name = table.index[0] if of in _SIGNS else table["change"].abs().idxmax()
+        change, after = table["change"][name], table[of][name]
         moved = f"takes {of} from {number(after - change)} to {number(after)}"
         if of not in _SIGNS:
-            sentences.append(f"Deleting {name} comes first by {of}: it {moved}.")
+            sentences.append(f"Deleting {name} changes {of} most: it {moved}.")
         elif _SIGNS[of] * change > _TIE * abs(after):
             sentences.append(f"Deleting {name} destabilises most: it {moved}.")
         else:

@@ -15,7 +15,7 @@ from foodweb.errors import InputError
 from foodweb.readers.files import resolve
 from foodweb_store.layout import DONE, STATUS
 from sweeps.analysis.dataset import layout_of, sample_dims, store_of
-from sweeps.analysis.statistics import computed, summaries
+from sweeps.analysis.statistics import COUNT, HIGH, LOW, MEAN, SD, computed, summaries
 
 _AT_ONCE, _MOST_IN_SHEET = 500_000, 2**20 - 1
 
@@ -67,9 +67,9 @@ def summary(dataset: xr.Dataset) -> xr.Dataset:
     """For each cell and measure: the mean, the ends of its 95% interval, the deviation and the count."""
     dataset, found = _real(dataset), dict[str, xr.DataArray]()
     for name, part in summaries(dataset, [str(name) for name in dataset.data_vars if name != STATUS]).items():
-        found[name] = part["mean"].assign_attrs(dataset[name].attrs)
-        for kind in ("low", "high", "sd", "count"):
-            found[f"{name}_{kind}" + "_" * (f"{name}_{kind}" in dataset.variables)] = part[kind]
+        found[name] = part[MEAN].assign_attrs(dataset[name].attrs)
+        for kind, key in {"low": LOW, "high": HIGH, "sd": SD, "count": COUNT}.items():
+            found[f"{name}_{kind}" + "_" * (f"{name}_{kind}" in dataset.variables)] = part[key]
     is_done = computed((dataset[STATUS] == DONE).any(sample_dims(dataset)))
     return xr.Dataset(found | {STATUS: is_done.astype(np.uint8)}, attrs=dataset.attrs)
 

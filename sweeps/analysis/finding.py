@@ -1,7 +1,6 @@
 """What a study found, in a few sentences, and the one figure that shows it."""
 
 from dataclasses import dataclass
-from math import ceil, prod
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,8 @@ from foodweb_store.layout import DONE
 from sweeps.analysis import contrast, statistics, wording
 from sweeps.analysis.dataset import axes_of, design_of, scalar_variables, theories_in
 from sweeps.analysis.sensitivity import intervals_of, main_measure, sensitivity
+from sweeps.analysis.statistics import HIGH, LOW, MEAN, THRESHOLD
+from sweeps.analysis.thinning import thinned
 from sweeps.analysis.wording import listed, number, symbol
 from sweeps.engine.experiment import POINT
 
@@ -28,22 +29,6 @@ class Finding:
     theory: str | None = None
 
 
-def thinned(dataset: xr.Dataset, most: int) -> tuple[xr.Dataset, list[str]]:
-    """Evenly spaced labels of the longest axes, until there are at most so many cells; and which axes lost some."""
-    full = {dim: dataset.sizes[dim] for dim in axes_of(dataset["status"])}
-    kept, thinnable = dict(full), [dim for dim in full if not contrast.is_compared(dataset, dim)]
-    while (cells := prod(kept.values())) > most and any(kept[dim] > 1 for dim in thinnable):
-        dim = max(thinnable, key=kept.__getitem__)
-        kept[dim] = min(kept[dim] - 1, ceil(kept[dim] * max(most / cells, 0.8)))
-    shorter = [dim for dim in full if kept[dim] < full[dim]]
-    # Any first stretch of Sobol's points is even already.
-    chosen = {
-        d: np.arange(kept[d]) if d == POINT else np.linspace(0, full[d] - 1, kept[d]).round().astype(int)
-        for d in shorter
-    }
-    return dataset.isel(chosen), shorter
-
-
 def _naming(data: xr.Dataset, dims: list[str]) -> list[str]:
     """The coordinates that name a cell along these dimensions."""
     return [name for dim in dims for name in (intervals_of(data) if dim == POINT else [dim])]
@@ -54,7 +39,7 @@ def _at(cell: xr.Dataset, names: list[str]) -> str:
 
 
 def _with_interval(cell: xr.Dataset, name: str, first: bool = False) -> str:
-    low, high = (float(cell[end]) for end in ("low", "high"))
+    low, high = (float(cell[end]) for end in (LOW, HIGH))
     if np.isnan(low) and np.isnan(high):
         return number(cell[name])
     ends = (
@@ -113,7 +98,7 @@ def _by_abscissa(data: xr.Dataset) -> tuple[str | None, list[str]]:
 def _by_threshold(found: xr.DataArray, summaries: dict[str, xr.Dataset], along: str) -> tuple[str | None, list[str]]:
     """Among the theories that see a threshold wherever they can be compared, the one that is nearest to it."""
     misses = {
-        name: abs(statistics.crossing(summaries[name]["mean"], along, 0) - found)
+        name: abs(statistics.crossing(summaries[name][MEAN], along, 0) - found)
         for name in summaries
         if name != "stable"
     }
@@ -128,11 +113,11 @@ def _by_threshold(found: xr.DataArray, summaries: dict[str, xr.Dataset], along: 
 
 def _where_lost(stable: xr.Dataset, first: xr.Dataset, labels: xr.DataArray) -> list[str]:
     """Each curve's first crossing of one half, in its own direction, and its last if it ends as it began."""
-    along, shares = str(labels.name), stable["mean"].sortby(labels.name)
+    along, shares = str(labels.name), stable[MEAN].sortby(labels.name)
     known = shares.notnull().cumsum(along)
     starts, ends = (((shares >= 0.5) & (known == n)).any(along) for n in (1, known.max(along)))
     back = -statistics.crossings(stable.assign_coords({along: -stable[along].astype(float)}), along, 0.5)
-    last = back.rename(low="high", high="low").where(starts == ends)
+    last = back.rename({LOW: HIGH, HIGH: LOW}).where(starts == ends)
     lost = f"Half of the communities have lost their stability once {wording.in_sentence(labels)}"
     sentences = []
     for opening, found in (
@@ -141,8 +126,8 @@ def _where_lost(stable: xr.Dataset, first: xr.Dataset, labels: xr.DataArray) -> 
         (f"{lost} falls below", first.where(~starts)),
         (f"They also lose it once {symbol(along)} rises past", last.where(~starts)),
     ):
-        if found["threshold"].count():
-            where = _over_cells(found, "threshold")
+        if found[THRESHOLD].count():
+            where = _over_cells(found, THRESHOLD)
             sentences.append(f"{opening} {'a value ' * where.startswith('between')}{where}.")
     return sentences
 
@@ -152,14 +137,14 @@ def _of_stability(data: xr.Dataset) -> Finding | None:
     stable, axes = summaries["stable"], _numeric_axes(data)
     for along in axes:
         found = statistics.crossings(stable, along, 0.5)
-        if not (count := int(found["threshold"].count())):
+        if not (count := int(found[THRESHOLD].count())):
             continue
         lost = _where_lost(stable, found, data[along])
-        others = found["threshold"].size - count
+        others = found[THRESHOLD].size - count
         rest = [
             f"In {others:,} other combination{'s' * (others > 1)}, no threshold was found within its range."
         ] * bool(others)
-        theory, sentences = _by_threshold(found["threshold"], summaries, along)
+        theory, sentences = _by_threshold(found[THRESHOLD], summaries, along)
         theory, sentences = (theory, sentences) if theory else _by_abscissa(data)
         second = next(
             (dim for dim in axes if dim != along and (data.sizes[dim] > 4 or {dim, along} == {"P", "q"})), None
@@ -184,9 +169,7 @@ def _of_points(data: xr.Dataset, whole: xr.Dataset, of: str) -> Finding:
     if design_of(data)["design"] == "saltelli":
         others = [dim for dim in axes_of(whole[of]) if dim != POINT]
         middle = whole.isel({dim: whole.sizes[dim] // 2 for dim in others})
-        found = (
-            sensitivity(middle, of, 0.95).rename(total_low="low", total_high="high").sortby("total", ascending=False)
-        )
+        found = sensitivity(middle, of, 0.95).rename(total_low=LOW, total_high=HIGH).sortby("total", ascending=False)
         if found["total"].notnull().all():
             parts = [found.isel(parameter=n) for n in range(min(3, found.sizes["parameter"]))]
             first, *later = (f"{symbol(x['parameter'].item())}" for x in parts)
@@ -204,12 +187,12 @@ def _of_points(data: xr.Dataset, whole: xr.Dataset, of: str) -> Finding:
                 sentences.append(f"Only {used:,} of the {planned:,} points have values, which may bias these shares.")
             return Finding([*sentences, *_lacking(middle, of)], {"kind": "sensitivity", "of": of})
     means = statistics.summaries(data, [of])[of].assign_attrs(data.attrs)
-    frame = means["mean"].mean([dim for dim in means.dims if dim != POINT]).to_dataframe(name="_")
+    frame = means[MEAN].mean([dim for dim in means.dims if dim != POINT]).to_dataframe(name="_")
     varies = frame["_"].nunique() > 1
     ranks = frame[intervals_of(data) if varies else []].corrwith(frame["_"], method="spearman").dropna()
     strongest = str(abs(ranks).idxmax()) if len(ranks) else intervals_of(data)[0]
-    sentences = [f"Over the points, the mean {name} is {_over_cells(means, 'mean')}."] * bool(means["mean"].count())
-    if len(ranks):
+    sentences = [f"Over the points, the mean {name} is {_over_cells(means, MEAN)}."] * bool(means[MEAN].count())
+    if len(ranks) and abs(ranks[strongest]) > 2 / len(frame) ** 0.5:
         sentences.append(f"It follows {symbol(strongest)} most closely (rank correlation {number(ranks[strongest])}).")
     return Finding([*sentences, *_lacking(data, of)], {"kind": "along", "x": strongest, "y": of})
 
@@ -220,13 +203,13 @@ def _of_measure(data: xr.Dataset, of: str) -> Finding:
     name = name.replace("mean of spectral", "mean spectral")
     axes = [dim for dim in axes if data.sizes[dim] > 1]
     recipe = {"kind": "along", "x": axes[0], "y": of} if axes else {"kind": "histogram", "of": of}
-    if not summary["mean"].count():
+    if not summary[MEAN].count():
         return Finding([f"No sample has a value of {of}."])
-    return Finding([f"The {name} is {_over_cells(summary, 'mean')}.", *_lacking(data, of)], recipe)
+    return Finding([f"The {name} is {_over_cells(summary, MEAN)}.", *_lacking(data, of)], recipe)
 
 
 def _share_stable(data: xr.Dataset) -> list[str]:
-    share = statistics.summaries(data, ["stable"])["stable"]["mean"]
+    share = statistics.summaries(data, ["stable"])["stable"][MEAN]
     if share.max() == 0 or share.min() == 1:
         return ["Every sample is stable." if share.max() else "No sample is stable."]
     return _of_measure(data, "stable").sentences if share.count() else []
@@ -243,7 +226,9 @@ def _of_kind(dataset: xr.Dataset, data: xr.Dataset) -> Finding:
         return Finding([said], {"kind": "contrast", "along": along, "of": contrast.default_measure(data)})
     if POINT in data.dims and intervals_of(data):
         return _of_points(data, dataset, of)
-    has_verdicts = "stable" in scalar_variables(data) or (of == "abscissa" and "elliptic" in data)
+    has_verdicts = "stable" in scalar_variables(data) or (
+        of == "abscissa" and "elliptic" in data and data.attrs.get("experiment") != "measured"
+    )
     if has_verdicts and not of.startswith("critical_") and (found := _of_stability(data)):
         return found
     of = "stable" if has_verdicts and of in theories_in(data) else of

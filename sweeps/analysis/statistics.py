@@ -1,6 +1,7 @@
 """Summaries of any slice. They read it a chunk at a time, and leave out samples that are not done."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import dask
@@ -14,6 +15,9 @@ from sweeps.engine import precision
 from sweeps.engine.experiment import DRAW, REPLICATE
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
+MEAN, LOW, HIGH, SD, COUNT, THRESHOLD = "(mean)", "(low)", "(high)", "(sd)", "(count)", "(threshold)"
+"""The parts of a summary. They stand beside a study's coordinates, so they have names that no parameter can."""
+_EFFECTIVE = "(effective count)"
 
 
 def computed(data: _Data) -> _Data:
@@ -35,6 +39,8 @@ def check_dims(data: xr.Dataset | xr.DataArray, dims: Sequence[str]) -> None:
 
 def verdicts(dataset: xr.Dataset) -> xr.DataArray:
     if "stable" not in dataset and "abscissa" in dataset:
+        if dataset.attrs.get("experiment") == "measured":
+            raise InputError("a measured web's verdict is not in its abscissa alone; add stable to the measures")
         return (dataset["abscissa"] < -1e-6).where(dataset["abscissa"].notnull())
     return variable(dataset, "stable").astype(float)
 
@@ -45,9 +51,25 @@ def mean(data: xr.DataArray, dims: Sequence[object]) -> xr.DataArray:
     return data.astype(float).sum(dims) / count.where(count > 0)
 
 
+def clear_of(data: _Data, names: Iterable[str]) -> _Data:
+    """With an underscore after each coordinate that has one of these names."""
+    return data.rename({name: f"{name}_" for name in names if name in data.coords})
+
+
+def without_case_values(found: _Data, dataset: xr.Dataset) -> _Data:
+    """Studies' cases set different parameters, and their summaries could not be joined along `case` with those on."""
+    cases = json.loads(dataset.attrs.get("settings", "{}")).get("cases") or {}
+    formulas = design_of(dataset).get("formulas", {})
+    names = {name for case in cases.values() for name in case if not formulas.get(name)}
+    return found.drop_vars(names & found.coords.keys() - set(found.dims))
+
+
 def labelled(found: Mapping[str, tuple[xr.DataArray, str]]) -> xr.Dataset:
     return xr.Dataset(
-        {name: x.drop_attrs(deep=False).assign_attrs(long_name=text) for name, (x, text) in found.items()}
+        {
+            name: clear_of(x, found).drop_attrs(deep=False).assign_attrs(long_name=text)
+            for name, (x, text) in found.items()
+        }
     )
 
 
@@ -64,19 +86,19 @@ def compare(dataset: xr.Dataset, by: Sequence[str]) -> xr.Dataset:
         error = dataset[theory] - simulated
         paired, count = simulated.where(error.notnull()), error.notnull().sum(within)
         terms = {"simulated": paired, "bias": error, "square": error**2, "miss": abs(error), "size": abs(paired)}
-        means = {name: term.fillna(0).sum(within) / count.clip(min=1) for name, term in terms.items()}
-        parts.append(xr.Dataset(means | {"count": count, "cells": count > 0}).sum(across))
+        means = {f"({name})": term.fillna(0).sum(within) / count.clip(min=1) for name, term in terms.items()}
+        parts.append(xr.Dataset(means | {COUNT: count, "(cells)": count > 0}).sum(across))
     sums = computed(
         xr.concat(parts, xr.DataArray(theories, dims="theory", name="theory"), coords="minimal", compat="override")
     )
-    cells = sums["cells"].where(sums["cells"] > 0)
+    cells, size = (sums[name].where(sums[name] > 0) for name in ("(cells)", "(size)"))
     return labelled({
-        "simulated": (sums["simulated"] / cells, "mean simulated abscissa"),
-        "predicted": ((sums["simulated"] + sums["bias"]) / cells, "mean predicted abscissa"),
-        "bias": (sums["bias"] / cells, "mean of predicted − simulated"),
-        "rmse": ((sums["square"] / cells) ** 0.5, "root mean square error"),
-        "relative_error": (sums["miss"] / sums["size"].where(sums["size"] > 0), "mean |error| over mean |simulated|"),
-        "count": (sums["count"], "samples to which the theory applies"),
+        "simulated": (sums["(simulated)"] / cells, "mean simulated abscissa"),
+        "predicted": ((sums["(simulated)"] + sums["(bias)"]) / cells, "mean predicted abscissa"),
+        "bias": (sums["(bias)"] / cells, "mean of predicted − simulated"),
+        "rmse": ((sums["(square)"] / cells) ** 0.5, "root mean square error"),
+        "relative_error": (sums["(miss)"] / size, "mean |error| over mean |simulated|"),
+        "count": (sums[COUNT], "samples to which the theory applies"),
     })  # fmt: skip
 
 
@@ -88,35 +110,44 @@ def has_one_matrix(data: xr.Dataset | xr.DataArray) -> bool:
     return data.sizes.get(REPLICATE, 1) == 1 and DRAW in data.dims
 
 
-def cell_sums(values: xr.DataArray, by_draw: bool) -> xr.Dataset:
-    """What `sweeps.engine.precision` needs of each cell, and the sum of squares. `by_draw` makes draws the units."""
+def cell_sums(values: xr.DataArray, by_draw: bool, are_shares: bool = False) -> dict[str, xr.DataArray]:
+    """What `sweeps.engine.precision` needs of each cell, and the sum of squares. `by_draw` makes draws the units.
+
+    Unless they may be verdicts, a cell's values are measured from its first, or rounding would swamp a small scatter.
+    """
     values = values.astype(float)
     within = [DRAW] if DRAW in values.dims and not by_draw else []
     between = [dim for dim in sample_dims(values) if dim not in within]
-    known, x = values.notnull(), values.fillna(0)
-    terms = precision.terms(x.sum(within), known.sum(within) * 1.0, ((x != 0) & (x != 1)).sum(within))
-    return xr.Dataset({name: term.sum(between) for name, term in (terms | {"xx": (x * x).sum(within)}).items()})
+    first = values.isel(dict.fromkeys(sample_dims(values), 0), drop=True)
+    origin, known = first.where((abs(first) < np.inf) & (first != 1) & (not are_shares), 0), values.notnull()
+    x, other = (values - origin).fillna(0), known & (values != 0) & (values != 1) & (not are_shares)
+    terms = precision.terms(x.sum(within), known.sum(within) * 1.0, other.sum(within)) | {"xx": (x * x).sum(within)}
+    return {name: term.sum(between) for name, term in terms.items()} | {"origin": origin}
 
 
-def from_sums(sums: xr.Dataset, confidence: float, guarded: bool) -> xr.Dataset:
-    s = {str(name): x.values for name, x in sums.data_vars.items()}
+def _loaded(lazy: Any) -> Any:
+    return dask.compute(lazy, scheduler="threads")[0]  # type: ignore[attr-defined,no-untyped-call]
+
+
+def from_sums(sums: Mapping[str, xr.DataArray], confidence: float, guarded: bool) -> xr.Dataset:
+    s = {name: x.values for name, x in sums.items()}
     centre, low, high = precision.interval(s, confidence, guarded)
     with np.errstate(all="ignore"):
         deviation = np.sqrt(np.maximum(s["xx"] - s["n"] * centre**2, 0) / np.where(s["n"] > 1, s["n"] - 1, np.nan))
-    found = {"mean": centre, "low": low, "high": high, "sd": deviation, "count": s["n"].astype(int)}
-    found["effective_count"] = precision.effective_count(s)
-    return xr.Dataset({name: (sums["n"].dims, x) for name, x in found.items()}, sums.coords)
+    found = {name: x + s["origin"] for name, x in ((MEAN, centre), (LOW, low), (HIGH, high))}
+    found |= {SD: deviation, COUNT: s["n"].astype(int), _EFFECTIVE: precision.effective_count(s)}
+    return xr.Dataset({name: (sums["n"].dims, x) for name, x in found.items()}, sums["n"].coords)
 
 
 def summaries(dataset: xr.Dataset, names: Sequence[str], confidence: float = 0.95) -> dict[str, xr.Dataset]:
-    """For each measure and cell: `mean`, the `low` and `high` ends of its interval, `sd` and `count`.
+    """For each measure and cell: the MEAN, the LOW and HIGH ends of its interval, SD and COUNT.
 
     Where there is one replicate, the interval is over the draws, and so speaks of that one matrix.
     """
     lazy = [
         cell_sums(verdicts(dataset) if n == "stable" else variable(dataset, n), has_one_matrix(dataset)) for n in names
     ]
-    sums = dask.compute(*lazy, scheduler="threads")  # type: ignore[attr-defined,no-untyped-call]
+    sums = _loaded(lazy)
     return {n: from_sums(x, confidence, bool(precision_of(dataset))) for n, x in zip(names, sums, strict=True)}
 
 
@@ -125,14 +156,14 @@ def probability(dataset: xr.Dataset, confidence: float) -> xr.Dataset:
     if not 0 < confidence < 1:
         raise InputError(f"confidence={confidence} is not allowed; give a share such as 0.95")
     is_sequential = bool(precision_of(dataset))
-    sums = computed(cell_sums(verdicts(dataset), is_sequential and has_one_matrix(dataset)))
-    found = from_sums(sums.assign(other=0 * sums["other"]), confidence, is_sequential)
+    sums = _loaded(cell_sums(verdicts(dataset), is_sequential and has_one_matrix(dataset), are_shares=True))
+    found = from_sums(sums, confidence, is_sequential)
     return labelled({
-        "probability": (found["mean"], "probability of stability"),
-        "low": (found["low"], f"lower end of the {confidence:.0%} Wilson interval"),
-        "high": (found["high"], f"upper end of the {confidence:.0%} Wilson interval"),
-        "count": (found["count"], "samples done"),
-        "effective_count": (found["effective_count"], "independent samples that they are worth"),
+        "probability": (found[MEAN], "probability of stability"),
+        "low": (found[LOW], f"lower end of the {confidence:.0%} Wilson interval"),
+        "high": (found[HIGH], f"upper end of the {confidence:.0%} Wilson interval"),
+        "count": (found[COUNT], "samples done"),
+        "effective_count": (found[_EFFECTIVE], "independent samples that they are worth"),
     })  # fmt: skip
 
 
@@ -143,7 +174,7 @@ def capped(dataset: xr.Dataset) -> xr.DataArray | None:
     found, status = summaries(dataset, [asked["of"]])[asked["of"]], dataset["status"]
     is_full: xr.DataArray = computed(((status == DONE) | (status == FAILED)).all(sample_dims(status)))
     within = float(asked["within"])
-    return is_full & ~((found["mean"] - found["low"] <= within) & (found["high"] - found["mean"] <= within))
+    return is_full & ~((found[MEAN] - found[LOW] <= within) & (found[HIGH] - found[MEAN] <= within))
 
 
 def carrier(data: xr.Dataset | xr.DataArray, name: str, *taken: str | None) -> str:
@@ -183,11 +214,19 @@ def crossing(curves: xr.DataArray, along: str, level: float) -> xr.DataArray:
 
 
 def crossings(summary: xr.Dataset, along: str, level: float) -> xr.Dataset:
-    """The threshold, and where the ends of the mean's interval pass the level: NaN if that is beyond the axis."""
-    centre, *ends = (crossing(summary[part], along, level) for part in ("mean", "low", "high"))
+    """The threshold, and where the ends of the mean's interval pass the level: NaN if that is beyond the axis.
+
+    A probability need not be straight between two labels, so its ends are joined on the logit scale as well. Where it
+    leaps from 1 to 0, the interval is then the whole step.
+    """
+    centre, *ends = (crossing(summary[part], along, level) for part in (MEAN, LOW, HIGH))
+    if 0 < level < 1 and not ((summary[LOW] < 0) | (summary[HIGH] > 1)).any():
+        with np.errstate(divide="ignore"):
+            odds: list[Any] = [np.log(summary[part] / (1 - summary[part])).clip(-1e9, 1e9) for part in (LOW, HIGH)]
+        ends += [crossing(x, along, np.log(level / (1 - level))) for x in odds]
     low, high = (xr.concat([end.where(side * (end - centre) >= 0) for end in ends], "_") for side in (-1, 1))
     low, high = low.fillna(np.inf).min("_"), high.fillna(-np.inf).max("_")
-    return xr.Dataset({"threshold": centre, "low": low.where(np.isfinite(low)), "high": high.where(np.isfinite(high))})
+    return xr.Dataset({THRESHOLD: centre, LOW: low.where(np.isfinite(low)), HIGH: high.where(np.isfinite(high))})
 
 
 def threshold(dataset: xr.Dataset, along: str, of: str, level: float | None, interval: bool = False) -> Any:
@@ -200,7 +239,7 @@ def threshold(dataset: xr.Dataset, along: str, of: str, level: float | None, int
         return found.rename(f"{along}_threshold").drop_attrs(deep=False).assign_attrs(long_name=words)
     ends = crossings(summaries(dataset, [of])[of], along, level)
     return labelled({
-        "threshold": (ends["threshold"], words),
-        "low": (ends["low"], "lower end of its 95% interval"),
-        "high": (ends["high"], "upper end of its 95% interval"),
+        "threshold": (ends[THRESHOLD], words),
+        "low": (ends[LOW], "lower end of its 95% interval"),
+        "high": (ends[HIGH], "upper end of its 95% interval"),
     })  # fmt: skip

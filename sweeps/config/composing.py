@@ -18,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from foodweb.errors import InputError
 from sweeps.config import overrides
 from sweeps.config.shipped import CONF
-from sweeps.engine.formula import REFERENCE, plain_key
+from sweeps.engine.formula import REFERENCE, Formula, plain_key
 
 _NEVER_SWEPT = ("experiment", "seed", "replicates", "draws", "measures", "out", "description", "figure", "points")
 _VARYING = re.compile(r"(range|space|interval)\(")
@@ -39,10 +39,27 @@ def in_one_line() -> Iterator[None]:
         raise InputError(f"{' '.join(' '.join(lines).split())[:400]}; correct the overrides or the YAML") from None
 
 
-def _leave_references(config: DictConfig) -> DictConfig:
-    """Hydra would give `d: ${sigma}` the whole list of a swept sigma. Left as text, it is a formula that follows it."""
+def _is_arithmetic(value: Any) -> bool:
+    """Whether it is a formula with an operator, which a negative number is too."""
+    try:
+        Formula.of(str(value))
+    except InputError:
+        return False
+    return bool(re.search(r"(?<![\d.][eE])[-+*/%^<>=]", str(value)))
+
+
+def _leave_references(config: DictConfig, later: Mapping[str, Any]) -> DictConfig:
+    """Hydra would give `d: ${sigma}` the whole list of a swept sigma. Left as text, it is a formula that follows it.
+
+    It would also paste `K+1` into `2*${sigma}` with no brackets.
+    """
     config = copy.deepcopy(config)
     OmegaConf.set_readonly(config, False)
+    OmegaConf.set_struct(config, False)
+    for key, value in later.items():
+        is_plain = type(value) in (bool, int, float, str) and "$" not in str(value)
+        if key not in _NEVER_SWEPT or is_plain:
+            config[key] = value if is_plain else []
     raw = cast(dict[str, Any], OmegaConf.to_container(config))
     cases = raw["cases"] if isinstance(raw.get("cases"), dict) else {}
     in_cases = {key for case in cases.values() if isinstance(case, dict) for key in case}
@@ -56,28 +73,38 @@ def _leave_references(config: DictConfig) -> DictConfig:
         named = REFERENCE.findall(value) if isinstance(value, str) else []
         return all(is_fixed(other, depth + 1) for other in named) and not _VARYING.search(str(value))
 
+    def escaped(text: str) -> str:
+        def one(found: re.Match[str]) -> str:
+            needs_brackets = _is_arithmetic(text) and _is_arithmetic(raw.get(found[1]))
+            return "\\" * (needs_brackets or not is_fixed(found[1])) + found[0]
+
+        return re.sub(rf"(?<!\\){REFERENCE.pattern}", one, text)
+
     parts = [(config, {k: v for k, v in raw.items() if k not in _NEVER_SWEPT})]
     parts += [(config.cases[label], case) for label, case in cases.items() if isinstance(case, dict)]
     for node, values in parts:
         for key, value in values.items():
-            if isinstance(value, str) and not all(map(is_fixed, REFERENCE.findall(value))):
-                node[key] = re.sub(
-                    rf"(?<!\\){REFERENCE.pattern}", lambda m: m[0] if is_fixed(m[1]) else "\\" + m[0], value
-                )
+            if isinstance(value, str) and REFERENCE.search(value):
+                node[key] = escaped(value)
+            elif key == "where" and isinstance(value, list):
+                node[key] = [escaped(item) if isinstance(item, str) else item for item in value]
     return config
 
 
-def plain(config: DictConfig) -> dict[str, Any]:
-    """The study's part of a composed configuration, with interpolations resolved."""
+def plain(config: DictConfig, later: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The study's part of a composed configuration, with interpolations resolved. They see the values given `later`."""
     keys = [str(key) for key in config if key != "hydra"]
     with in_one_line():
-        resolving = _leave_references(config)
+        resolving = _leave_references(config, later or {})
         found = {key: (config if key in _NEVER_SWEPT else resolving)[key] for key in keys}
         return {k: OmegaConf.to_container(v, resolve=True) if OmegaConf.is_config(v) else v for k, v in found.items()}
 
 
 def composed(
-    arguments: Sequence[str], folders: Sequence[str] = (), config_name: str = "config"
+    arguments: Sequence[str],
+    folders: Sequence[str] = (),
+    config_name: str = "config",
+    later: Mapping[str, Any] | None = None,
 ) -> list[tuple[list[str], dict[str, Any]]]:
     """Each job's overrides and configuration, from normalised arguments."""
     setup_globals()
@@ -92,7 +119,7 @@ def composed(
 
     with in_one_line():
         jobs = overrides.jobs([a for a in arguments if a not in for_hydra], compose, loader)
-        return [(job, plain(compose(job))) for job in jobs]
+        return [(job, plain(compose(job), later)) for job in jobs]
 
 
 def from_keywords(study: Any, keywords: Mapping[str, Any], tell: Callable[[str], None]) -> dict[str, Any]:
@@ -100,7 +127,7 @@ def from_keywords(study: Any, keywords: Mapping[str, Any], tell: Callable[[str],
     cluster = given.pop("cluster", None)
     kind = cluster.get("kind") if isinstance(cluster, Mapping) else cluster
     chosen = [f"{group}={choice}" for group, choice in (("study", study), ("cluster", kind)) if choice is not None]
-    jobs = composed([overrides.normalised(argument, (), tell) for argument in chosen])
+    jobs = composed([overrides.normalised(argument, (), tell) for argument in chosen], later=given)
     if len(jobs) > 1:
         raise InputError(
             f"study={study} makes {len(jobs)} separate studies; run one at a time, or use the command line"

@@ -8,9 +8,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from foodweb.errors import InputError, SamplingError
+from sweeps.analysis.contrast import NULLS, WITHOUT, is_compared
 from sweeps.analysis.dataset import axes_of, grid_of, layout_of, scalar_variables, theories_in
 from sweeps.analysis.sensitivity import intervals_of
 from sweeps.analysis.statistics import carrier
+from sweeps.analysis.thinning import usual_positions
 from sweeps.engine.experiment import POINT
 from sweeps.plots import panels
 from sweeps.plots.accessor import Plots
@@ -22,14 +24,14 @@ _MOST_SPECTRUM_BYTES = 8.5e8
 
 
 def _narrowed(dataset: xr.Dataset, used: Sequence[Any], most: int) -> xr.Dataset:
-    """Hold the longest unused axes at their middle label until few enough panels remain."""
+    """Hold the longest unused axes at their usual label until few enough panels remain."""
     status = dataset["status"]
     derived = [carrier(status, name) for name in used if name in status.coords and status[name].ndim]
     dims = sorted(panels.remaining(status, *used, *derived), key=dataset.sizes.__getitem__)
+    held = []
     while prod(dataset.sizes[dim] for dim in dims) > most:
-        dim = dims.pop()
-        dataset = dataset.isel({dim: dataset.sizes[dim] // 2})
-    return dataset
+        held.append(dims.pop())
+    return dataset.isel(usual_positions(dataset, held))
 
 
 def draw(dataset: xr.Dataset, recipe: Recipe, most: int) -> Figure:
@@ -38,6 +40,7 @@ def draw(dataset: xr.Dataset, recipe: Recipe, most: int) -> Figure:
     if kind != "predictions":
         used = [arguments.get(key) for key in ("x", "y", "hue", "along")]
         used += {"map": ["P", "q"] * ("x" not in arguments), "sensitivity": [POINT], "histogram": [POINT]}.get(kind, [])
+        used += [*NULLS, WITHOUT] * (kind == "contrast")
         dataset = _narrowed(dataset, used, 1 if kind == "spectrum" else most)
     figure: Figure = getattr(Plots(dataset), kind)(**arguments)
     return figure
@@ -46,6 +49,8 @@ def draw(dataset: xr.Dataset, recipe: Recipe, most: int) -> Figure:
 def suited(dataset: xr.Dataset) -> list[Recipe]:
     """Figures for any experiment, chosen by the measures and axes that it has."""
     axes = [dim for dim in axes_of(dataset["status"]) if dataset.sizes[dim] > 1]
+    compared = [dim for dim in axes if dim in (*NULLS, WITHOUT) and is_compared(dataset, dim)]
+    axes = [dim for dim in axes if dim not in compared]
     # Long numeric axes make the best curves. Among equals, the later stages of a model come first.
     axes.reverse()
     axes.sort(key=lambda dim: (not panels.is_numeric(dataset[dim]), -dataset.sizes[dim]))
@@ -54,8 +59,9 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
     numeric = [dim for dim in axes if panels.is_numeric(dataset[dim])]
     names = [name for name in scalar_variables(dataset) if name not in (*theories_in(dataset), "stable")]
     recipes: list[Recipe] = [{"kind": "predictions"}] if "abscissa" in dataset and theories_in(dataset) else []
+    recipes += [{"kind": "contrast", "along": dim} for dim in compared if scalar_variables(dataset)]
     if not axes:
-        recipes += [{"kind": "histogram", "of": name} for name in names[:4]]
+        recipes += [{"kind": "histogram", "of": name} for name in names[:4] if not compared]
     elif "abscissa" in names[:1]:
         recipes += [{"kind": "along", "x": dim} for dim in axes[:2]]
     else:

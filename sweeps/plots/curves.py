@@ -11,13 +11,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from foodweb.errors import InputError
 from sweeps.analysis import statistics
 from sweeps.analysis.dataset import sample_dims, theories_in
-from sweeps.analysis.statistics import computed, mean, variable
+from sweeps.analysis.statistics import HIGH, LOW, MEAN, THRESHOLD, computed, mean, variable
 from sweeps.engine.experiment import POINT
 from sweeps.plots import panels
 from sweeps.plots.panels import PALETTE, THEORY_STYLES, Given, facets, finish, hues, lay_axis, name_of, title_of
 
+_PREDICTED = "(predicted)"
 _MARKERS = dict(zip(THEORY_STYLES, "sD^vP", strict=True))
 
 
@@ -35,6 +37,8 @@ def _roles(
 ) -> tuple[str | None, list[Any]]:
     """The hue, which by default is the first short axis that is left, and the dimensions that x and it use."""
     used = panels.check_roles(data, x, hue)
+    if hue and used[0] == used[1]:
+        raise InputError(f"{x} and {hue} both vary from point to point; draw them as a map, or choose another hue")
     if hue is None and choose:
         hue = used[1] = next((dim for dim in panels.remaining(data, *used) if data.sizes[dim] <= len(PALETTE)), None)
     return hue, used
@@ -114,9 +118,7 @@ def along(
 
 def _bars(found: xr.Dataset, ends: Any) -> Any:
     """The lengths of a threshold's error bars. An end that lies beyond the axis is drawn to the axis's end."""
-    return np.abs(
-        [found["threshold"] - found["low"].fillna(ends.min()), found["high"].fillna(ends.max()) - found["threshold"]]
-    )
+    return np.abs([found[THRESHOLD] - found[LOW].fillna(ends.min()), found[HIGH].fillna(ends.max()) - found[THRESHOLD]])
 
 
 def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | None = None, ax: Given = None) -> Figure:
@@ -124,7 +126,7 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
     hue, used = _roles(data, x, hue)
     is_curve = panels.is_numeric(data[x]) and used[0] != POINT
     if theory := best_theory(dataset, theory) if is_curve else None:
-        data["predicted"] = computed(mean(dataset[theory], sample_dims(dataset)))
+        data[_PREDICTED] = computed(mean(dataset[theory], sample_dims(dataset)))
     figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
         keys: dict[str, dict[str, Any]] = {}
@@ -132,12 +134,12 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
             _draw(
                 axes,
                 curve[x],
-                curve["mean"].values,
-                (curve["low"].values, curve["high"].values),
+                curve[MEAN].values,
+                (curve[LOW].values, curve[HIGH].values),
                 color=colour,
                 label=label,
             )
-            if is_curve and (found := statistics.crossings(curve, x, 0.5))["threshold"].notnull():
+            if is_curve and (found := statistics.crossings(curve, x, 0.5))[THRESHOLD].notnull():
                 style: dict[str, Any] = {
                     "fmt": "D",
                     "markersize": 4.5,
@@ -145,11 +147,9 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
                     "capsize": 3,
                     "zorder": 4,
                 }
-                axes.errorbar(
-                    float(found["threshold"]), 0.5, xerr=_bars(found, curve[x])[:, None], color=colour, **style
-                )
+                axes.errorbar(float(found[THRESHOLD]), 0.5, xerr=_bars(found, curve[x])[:, None], color=colour, **style)
                 keys["even odds, with\n95% interval"] = {"marker": "D", "markerfacecolor": "white", "markersize": 4.5}
-            if theory and (predicted := statistics.crossing(curve["predicted"], x, 0)).notnull():
+            if theory and (predicted := statistics.crossing(curve[_PREDICTED], x, 0)).notnull():
                 axes.axvline(float(predicted), color=colour, linestyle="--", linewidth=1)
                 keys[f"{panels.text(theory)} theory"] = {"linestyle": "--"}
         for label, style in keys.items():
@@ -161,20 +161,20 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
 def thresholds(
     dataset: xr.Dataset, along: str, x: str, hue: str | None = None, theory: str | None = None, ax: Given = None
 ) -> Figure:
-    data = statistics.threshold(dataset, along, "stable", None, interval=True)
+    data = statistics.crossings(statistics.summaries(dataset, ["stable"])["stable"], along, 0.5)
     hue, used = _roles(data, x, hue)
     if theory := best_theory(dataset, theory):
-        data["predicted"] = statistics.threshold(dataset, along, theory, None)
+        data[_PREDICTED] = statistics.threshold(dataset, along, theory, None)
     figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
-        if data["threshold"].max() > 10 * data["threshold"].min() and dataset[along].ndim == 1:
+        if data[THRESHOLD].max() > 10 * data[THRESHOLD].min() and dataset[along].ndim == 1:
             lay_axis(axes, "y", dataset[along])
         dashes = "--" if panels.is_numeric(part[x]) else "_"
         for curve, colour, label in hues(part, hue):
             at, label = lay_axis(axes, "x", curve[x]), label or "simulated, with\n95% interval"
             axes.errorbar(
                 at,
-                curve["threshold"],
+                curve[THRESHOLD],
                 _bars(curve, dataset[along]),
                 fmt="o",
                 color=colour,
@@ -184,7 +184,7 @@ def thresholds(
             )
             if theory:
                 order = np.argsort(at)
-                axes.plot(at[order], curve["predicted"].values[order], dashes, color=colour, markersize=14)
+                axes.plot(at[order], curve[_PREDICTED].values[order], dashes, color=colour, markersize=14)
         if theory:
             axes.plot([], [], dashes, color="0.35", markersize=14, label=f"{panels.text(theory)} theory")
     return finish(figure, title_of(data[x]), f"{title_of(dataset[along])},\nat which half are stable", data)

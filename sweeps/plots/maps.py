@@ -35,7 +35,7 @@ def threshold_map(
         [threshold(dataset, along, of, None) for of in sources.values()], xr.DataArray(list(sources), dims="source")
     )
     found.attrs["long_name"] = f"{wording.symbol(along)} at the threshold (blank: none)"
-    return map_(found.to_dataset(name="threshold"), x, y, "threshold", hue=hue, ax=ax)
+    return map_(found.to_dataset(name="(threshold)"), x, y, "(threshold)", hue=hue, ax=ax)
 
 
 def _contour(axes: Axes, across: np.ndarray, up: np.ndarray, z: np.ndarray, level: float, **style: Any) -> None:
@@ -66,12 +66,12 @@ def map_(
     """Under a hue, colour cannot also show the measure, so each label gets one contour instead of tiles."""
     source = verdicts(dataset) if of == "stable" else variable(dataset, of)
     used = panels.check_roles(source, x, y, hue)
-    data = xr.Dataset({"z": mean(source, sample_dims(source))})
+    data = xr.Dataset({"(mean)": mean(source, sample_dims(source))})
     theory = best_theory(dataset, theory) if of in ("stable", "abscissa") else None
     if theory:
-        data["predicted"] = mean(dataset[theory], sample_dims(source))
+        data["(predicted)"] = mean(dataset[theory], sample_dims(source))
     data = computed(data).transpose(..., *dict.fromkeys(used[1::-1]))
-    finite = data["z"].values[np.isfinite(data["z"].values)]
+    finite = data["(mean)"].values[np.isfinite(data["(mean)"].values)]
     low, high = (0, 1) if of == "stable" or not finite.size else (finite.min(), finite.max())
     scale: dict[str, Any] = {"cmap": "cividis", "vmin": low, "vmax": high}
     if low < 0 < high:
@@ -85,22 +85,32 @@ def map_(
     for axes, part in parts:
         drawn.append(axes)
         if not is_grid:
-            across, up = (np.ravel(part[name].broadcast_like(part["z"]).transpose(*part["z"].dims)) for name in (x, y))
-            tiles: Any = axes.scatter(across, up, c=part["z"].values.ravel(), s=18, linewidths=0, **scale)
+            across, up = (
+                np.ravel(part[name].broadcast_like(part["(mean)"]).transpose(*part["(mean)"].dims)) for name in (x, y)
+            )
+            tiles: Any = axes.scatter(across, up, c=part["(mean)"].values.ravel(), s=18, linewidths=0, **scale)
             continue
         across, up = lay_axis(axes, "x", part[x]), lay_axis(axes, "y", part[y])
         if hue is None:
-            tiles = axes.pcolormesh(_edges(across), _edges(up), part["z"].values, **scale)
+            tiles = axes.pcolormesh(_edges(across), _edges(up), part["(mean)"].values, **scale)
         for layer, colour, label in hues(part, hue):
             if hue or of == "stable":
                 label = f"{label}: {level:g}" if hue and of != "stable" else label or "even odds"
                 _contour(
-                    axes, across, up, layer["z"].values, level, color=colour, linewidth=1.4, linestyle="-", label=label
+                    axes,
+                    across,
+                    up,
+                    layer["(mean)"].values,
+                    level,
+                    color=colour,
+                    linewidth=1.4,
+                    linestyle="-",
+                    label=label,
                 )
             if theory:
                 style = {"color": colour if hue else "#D55E00", "linewidth": 1.4, "linestyle": "--"}
                 _contour(
-                    axes, across, up, layer["predicted"].values, 0, label=None if hue else f"{theory} theory", **style
+                    axes, across, up, layer["(predicted)"].values, 0, label=None if hue else f"{theory} theory", **style
                 )
         if theory and hue:
             axes.plot([], [], "--", color="0.35", label=f"{theory} theory")

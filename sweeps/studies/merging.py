@@ -48,7 +48,7 @@ def _opened(path: str) -> Reader:
 
 def _functions(stores: Sequence[Reader], accept_changes: bool) -> list[Function]:
     """Those of all the stores, which must have been made by one model."""
-    found: list[Function] = []
+    found, digests = list[Function](), dict[tuple[str, str], str]()
     for store in stores:
         both = f"{stores[0].location.name} and {store.location.name}"
         if (there := stores[0].attributes["experiment"]) != store.attributes["experiment"]:
@@ -59,6 +59,10 @@ def _functions(stores: Sequence[Reader], accept_changes: bool) -> list[Function]
             versions = [json.loads(x.attributes["versions"])[name] for x in (stores[0], store)]
             if versions[0].split(".")[:2] != versions[1].split(".")[:2]:
                 raise InputError(f"{both} were made with {name} {' and '.join(versions)}; {_ACCEPT}")
+        for title, files in record.files_of(store.attributes).items():
+            for name, digest in files.items():
+                if digests.setdefault((title, name), digest) != digest and not accept_changes:
+                    raise InputError(f"{both} were made with different versions of {name}; {_ACCEPT}")
         for function in record.functions_of(store.attributes):
             other = next((old for old in found if same_place(old, function)), None)
             found += [function] * (other is None)

@@ -10,6 +10,9 @@ from scipy import stats
 
 import sweeps
 from foodweb import InputError
+from sweeps.analysis import export
+from sweeps.analysis.finding import finding
+from sweeps.analysis.thinning import thinned
 from sweeps.plots import saving
 
 AWKWARD = ["<script>alert(1)<", "=1+1", r"$\frac$"]
@@ -226,3 +229,44 @@ def test_a_thresholds_interval_covers_the_truth():
     )
     assert ((found.low < 0) & (0 < found.high)).mean() == pytest.approx(0.95, abs=0.03)
     assert ((found.low < 0.15) & (0.15 < found.high)).mean() < 0.3
+
+
+def step(x: float = 0):
+    return {"stable": x < 0.11}
+
+
+def test_a_threshold_is_no_surer_than_the_axis_is_fine(run):
+    found = run(experiment=step, x=[0, 0.1, 0.5, 1], replicates=200).study.threshold("x", interval=True)
+    assert [float(found[name]) for name in ("low", "threshold", "high")] == pytest.approx([0.1, 0.3, 0.5])
+
+
+@pytest.mark.parametrize("where", ["S == 6", "S + d == 16"])
+def test_thinning_keeps_cells_that_are_done(where, run):
+    ds = run(S=range(5, 15), d=range(1, 11), where=where, replicates=1, measures="links")
+    small, _ = thinned(ds, 4)
+    assert (small.links.size <= 4, small.links.count() > 0) == (True, True)
+
+
+def normal(rng, mean: float = 0, k: float = 0, n: float = 0, low: float = 0, count: float = 0, threshold: float = 0):
+    return {"x": (x := rng.normal(mean + k + n + low + count + threshold)), "stable": x < 0}
+
+
+def test_an_axis_may_have_the_name_of_a_statistic(run, cli):
+    ds = run(
+        experiment=normal,
+        mean=[-9, 0, 9],
+        **{key: [0, 1] for key in ["k", "n", "low", "count", "threshold"]},
+        replicates=4,
+    )
+    assert "once mean rises past" in finding(ds).sentences[0]
+    assert np.allclose(ds.study.probability()["probability"], ds.stable.mean("replicate"))
+    part = ds.isel(k=0, n=0, low=0, count=0)
+    assert part.study.threshold("mean", interval=True)["threshold"].dims == ("threshold_",)
+    assert part.study.plot.profile("mean").axes
+    assert part.study.plot.threshold("mean", "threshold").axes
+    assert cli("export study.zarr a.csv --summary")[0] == 0
+
+
+def test_a_small_scatter_about_a_vast_mean_is_kept(run):
+    ds = run(experiment=normal, mean=[1e8], replicates=30)
+    assert export.summary(ds)["x_sd"].item() == pytest.approx(ds.x.std(ddof=1).item(), rel=1e-6)

@@ -245,3 +245,20 @@ def test_mays_profiles_cross_near_one(run):
     for small, large in itertools.combinations(stable.S.values, 2):
         ahead = stable.sel(S=large) - stable.sel(S=small)
         assert ahead.sel(K=slice(0.85, 0.9)).mean() > 0 > ahead.sel(K=slice(1.05, 1.2)).max()
+
+
+def test_a_reference_has_the_value_of_what_it_names(run, cli, here):
+    (here / "own.yaml").write_text("S: 5\nreplicates: 1\nsigma: 1\nmu_x: -2\nd: ${mu_x}^2*${sigma}\n")
+    assert run(study="own.yaml", sigma=[1, 2], out="a").d.values.tolist() == [4, 8]
+    assert run(study="own.yaml", mu_x=3, out="b").study.matrix()[0, 0] == -9
+    assert cli("run study=own.yaml K=1,2 sigma=K+1 cluster=serial out=c")[0] == 0
+    assert sweeps.open_study("c").d.values.tolist() == [8, 12]
+
+
+def test_summaries_of_studies_with_different_cases_still_join(run):
+    studies = [
+        run(cases={name: case}, S=[5, 9], d=1, replicates=2, out=name)
+        for name, case in (("a", {"C": 0.5}), ("b", {"sigma": 2}))
+    ]
+    for summary in (lambda x: x.threshold("S"), lambda x: x.probability(), lambda x: x.compare("case")):
+        assert xr.concat([summary(ds.study) for ds in studies], "case").case.values.tolist() == ["a", "b"]

@@ -140,3 +140,12 @@ def test_a_conflict_is_refused_with_the_difference(run, cli, here, monkeypatch):
     assert sweeps.open_study("c").value.values.ravel().tolist() == [3, 4, 5]
     with pytest.raises(InputError, match="no single matrix"):
         sweeps.open_study("c").study.matrix(x=3)
+
+
+def test_stores_whose_function_read_different_data_do_not_merge(run, cli, here):
+    (here / "m.py").write_text("def f(x=1): return x * float(open('gain.txt').read())\n")
+    for out, gain in (("a", 1), ("b", 100)):
+        (here / "gain.txt").write_text(str(gain))
+        run(experiment="m.f", x=[gain], out=out)
+    status, _, errors = cli("merge a b out=c")
+    assert (status, "different versions of gain.txt" in errors) == (2, True), errors

@@ -14,6 +14,7 @@ from scipy import stats
 import sweeps
 from foodweb import InputError, published
 from sweeps.analysis import contrast
+from sweeps.analysis.contrast import ranking
 
 pytestmark = pytest.mark.filterwarnings("ignore::foodweb.InputWarning")
 NODES = pd.read_csv(published.EXAMPLE_NODES)
@@ -332,3 +333,14 @@ def test_from_two_files_to_figures_and_a_ranked_table(cli, here):
     plt.close(figure)
     (here / "lake_nodes.csv").write_text("mine")
     assert (cli("data example")[0], (here / "lake_nodes.csv").read_text()) == (2, "mine")
+
+
+def test_a_deletion_is_held_against_the_whole_web_in_the_same_cells(run):
+    study = {"web": "invented_lake", "pairs": "half_normal", "d": 1, "without": "each", "replicates": 3}
+    ragged = run(**study, sigma=[0.5, 4], where="without == 'none' or sigma < 1", out="a")
+    assert np.allclose(ranking(ragged)["change"], ranking(run(**study, sigma=0.5, out="b"))["change"])
+
+
+def test_many_draws_on_one_null_web_are_one_null_web(run):
+    ds = run(web="invented_lake", pairs="half_normal", d=0.2, P=0.8, rewire=["none", "random"], replicates=1, draws=50)
+    assert ds.study.contrast("rewire")["count"].item() == 1

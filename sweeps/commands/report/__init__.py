@@ -14,7 +14,8 @@ from foodweb.readers.files import resolve
 from sweeps.analysis import statistics, wording
 from sweeps.analysis.completeness import completeness
 from sweeps.analysis.dataset import grid_of, open_study, theories_in
-from sweeps.analysis.finding import MOST_CELLS, Finding, finding, thinned
+from sweeps.analysis.finding import MOST_CELLS, Finding, finding
+from sweeps.analysis.thinning import thinned
 from sweeps.commands import Parser
 from sweeps.commands.report import account, captions, explorer
 from sweeps.plots import choosing, saving

@@ -108,12 +108,8 @@ def settings(grid: Grid) -> list[tuple[str, str]]:
 
 
 def _sentence(text: str) -> str:
-    return (
-        text[:1].upper() * (not text.startswith(("d", "σ")))
-        + text[:1] * text.startswith(("d", "σ"))
-        + text[1:].rstrip(".")
-        + "."
-    )
+    is_symbol = len(text.partition(" ")[0]) == 1 and not text.startswith("a")
+    return (text[:1] if is_symbol else text[:1].upper()) + text[1:].rstrip(".") + "."
 
 
 def definitions(dataset: xr.Dataset, grid: Grid) -> list[tuple[str, str]]:
@@ -152,7 +148,10 @@ def methods(dataset: xr.Dataset, grid: Grid) -> str:
         sentences.append(f"Each of the {grid.cells:,} cells has {each}." if grid.cells > 1 else f"It has {each}.")
     sentences.append("Intervals are Wilson's for shares and Student's for other means.")
     if "stable" in dataset:
-        sentences.append("That of a threshold is where the ends of the probability's interval pass one half.")
+        sentences.append(
+            "That of a threshold is where the ends of the probability's interval pass one half, "
+            "joined both straight and on the logit scale."
+        )
     if statistics.has_one_matrix(dataset):
         sentences.append("With one replicate they are over its draws, and so speak of that one matrix.")
     version = json.loads(dataset.attrs["versions"])["foodweb-sweeps"]

@@ -22,7 +22,7 @@
   const indices = (dim) => (dim ? Array.from({ length: sizes.get(dim) }, (_, n) => n) : [0]);
 
   const chosen = { view: study.start.colour ? "map" : "lines", ...study.start };
-  const held = new Map([...sizes].map(([dim, size]) => [dim, Math.floor(size / 2)]));
+  const held = new Map([...[...sizes].map(([dim, size]) => [dim, Math.floor(size / 2)]), ...study.held]);
 
   function select(box, id, title, options, value, change) {
     const label = document.createElement("label");

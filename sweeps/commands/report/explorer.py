@@ -9,11 +9,13 @@ import xarray as xr
 
 from sweeps.analysis import statistics, wording
 from sweeps.analysis.dataset import axes_of, scalar_variables, theories_in
-from sweeps.analysis.finding import Finding, thinned
+from sweeps.analysis.finding import Finding
+from sweeps.analysis.sensitivity import intervals_of
+from sweeps.analysis.thinning import thinned, usual_positions
 
 _MOST_VALUES = 440_000
 """In single precision and Base64, these take 2.4 MB."""
-_PARTS = ("mean", "low", "high", "count")
+_PARTS = {"mean": statistics.MEAN, "low": statistics.LOW, "high": statistics.HIGH, "count": statistics.COUNT}
 
 
 def _packed(values: np.ndarray, precise: bool) -> dict[str, Any]:
@@ -49,22 +51,26 @@ def data(dataset: xr.Dataset, found: Finding) -> dict[str, Any] | None:
     precise, measures = room > 0.6 * _MOST_VALUES, []
     for name, summary in statistics.summaries(small, sorted(names, key=real.index)).items():
         title = "probability of stability" if name == "stable" else str(dataset[name].attrs.get("long_name", name))
-        parts = {part: _packed(summary[part].values, precise) for part in _PARTS}
-        measures.append({"name": name, "title": title, "dims": summary["mean"].dims} | parts)
+        parts = {part: _packed(summary[key].values, precise) for part, key in _PARTS.items()}
+        measures.append({"name": name, "title": title, "dims": summary[statistics.MEAN].dims} | parts)
     dims = dict.fromkeys(dim for measure in measures for dim in measure["dims"])
     recipe = found.recipe or {}
     wanted = "stable" if recipe.get("kind") in ("profile", "map") else recipe.get("y") or recipe.get("of")
+    x = recipe.get("x") or recipe.get("along") or next(iter(intervals_of(dataset)), None)
+    up = recipe.get("y") if recipe.get("kind") == "map" else "" if recipe.get("kind") == "contrast" else None
+    held = usual_positions(small, [dim for dim in axes_of(small["status"]) if dim not in (x, up)])
     notes = [f"To keep this file small, it has only some values of {wording.listed(shorter)}."] * bool(shorter)
     notes += [f"There is no room here for {wording.listed(absent)}."] * bool(absent)
     return {
         "sizes": [[dim, small.sizes[dim]] for dim in dims],
         "coordinates": [_coordinate(small[name], precise) for name in (*dims, *derived)],
+        "held": list(held.items()),
         "measures": measures,
         "theories": [name for name in theories_in(dataset) if name in names],
         "start": {
             "measure": wanted if wanted in names else measures[0]["name"],
-            "x": recipe.get("x") or recipe.get("along"),
-            "colour": recipe.get("y") if recipe.get("kind") == "map" else None,
+            "x": x,
+            "colour": up,
             "theory": found.theory,
         },
         "notes": " ".join([*notes, *["`foodweb export --summary` has every cell."] * bool(notes)]).replace("`", ""),

@@ -58,7 +58,7 @@ STABILITY = (
     Stage(
         "abscissa", _abscissa, shortcut=shortcuts.ABSCISSA, keyed=(),
         parameters=(
-            Parameter("solver", str, "auto", "`lapack` gives every matrix to the plain routine",
+            Parameter("solver", str, "auto", "how eigenvalues are found: `lapack` uses only the plain routine",
                       choices=("auto", "lapack")),
         ),
         output=Output(
