@@ -48,7 +48,7 @@ def test_a_study_outlives_three_walltimes_with_two_workers_to_a_job(calls, run):
 def test_a_job_is_not_cancelled_while_one_of_its_workers_is_busy(calls):
     status, output = finished(f"run experiment=slow.f 'x=range(8)' seconds=45 replicates=1 {CLUSTER}")
     assert status == 0, output
-    assert [x for _, _, x in calls()].count("0") == 1
+    assert [float(x) for _, _, x in calls()].count(0) == 1
 
 
 def test_a_sample_that_outlasts_every_job_ends_the_run(calls):
