@@ -11,5 +11,5 @@ where: rewire == 'none' or without == 'none'
 measures: [abscissa, stable, neutral, total_flux, extinctions]
 replicates: 500
 figure:
-  - {kind: contrast, along: rewire, of: abscissa, sel: {without: none}}
-  - {kind: contrast, along: without, of: abscissa, sel: {rewire: none}}
+  - {kind: contrast, along: rewire, of: abscissa}
+  - {kind: contrast, along: without, of: abscissa}

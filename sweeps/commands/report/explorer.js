@@ -97,7 +97,7 @@
     if (names) return { ...style, type: "category" };
     const sorted = [...new Set(values)].filter((x) => x !== null).sort((a, b) => a - b);
     const [low, middle, high] = [sorted[0], sorted[sorted.length >> 1], sorted.at(-1)];
-    return { ...style, type: sorted.length > 2 && low > 0 && high > 8 * low && middle < 0.3 * (low + high) ? "log" : "linear" };
+    return { ...style, minorloglabels: "complete", type: sorted.length > 2 && low > 0 && high > 8 * low && middle < 0.3 * (low + high) ? "log" : "linear" };
   }
   const position = (x) => (typeof x === "string" ? plain(x) : x);
 
