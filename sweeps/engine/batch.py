@@ -55,7 +55,7 @@ class Memo:
     def __call__(self, slot: str, key: Hashable, make: Callable[[], _Made], keep: int = 1) -> _Made:
         kept = self._slots.setdefault(slot, {})
         if key not in kept:
-            if len(kept) >= keep:
+            while len(kept) >= keep:
                 del kept[next(iter(kept))]
             kept[key] = make()
         found: _Made = kept[key]

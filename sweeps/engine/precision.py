@@ -14,7 +14,7 @@ from scipy import special
 Sums = Mapping[str, Any]
 """For each cell, the sums over its units of 1, n, k, n², kn and k²; and `other`, its values that are not 0 or 1."""
 
-FEWEST, _GROWTH = 32, 1.1
+FEWEST, _LEAST_STEP, _GROWTH = 32, 16, 1.05
 
 
 @dataclass(frozen=True)
@@ -79,23 +79,21 @@ def checkpoints(cap: int) -> np.ndarray:
     """The numbers of units at which a cell may stop. They are the same for any precision, so a finer one only adds."""
     found = [FEWEST]
     while found[-1] < cap:
-        found.append(int(np.ceil(found[-1] * _GROWTH)))
+        found.append(max(found[-1] + _LEAST_STEP, int(np.ceil(found[-1] * _GROWTH))))
     return np.minimum(found, cap)
 
 
-def next_stop(s: Sums, taken: np.ndarray, within: float, cap: int, each: int) -> np.ndarray:
-    """The next checkpoint at which each cell could stop if its further units, of `each` samples, were at their kindest.
+def next_stop(s: Sums, taken: int, within: float, cap: int, each: int) -> int:
+    """The next checkpoint at which some cell could stop if its further units, of `each` samples, were at their kindest.
 
     Those before it need not be looked at, which saves rounds and changes no cell's stopping point.
     """
-    stops, found = checkpoints(cap), np.full(len(taken), cap)
-    z = special.ndtri(0.975)
+    stops, z = checkpoints(cap), special.ndtri(0.975)
     with np.errstate(all="ignore"):
         mean = np.nan_to_num(s["k"] / s["n"])
         scatter = np.maximum(s["kk"] - 2 * mean * s["kn"] + mean**2 * s["nn"], 0) if each == 1 else 0 * mean
-        for stop in stops[::-1].tolist():
+        for stop in stops[stops > taken].tolist():
             # Wilson's farther end is at least z/(1 + z²/n) deviations away, and Student's at least z.
-            n = s["n"] + (stop - taken) * each
-            possible = z * np.sqrt(scatter) / (n + z**2) <= within
-            found = np.where(possible & (stop > taken), stop, found)
-    return found
+            if (z * np.sqrt(scatter) / (s["n"] + (stop - taken) * each + z**2) <= within).any():
+                return int(stop)
+    return cap

@@ -19,6 +19,7 @@ from sweeps.experiments.stages import (
     nulls,
     of_size,
     regulation,
+    shortcuts,
     staged,
     theories,
     webs,
@@ -46,7 +47,8 @@ def unregulated(functions: Sequence[Function]) -> list[Stage]:
 
 def memory(size: int) -> float:
     """Any fast path may hand the matrix to LAPACK, so even a sparse one is budgeted as several dense ones."""
-    return 64.0 * size**2 + 2 * placements.BYTES_PER_ENTRY * min(size, placements.MOST_SPECIES) ** 2
+    kept = shortcuts.placements_kept(size) * placements.BYTES_PER_ENTRY * min(size, placements.MOST_SPECIES) ** 2
+    return 64.0 * size**2 + kept
 
 
 def _is_shift(diagonal: str, P: float, d: float, q: float | None) -> bool:

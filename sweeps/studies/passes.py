@@ -32,7 +32,10 @@ def _lags(writer: Writer, generation: int, positions: Positions) -> np.ndarray:
 
 
 class _Rounds:
-    """Each cell is sampled until its own samples say that it is precise enough, whatever else the store holds."""
+    """Each cell is sampled until its own samples say that it is precise enough, whatever else the store holds.
+
+    The cells that go on keep in step, because their samples of one replicate or draw share most of the work.
+    """
 
     def __init__(self, study: Study, space: Space, writer: Writer) -> None:
         assert study.precision is not None
@@ -47,17 +50,14 @@ class _Rounds:
         self.taken = np.zeros(len(cells), np.int64)
         self.sums = {name: np.zeros(len(cells)) for name in precision.terms(0, 0, 0)}
 
-    def _units(self, cells: np.ndarray, goal: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """A slab at a time: for each further unit of these cells, its cell and the numbers of its samples."""
+    def _units(self, cells: np.ndarray, units: range) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """A slab at a time: for each of these units of these cells, its cell and the numbers of its samples."""
         room = max(indexing.SLAB // len(self.draws), 1)
-        for first in range(0, len(cells), max(room // precision.FEWEST, 1)):
-            some = slice(first, first + max(room // precision.FEWEST, 1))
-            low, high = self.taken[cells[some]], goal[some]
-            for start in range(low.min(), high.max(), width := max(room // len(low), 1)):
-                units = np.arange(start, min(start + width, high.max()))
-                rows, columns = ((low[:, None] <= units) & (units < high[:, None])).nonzero()
-                owners = cells[some][rows]
-                yield owners, (self.cells[owners] + units[columns] * self.step)[:, None] + self.draws
+        height = max(room // precision.FEWEST, 1)
+        for some in (cells[first : first + height] for first in range(0, len(cells), height)):
+            for start in units[:: (width := max(room // len(some), 1))]:
+                steps = np.arange(start, min(start + width, units.stop)) * self.step
+                yield some.repeat(len(steps)), (self.cells[some, None] + steps).reshape(-1, 1) + self.draws
 
     def _positions(self, numbers: np.ndarray) -> Positions:
         return self.space.positions(self.space.index(numbers.ravel()))
@@ -94,28 +94,26 @@ class _Rounds:
                 self.writer.relieve()
 
     def __call__(self, measures: tuple[str, ...]) -> Iterator[Work]:
-        is_missing, cells, is_marked = (
-            partial(_is_missing, self.writer, self.study.retry_failed),
-            np.arange(len(self.cells)),
-            True,
-        )
+        is_missing = partial(_is_missing, self.writer, self.study.retry_failed)
+        cells, goal, is_marked = np.arange(len(self.cells)), 0, True
         while len(cells):
-            sums = {name: x[cells] for name, x in self.sums.items()}
-            goal = precision.next_stop(sums, self.taken[cells], self.target.within, self.cap, len(self.draws))
-            count = sum(int(is_missing(self._positions(numbers)).sum()) for _, numbers in self._units(cells, goal))
+            sums, taken = {name: x[cells] for name, x in self.sums.items()}, goal
+            goal = precision.next_stop(sums, taken, self.target.within, self.cap, len(self.draws))
+            slabs = partial(self._units, cells, range(taken, goal))
+            count = sum(int(is_missing(self._positions(numbers)).sum()) for _, numbers in slabs())
             if count:
                 if is_marked:  # Were the run killed now, the marks of a coarser precision would call it finished.
                     self._mark(np.where(np.isin(np.arange(len(self.cells)), cells), self.cap, self.taken))
                     is_marked = False
                 yield Work(
-                    lambda cells=cells, goal=goal: (np.sort(x, axis=None) for _, x in self._units(cells, goal)),  # type: ignore[misc]
-                    int((goal - self.taken[cells]).sum()) * len(self.draws),
+                    lambda slabs=slabs: (np.sort(x, axis=None) for _, x in slabs()),  # type: ignore[misc]
+                    (goal - taken) * len(cells) * len(self.draws),
                     is_missing,
                     count,
                     measures,
                     f"for the {len(cells):,} of {len(self.cells):,} cells that are not yet precise",
                 )
-            for owners, numbers in self._units(cells, goal):
+            for owners, numbers in slabs():
                 self._add(owners, numbers)
             self.taken[cells] = goal
             is_precise = precision.reach({name: x[cells] for name, x in self.sums.items()}) <= self.target.within

@@ -7,7 +7,7 @@ import numpy as np
 
 from foodweb.arrays import Booleans, Floats
 from foodweb.solvers.lapack import THRESHOLD, is_decisive
-from foodweb.solvers.placements import MOST_SPECIES, Placements
+from foodweb.solvers.placements import BYTES_PER_ENTRY, MOST_SPECIES, Placements
 from sweeps.engine import indexing
 from sweeps.engine.stacks import Samples
 from sweeps.engine.stages import Only, Shortcut
@@ -62,6 +62,11 @@ def _abscissa(samples: Samples) -> Floats:
     return found
 
 
+def placements_kept(size: int) -> int:
+    """Sampling to a precision comes back to each strength in every round, so small webs keep several."""
+    return int(np.clip(2**27 // (BYTES_PER_ENTRY * size**2), 2, 16))
+
+
 def _by_placements(samples: Samples, found: Floats, rows: np.ndarray) -> None:
     """Verdicts for the rows with one base, σ and d. Those of one draw are nested, and are judged together."""
     first = samples.part(rows[:1])
@@ -72,7 +77,7 @@ def _by_placements(samples: Samples, found: Floats, rows: np.ndarray) -> None:
         base = dense(first.get("base"))[0]
         return None if base.diagonal().any() else Placements(scale * base, scale * first.get("solved")[0, 0], d)
 
-    if (judge := samples.batch.memo("placements", key, prepare, keep=2)) is None:
+    if (judge := samples.batch.memo("placements", key, prepare, keep=placements_kept(samples.size))) is None:
         return
     placements, which = samples.shared("placement")
     free = samples.size - regulating(samples.column("P")[rows], samples.size)
