@@ -57,10 +57,12 @@ class Grid:
     design: str = "sobol"
     points: Mapping[str, np.ndarray] = field(default_factory=dict)
     """For each parameter that is an interval, its value at each point."""
+    _tested: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """What `where` was last found to keep. Copies share it, as testing a large grid takes seconds."""
 
     def __getstate__(self) -> dict[str, Any]:
         """What has been worked out stays behind, as it can be large."""
-        return {part.name: getattr(self, part.name) for part in fields(self)}
+        return {part.name: getattr(self, part.name) for part in fields(self)} | {"_tested": {}}
 
     @property
     def size(self) -> int:
@@ -277,6 +279,14 @@ class Grid:
     @cached_property
     def _kept(self) -> tuple[dict[str, int], np.ndarray]:
         """The dimensions that `where` looks at, and the numbers of the positions on them that it keeps."""
+        points = {name: values.tobytes() for name, values in self.points.items()}
+        question = self.where, self.experiment.parameters, self.settings, list(self.axes.items()), self.cases, points
+        if self._tested.get("question") != question:
+            self._tested.update(answer=self._test_where(), question=question)
+        answer: tuple[dict[str, int], np.ndarray] = self._tested["answer"]
+        return answer
+
+    def _test_where(self) -> tuple[dict[str, int], np.ndarray]:
         sizes, found, start, kept = self.where_dims, [], 0, 0
         if prod(sizes.values()) > _MOST_TESTED:
             raise InputError(f"where would test over {_MOST_TESTED:.0e} combinations; shorten an axis that it names")

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from foodweb_store.layout import DONE, FAILED, Block, Layout
+from foodweb_store.layout import DONE, FAILED, STATUS, Block, Layout
 from foodweb_store.reader import Reader
 from foodweb_store.writer import Positions
 from sweeps.engine import indexing
@@ -69,6 +69,10 @@ class Space:
         for dim, at in index.items():
             found = found & (np.isin(at, self.places[dim]) if dim in self.places else at < len(self.grid.axes[dim]))
         return np.asarray(found)
+
+    def failures(self, store: Reader) -> int:
+        failed = ((block, store.values(STATUS, block) == FAILED) for block in store.written_blocks())
+        return sum(int(np.count_nonzero(x & self.asked(store.layout, block))) for block, x in failed if x.any())
 
     def counts(self, store: Reader) -> Counts:
         done = failed = 0

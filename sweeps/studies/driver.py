@@ -183,7 +183,7 @@ def run(config: Mapping[str, Any], client: Any, tell: Callable[[str], None], pro
                 loop.through(executor, itertools.chain([first], work))
             computed = loop.computed
         writer.flush()
-        return Outcome(study, computed, space.counts(writer.store).failed, time.monotonic() - began)
+        return Outcome(study, computed, space.failures(writer.store), time.monotonic() - began)
 
 
 @contextmanager
