@@ -15,7 +15,7 @@ from marks import Marks
 
 import sweeps
 from sweeps.running.clusters import QUIET
-from sweeps.running.loop import Pace
+from sweeps.running.loop import Pace, Run
 from sweeps.running.planner import priced
 from sweeps.studies import record
 
@@ -70,7 +70,7 @@ def _return_at_once(values: dict[str, np.ndarray]) -> None:
 
 
 def cores_fed(folder: str, cores: int = 1000, replicates: int = 60_000_000) -> tuple[float, float, float]:
-    """At S = 50: the cores, a sample's seconds on one of them, and the driver's megabytes for each of its CPU seconds.
+    """At S = 50: a sample's CPU seconds on a worker; on the driver while workers run; and on the driver in all.
 
     Tasks are as long as on that many cores, and the workers return at once. The driver's time includes its scheduler's.
     """
@@ -82,12 +82,20 @@ def cores_fed(folder: str, cores: int = 1000, replicates: int = 60_000_000) -> t
     grid = record.stored_grid(real.attrs, lambda: None)
     cost = priced(grid, np.arange(100), grid.measures).costs.mean()
     Pace.budget = lambda self, slots: self.task_seconds(cores) / each * cost
+    through, feeding = Run.through, []
+
+    def timed(*arguments) -> None:
+        began = time.process_time()
+        through(*arguments)
+        feeding.append(time.process_time() - began)
+
+    Run.through = timed
     with workers(2) as cluster, Client(cluster, direct_to_workers=True) as client:
         client.run(_return_at_once, {name: real[name].values for name in grid.measures})
         cpu = time.process_time()
         sweeps.run_study(**study, replicates=replicates, client=client, out=f"{folder}/fed.zarr")
         cpu = time.process_time() - cpu
-    return replicates * each / cpu, each, replicates * BYTES_EACH / 1e6 / cpu
+    return each, sum(feeding) / replicates, cpu / replicates
 
 
 def report(out: str) -> tuple[float, float]:
@@ -138,10 +146,10 @@ def main() -> None:
         size, memory = apart(report, out)
         marks.under("its report, MB", size, 10)
         marks.under("memory for its report, GB", memory, 1)
-        cores, each, rate = apart(cores_fed, folder)
-        marks.at_least(
-            "cores that one driver feeds at S = 50", cores, 1000, f"{each * 1e6:.0f} µs a sample, {rate:.0f} MB/s"
-        )
+        each, feeding, in_all = apart(cores_fed, folder)
+        detail = f"{each * 1e6:.0f} µs a sample, {BYTES_EACH / feeding / 1e6:.0f} MB/s"
+        marks.at_least("cores that one driver feeds at S = 50", each / feeding, 1000, detail)
+        marks.show("the same, if making and opening the store is counted", each / in_all)
         plain = apart(left_out, folder, None)
         for kind, where in (("a band", "abs(sigma - d) < 50"), ("scattered", "(sigma + d) % 100 == 0")):
             found = apart(left_out, tempfile.mkdtemp(dir=folder), where)

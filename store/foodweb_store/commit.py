@@ -18,7 +18,6 @@ from foodweb_store.layout import (
     FAILED,
     FILLED,
     FORMAT_VERSION,
-    LABELS_PER_CHUNK,
     MESSAGE,
     STATUS,
     Block,
@@ -76,9 +75,8 @@ def commit(
         location.create(CLAIM, b"")
     for name, values in packed.items():
         _ensure(location, f"{name}/c.0", chunks.encode(values), durably=True)
-    for dim, labels in layout.coordinates().items():
-        padded = np.concatenate([labels, np.repeat(labels[-1:], -len(labels) % LABELS_PER_CHUNK)])
-        for n, chunk in enumerate(padded.reshape(-1, LABELS_PER_CHUNK)):
+    for dim in (*layout.axes, *layout.inner):
+        for n, chunk in enumerate(layout.label_chunks(dim)):
             _ensure(location, f"{layout.folder(dim)}/c.{n}", chunks.encode(chunk))
     if old is not None:
         _carry_over(old, new, places)

@@ -93,7 +93,7 @@ class Layout:
 
     def index(self, block: Block) -> dict[str, np.ndarray]:
         """The positions in a block, as indices that broadcast."""
-        return dict(zip(self.axes, np.ix_(*(range(x.start, x.stop) for x in self.region(block))), strict=True))
+        return dict(zip(self.axes, np.ix_(*(np.arange(x.start, x.stop) for x in self.region(block))), strict=True))
 
     def inner_shape(self, name: str) -> tuple[int, ...]:
         return tuple(len(self.inner[dim]) for dim in self.arrays[name].dims)
@@ -139,6 +139,14 @@ class Layout:
 
     def coordinates(self) -> dict[str, np.ndarray]:
         return {dim: coordinate(labels) for dim, labels in (self.axes | self.inner).items()}
+
+    def label_chunks(self, dim: str) -> Iterator[np.ndarray]:
+        """The labels as they are stored, with the last repeated to fill its chunk."""
+        labels = (self.axes | self.inner)[dim]
+        listed = None if isinstance(labels, range) else coordinate(labels)
+        for start in range(0, len(labels), LABELS_PER_CHUNK):
+            at = np.arange(start, start + LABELS_PER_CHUNK).clip(max=len(labels) - 1)
+            yield at if listed is None else listed[at]
 
     def label_document(self, dim: str) -> dict[str, Any]:
         labels = (self.axes | self.inner)[dim]

@@ -7,11 +7,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from foodweb.errors import InputError
 from foodweb_store.errors import Resaved, StoreError
-from foodweb_store.layout import STATUS, Layout
+from foodweb_store.layout import STATUS, Layout, coordinate
 from foodweb_store.location import Location
 from foodweb_store.reader import Reader, open_store
 from sweeps.analysis import lazy
@@ -97,7 +98,10 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     except IsResaved:
         return xr.open_zarr(Location(path).url)  # type: ignore[no-any-return]
     layout, grid = store.layout, design_grid(store)
-    coordinates = {dim: ((dim,), labels) for dim, labels in layout.coordinates().items()}
+    coordinates: dict[str, tuple[tuple[str, ...], Any]] = {
+        dim: ((dim,), pd.RangeIndex(len(labels)) if isinstance(labels, range) else coordinate(labels))
+        for dim, labels in (layout.axes | layout.inner).items()
+    }
     coordinates |= _derived(layout, grid) if grid else {}
     dataset = xr.Dataset(
         {

@@ -1,4 +1,4 @@
-"""Letting a worker reuse the memory that it frees."""
+"""Letting a worker or a driver reuse the memory that it frees."""
 
 import ctypes
 import platform
@@ -9,7 +9,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 @cache
 def keep_freed_memory() -> None:
-    """Dask tells glibc to give memory back at once, so every matrix is faulted in afresh: a fifth of a run's time."""
+    """Or else glibc gives it back at once, and every matrix or result is faulted in afresh: a fifth of the time."""
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 32 * 2**20)

@@ -16,6 +16,7 @@ from foodweb_store.layout import Layout
 from sweeps.engine.batch import Memo
 from sweeps.engine.grid import Grid
 from sweeps.running import worker
+from sweeps.running.allocator import keep_freed_memory
 from sweeps.running.planner import Task
 from sweeps.running.worker import Result
 
@@ -104,6 +105,7 @@ class OnDask:
     ) -> None:
         import cloudpickle
 
+        keep_freed_memory()
         self._client, self._most, self._tend, self._token = client, most, tend, uuid.uuid4().hex
         self._function = _guarded(worker.versions())
         self.on_compiling: Callable[[], None] = lambda: None
