@@ -154,6 +154,7 @@ def test_plots_show_the_numbers_of_their_slice(ds):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_every_plot_draws_on_a_half_done_study_and_with_a_dollar_in_a_label(ds, awkward):
     for study, x, y in ((ds, "P", "q"), (awkward, "d", "web")):
         plot = study.study.plot

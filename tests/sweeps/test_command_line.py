@@ -17,6 +17,7 @@ from sweeps.studies.driver import prepare
 QUICK = "cluster=serial replicates=2"
 
 
+@pytest.mark.slow
 def test_every_way_of_asking_gives_one_dataset(cli, run, here):
     expected = run(S=[10, 14], C=[0.1, 0.2, 0.3], sigma=0.001, replicates=2, out="python.zarr")
     (here / "own" / "study").mkdir(parents=True)

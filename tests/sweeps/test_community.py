@@ -142,7 +142,12 @@ def test_what_the_parameters_mean(run):
     assert not np.array_equal(M != 0, run(web="cascade", S=30, seed=1, replicates=1, out="b").study.matrix() != 0)
 
 
-def test_shared_work_is_done_once(run, monkeypatch):
+@pytest.mark.parametrize("budget", [0.0, 1e9], ids=["short tasks", "one task"])
+def test_shared_work_is_done_once(budget, run, monkeypatch):
+    """A cut that falls within shared work can repeat one piece of it, so here the clock places no cut."""
+    monkeypatch.setattr("sweeps.running.loop.Pace.budget", lambda self, slots: budget)
+    monkeypatch.setattr("sweeps.running.loop.Pace.task_seconds", lambda self, slots: 1e9)
+    monkeypatch.setattr("sweeps.running.worker._STEP_SECONDS", 1e9)
     solved = []
     monkeypatch.setattr(regulation, "estimates", lambda M, solve=regulation.estimates: solved.extend(M) or solve(M))
     ds = run(S=15, sigma=[1, 2, 3], d=[0, 1], indirect=["none", "both"], f=[2, 5, 10], replicates=4)

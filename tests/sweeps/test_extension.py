@@ -61,6 +61,7 @@ REQUESTS = st.fixed_dictionaries(
 
 @settings(max_examples=8)
 @given(st.lists(REQUESTS, min_size=2, max_size=3))
+@pytest.mark.slow
 def test_any_sequence_of_requests_holds_just_what_was_asked(counted, tmp_path_factory, requests):
     truth = counted(x=[1, 2, 0.5], name=["a", "bb"], n=[2, 7], replicates=3, out="truth.zarr")[0]
     out, asked, calls = tmp_path_factory.mktemp("grown") / "s.zarr", xr.zeros_like(truth.status, bool), 0
