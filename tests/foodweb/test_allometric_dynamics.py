@@ -32,7 +32,7 @@ def plain_equations(community):
     return derivative
 
 
-def scipy_run(community, duration):
+def scipy_run(community, duration, method="LSODA"):
     """Stop at each extinction, remove the species and start again."""
     S, derivative = len(community.masses), plain_equations(community)
     t, state = 0, np.append(community.initial_biomass, community.initial_nutrients)
@@ -46,7 +46,7 @@ def scipy_run(community, duration):
 
     extinction.terminal = True
     while t < duration:
-        run = solve_ivp(of_the_living, (t, duration), state, "LSODA", events=extinction, rtol=1e-10, atol=1e-14)
+        run = solve_ivp(of_the_living, (t, duration), state, method, events=extinction, rtol=1e-10, atol=1e-14)
         assert run.success
         t, state = run.t[-1], run.y[:, -1] * alive
         if run.status == 1:
@@ -111,8 +111,9 @@ def test_solver_converges_to_scipy_through_extinctions(seed, options):
 
 @pytest.mark.slow
 def test_a_full_run_leaves_the_same_survivors_as_scipy():
+    """On some processors LSODA fails to notice that this run has turned stiff, and takes millions of steps."""
     community = draw_community(30, 30, default_rng(1))
-    expected, outcome = scipy_run(community, 170_000)[:60], simulate(community)
+    expected, outcome = scipy_run(community, 170_000, "BDF")[:60], simulate(community)
     assert outcome.biomass == pytest.approx(expected, rel=1e-2, abs=0)
     alive = expected > 0
     assert 0 < outcome.persistence == alive.mean() < 1
