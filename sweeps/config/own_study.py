@@ -97,7 +97,7 @@ def register(name: str, folders: Sequence[str], tell: Callable[[str], None]) -> 
         raise InputError(
             f"study={name} is not known (your own is a path to a YAML file); {did_you_mean(name, packaged)}"
         )
-    if name in packaged:
+    if name in packaged and path.read_bytes() != (shipped.CONF / "study" / f"{name}.yaml").read_bytes():
         tell(f"using your {path}, not the packaged study of that name")
     study = {"out": f"{path.stem}.zarr"} | read_study(path)
     if isinstance(study.get("cluster"), str):

@@ -1,5 +1,6 @@
 import json
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ from processes import assert_same
 import sweeps
 from sweeps.config import shipped
 from sweeps.config.composing import from_keywords
+from sweeps.config.shipped import CONF
 from sweeps.studies.driver import prepare
 
 QUICK = "cluster=serial replicates=2"
@@ -210,3 +212,13 @@ def test_a_missing_store(command, cli):
         2,
         "error: there is no study at nothing.zarr; check the path, which is the `out` of a run\n",
     )
+
+
+def test_a_copy_of_a_packaged_study_gets_a_note_only_once_it_differs(cli, here):
+    shutil.copytree(CONF / "study", here / "conf/study")
+    status, output, errors = cli("run study=tour --cfg job")
+    assert status == 0
+    assert "not the packaged study" not in output + errors
+    with (here / "conf/study/tour.yaml").open("a") as file:
+        file.write("seed: 7\n")
+    assert "not the packaged study" in cli("run study=tour --cfg job")[2]
