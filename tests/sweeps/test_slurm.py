@@ -14,11 +14,15 @@ CLUSTER = "cluster=slurm cluster.cores=2 cluster.memory=2GB cluster.max_jobs=2 c
 CLUSTER += " 'cluster.worker_extra_args=[--host,127.0.0.1,--dashboard-address,127.0.0.1:0]'"
 SLOW = """\
 import os, time
-def f(rng, x=0, seconds=0.25):
+def f(rng, x=0, seconds=0.25, first=0):
     if job := os.environ.get("SLURM_JOB_ID"):
         with open("calls", "a") as log:
             print(job, os.getpid(), x, file=log)
-        time.sleep(seconds * (x == 0 or seconds < 1))
+        try:
+            os.mkdir(f"job-{job}")
+        except FileExistsError:
+            first = 0
+        time.sleep(first or seconds)
     return rng.random()
 """
 
@@ -46,9 +50,12 @@ def test_a_study_outlives_three_walltimes_with_two_workers_to_a_job(calls, run):
 
 
 def test_a_job_is_not_cancelled_while_one_of_its_workers_is_busy(calls):
-    status, output = finished(f"run experiment=slow.f 'x=range(8)' seconds=45 replicates=1 {CLUSTER}")
+    """Two jobs run at once. The first sample of each is long, so each ends with one worker busy and one idle."""
+    two_jobs = CLUSTER.replace("memory=2GB", "memory=1GB") + " cluster.job_cpu=1"
+    status, output = finished(f"run experiment=slow.f 'x=range(80)' first=65 replicates=1 {two_jobs}")
     assert status == 0, output
-    assert [float(x) for _, _, x in calls()].count(0) == 1
+    assert len({job for job, _, _ in calls()}) == 2
+    assert sorted(float(x) for _, _, x in calls()) == list(range(80))
 
 
 def test_a_sample_that_outlasts_every_job_ends_the_run(calls):
