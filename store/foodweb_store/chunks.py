@@ -57,6 +57,11 @@ def blank(shape: Sequence[int], dtype: str) -> np.ndarray:
     return np.full(shape, complex(np.nan, np.nan) if dtype == "complex128" else _FILL.get(dtype, np.nan), dtype)
 
 
+def has_value(rows: np.ndarray) -> np.ndarray:
+    """For each row of a measure's values, whether it is more than blank."""
+    return np.asarray(~np.isnan(rows).all(axis=tuple(range(1, rows.ndim))))
+
+
 def encode(values: np.ndarray) -> bytes:
     flat = np.ascontiguousarray(values).reshape(-1)
     # Shuffling would scatter each value of a nearly blank chunk over eight places. Blosc's header says which was done.

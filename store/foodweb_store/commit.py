@@ -7,6 +7,7 @@ writer, so a crash at any point loses nothing.
 
 import io
 import json
+import uuid
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -70,7 +71,8 @@ def commit(
     documents = {name: chunks.document(("byte",), x.shape, x.shape, "uint8", {}) for name, x in packed.items()}
     attributes = attributes | {"format": MARK, "format_version": FORMAT_VERSION, "layout": layout.to_json()}
     new = Reader(location, layout, attributes, (old.blobs if old else {}) | documents)
-    every = _documents(layout, companions) | new.blobs | {"records": _GROUP}
+    records = _GROUP | {"attributes": {"identity": old.identity if old else uuid.uuid4().hex}}
+    every = _documents(layout, companions) | new.blobs | {"records": records}
     if old is None:
         location.create(CLAIM, b"")
     for name, values in packed.items():

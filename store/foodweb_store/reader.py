@@ -1,5 +1,6 @@
 """Reading a store. It takes no lock, and works while a writer runs."""
 
+import hashlib
 import io
 import json
 import re
@@ -55,6 +56,11 @@ class Reader:
     root: bytes = b""
 
     @cached_property
+    def identity(self) -> str:
+        """It stays the same as the store grows or moves, and differs in another that is made at the same path."""
+        return _identity(json.loads(self.root))
+
+    @cached_property
     def confused(self) -> set[str]:
         """Arrays whose folders a disk that ignores case has made into one, so that whose values it holds is unknown."""
         layout = self.layout
@@ -85,10 +91,9 @@ class Reader:
         return chunk[self.layout.used(name, block)]
 
     def generations(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
-        """A block's status as stored, and the generation of measures that each sample has: −1 for none."""
+        """A block's status as stored, and the generation that each sample has whole: −1 if it was never computed."""
         status = self.values(STATUS, block)
         filled = self.values(FILLED, block).astype(np.int16) if self.layout.generation else np.int16(0)
-        # A sample that failed only in a later measure keeps its earlier ones. Any other failed one is blank.
         return status, np.where((status == DONE) | (status == FAILED), filled, np.int16(-1))
 
     def is_sound(self, block: Block, status: np.ndarray, generations: np.ndarray) -> bool:
@@ -131,15 +136,26 @@ class Reader:
                 yield (tuple(at + start for at, start in zip(failed.nonzero(), corner, strict=True)), messages[failed])
 
     def is_current(self, name: str = STATUS) -> bool:
-        """Whether an array's chunks are still where this reader looks. A writer may have reshaped the store."""
+        """Whether an array's chunks are still where this reader looks. The store may be reshaped, or replaced."""
         if (root := self.location.read(ROOT)) == self.root:
             return True
         try:
-            now = Layout.from_json(json.loads(root or b"")["attributes"]["layout"])
+            document = json.loads(root or b"")
+            if _identity(document) != self.identity:
+                return False
+            now = Layout.from_json(document["attributes"]["layout"])
             same_labels = all(tuple(now.axes[dim][: len(x)]) == tuple(x) for dim, x in self.layout.axes.items())
             return same_labels and all(f(now, name) == f(self.layout, name) for f in (Layout.storage, Layout.encoding))
         except (ValueError, KeyError):
             return False
+
+
+def _identity(root: dict[str, Any]) -> str:
+    """A store from a release that gave it none is known by its attributes, until a writer records that."""
+    records = (root.get("consolidated_metadata") or {}).get("metadata", {}).get("records", {})
+    if recorded := records.get("attributes", {}).get("identity"):
+        return str(recorded)
+    return hashlib.sha256(json.dumps(root["attributes"], sort_keys=True).encode()).hexdigest()[:32]
 
 
 def check_format(attributes: dict[str, Any], name: str) -> None:

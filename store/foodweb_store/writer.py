@@ -78,7 +78,7 @@ class Writer:
     def put(self, positions: Positions, values: Mapping[str, np.ndarray], messages: np.ndarray | None = None) -> None:
         """Record samples, which then have every measure: the others are stored already, or have no value.
 
-        One with a message has failed, and what it had before stays.
+        One with a message has failed. It gains the values that it brings, and loses none that it had.
         """
         for block, rows, within in by_block(self.layout, positions):
             failed = np.zeros(len(rows), bool) if messages is None else messages[rows] != ""
@@ -87,6 +87,8 @@ class Writer:
             for name in self.layout.variables:
                 if name in values:
                     self.set(name, block, where, values[name][good])
+                    if (gains := chunks.has_value(values[name][rows[failed]])).any():
+                        self.set(name, block, within[failed][gains], values[name][rows[failed][gains]])
                 elif is_new:
                     self.rows(name, block, changing=True)
             if messages is not None and failed.any():

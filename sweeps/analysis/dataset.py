@@ -67,8 +67,8 @@ def _derived(layout: Layout, grid: "Grid") -> dict[str, Any]:
 def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a study's store as an xarray dataset.
 
-    Values are read only when they are needed. The study may be half done, or still running: a sample that is not
-    done reads as NaN.
+    Values are read only when they are needed. The study may be half done, or still running: what is not
+    computed reads as NaN. A sample that failed, or that lacks a measure, shows the values that it has.
 
     Parameters
     ----------
@@ -114,14 +114,17 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     unsorted = (REPLICATE, DRAW, *[CASE] * ("design" in store.attributes))
     orders = {dim: np.argsort(dataset[dim].values, kind="stable") for dim in layout.axes if dim not in unsorted}
     dataset = dataset.isel({dim: order for dim, order in orders.items() if (np.diff(order) < 0).any()})
-    dataset.encoding["source"] = store.location.url
+    dataset.encoding |= {"source": store.location.url, "identity": store.identity}
     return dataset
 
 
 def store_of(dataset: xr.Dataset) -> Reader:
     if "source" not in dataset.encoding:
         raise InputError("this dataset no longer knows its store; open it again with sweeps.open_study, then select")
-    return existing_store(dataset.encoding["source"])
+    store = existing_store(dataset.encoding["source"])
+    if store.identity != dataset.encoding.get("identity", store.identity):
+        raise InputError(f"{store.location.name} has been replaced since it was opened; open it again")
+    return store
 
 
 def layout_of(dataset: xr.Dataset) -> Layout:

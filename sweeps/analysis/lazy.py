@@ -23,7 +23,9 @@ from sweeps.engine.indexing import Index
 
 def _check_current(store: Reader, name: str) -> None:
     if not store.is_current(name):
-        raise InputError(f"{store.location.name} has been reshaped or moved since it was opened; open it again")
+        raise InputError(
+            f"{store.location.name} has been reshaped, moved or replaced since it was opened; open it again"
+        )
 
 
 def _warn(store: Reader) -> None:
@@ -44,15 +46,18 @@ def _values(store: Reader, name: str, state: np.ndarray, block_id: Block) -> np.
     layout = store.layout
     block, variable = block_id[: len(layout.axes)], layout.variables[name]
     state = state.reshape(state.shape[: len(block)])
-    has, found = state >> 2 >= variable.since, chunks.blank(state.shape + layout.inner_shape(name), variable.dtype)
-    if has.any():
+    found = chunks.blank(state.shape + layout.inner_shape(name), variable.dtype)
+    # A sample that failed, or that a merge left without some measures, may have any of the others.
+    was_computed = state >> 2 >= 0
+    if was_computed.any():
         try:
             chunk = store.chunk(name, block)
         except Damaged:
             chunk = None
         if chunk is not None:
-            np.copyto(found, chunk[layout.used(name, block)], where=has.reshape(has.shape + (1,) * len(variable.dims)))
-        elif (has & (state & 3 == DONE)).any():
+            where = was_computed.reshape(was_computed.shape + (1,) * len(variable.dims))
+            np.copyto(found, chunk[layout.used(name, block)], where=where)
+        elif ((state >> 2 >= variable.since) & (state & 3 == DONE)).any():
             _check_current(store, name)
             _warn(store)
     return found

@@ -94,6 +94,8 @@ class Batch:
         self.notes: dict[str, None] = {}
         """Remarks for the user, each to be told once."""
         self.errors: list[Exception] = []
+        self.unmade: dict[Hashable, dict[int, Exception]] = {}
+        """For each product, the rows whose making failed, so that no second measure tries again."""
         self._columns: dict[Rule | str, np.ndarray] = {}
 
     @cached_property
@@ -111,8 +113,11 @@ class Batch:
         return np.full(self.size, "", dtype=object)
 
     def fail(self, rows: Any, error: Exception) -> None:
+        """A sample that fails keeps the measures that it has, and the first of its messages."""
         kind = "" if isinstance(error, InputError | SamplingError) else f"{type(error).__name__}: "
-        self.messages[rows] = (kind + " ".join(str(error).split()))[:500].removesuffix(": ") or "failed"
+        message = (kind + " ".join(str(error).split()))[:500].removesuffix(": ") or "failed"
+        rows = np.atleast_1d(np.arange(self.size)[rows] if isinstance(rows, slice) else rows)
+        self.messages[rows] = [earlier or message for earlier in self.messages[rows]]
         self.errors += [error.with_traceback(None)] * (len(self.errors) < 100)
 
     def column(self, rule: Rule | str) -> np.ndarray:

@@ -132,6 +132,8 @@ class Samples:
     def _shared(self, step: Step) -> tuple[Any, np.ndarray]:
         if step not in self._made:
             is_own = bool(self._changed.keys() & set(step.columns))
+            if not is_own and (known := self._known_failures(step)):
+                raise _Failed(known)
             numbers = np.arange(len(self)) if is_own else self._identities(step)
             firsts, which = indexing.distinct(numbers)
             try:
@@ -140,9 +142,16 @@ class Samples:
             except _Failed as failure:
                 errors = [failure.errors.get(row) for row in self.rows[firsts].tolist()]
                 found = {row: errors[k] for row, k in zip(self.rows.tolist(), which.tolist(), strict=True)}
-                raise _Failed({row: error for row, error in found.items() if error}) from None
+                failed = {row: error for row, error in found.items() if error}
+                if not is_own:
+                    self.batch.unmade.setdefault(self._signature(step), {}).update(failed)
+                raise _Failed(failed) from None
             self._made[step] = made, which
         return self._made[step]
+
+    def _known_failures(self, step: Step) -> dict[int, Exception]:
+        known = self.batch.unmade and self.batch.unmade.get(self._signature(step))
+        return {row: known[row] for row in self.rows.tolist() if row in known} if known else {}
 
     def _remembered(self, step: Step, numbers: np.ndarray) -> Any:
         """Neighbouring stacks often share a product, so each stage keeps the last that it made."""
@@ -236,18 +245,23 @@ def split(pipeline: Pipeline, batch: Batch) -> list[Samples]:
 
 
 def compute(pipeline: Pipeline, batch: Batch) -> None:
-    waiting = split(pipeline, batch)
+    """A sample that fails in one measure still gets every other that can be made."""
+    waiting = [(samples, batch.measures) for samples in split(pipeline, batch)]
     while waiting:
-        samples = waiting.pop()
-        try:
-            for name in batch.measures:
-                if pipeline.measured[name] in samples.plan.steps:
-                    batch.keep(name, samples.rows, samples.get(pipeline.measured[name]))
-        except _Failed as failure:
-            for row, error in failure.errors.items():
-                batch.fail(row, error)
-            left = np.flatnonzero(batch.messages[samples.rows] == "")
-            waiting += [samples.part(half) for half in np.array_split(left, 2)[::-1] if len(half)]
+        samples, measures = waiting.pop()
+        for n, name in enumerate(measures):
+            if pipeline.measured[name] not in samples.plan.steps:
+                continue
+            try:
+                batch.keep(name, samples.rows, samples.get(pipeline.measured[name]))
+            except _Failed as failure:
+                for row, error in failure.errors.items():
+                    batch.fail(row, error)
+                has_failed = np.isin(samples.rows, list(failure.errors))
+                waiting.append((samples.part(np.flatnonzero(has_failed)), measures[n + 1 :]))
+                halves = np.array_split(np.flatnonzero(~has_failed), 2)[::-1]
+                waiting += [(samples.part(half), measures[n:]) for half in halves if len(half)]
+                break
 
 
 def product(pipeline: Pipeline, name: str, batch: Batch) -> Any:

@@ -64,9 +64,6 @@ def computed(batch: Batch) -> Batch:
         batch.grid.experiment.compute(batch)
     except Exception as error:
         batch.fail(slice(None), error)
-    failed = batch.messages != ""
-    for array in batch.out.values():
-        array[failed] = np.nan
     return batch
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from foodweb.errors import InputError
+from foodweb_store.chunks import has_value
 from foodweb_store.commit import commit, repair
 from foodweb_store.layout import DONE, FAILED, FILLED, MESSAGE, PENDING, STATUS, UNWANTED, Block, Layout
 from foodweb_store.location import Location
@@ -141,7 +142,8 @@ def _parts(store: Reader, grid: Grid, whole: Grid, layout: Layout) -> Iterator[_
                     array = np.where(
                         np.expand_dims(at >= 0, tuple(range(1, array.ndim - axis))), array.take(at, axis), np.nan
                     )
-            values[name] = generations[kept] >= variable.since, array
+            is_vouched = (status[kept] == DONE) & (generations[kept] >= variable.since)
+            values[name] = is_vouched | (has_value(array) & (generations[kept] >= 0)), array
         positions = tuple(places[dim][index.get(dim, np.zeros(kept.sum(), int))] for dim in layout.axes)
         yield _Part(positions, status[kept], store.values(MESSAGE, block)[kept], values)
 
@@ -167,12 +169,15 @@ def _check_overlaps(stores: Sequence[Reader], grids: Sequence[Grid], whole: Grid
         for second, other in zip(stores[n + 1 :], grids[n + 1 :], strict=True):
             for part in _parts(second, other, whole, replace(layout, inner=layout.inner | old.inner)):
                 at = {dim: back[dim][x] for dim, x in zip(layout.axes, part.positions, strict=True)}
-                rows = np.flatnonzero(np.logical_and.reduce([x >= 0 for x in at.values()]) & (part.status == DONE))
+                rows = np.flatnonzero(np.logical_and.reduce([x >= 0 for x in at.values()]))
                 there = tuple(at[dim][rows] for dim in old.axes)
-                done, filled = source.get(STATUS, there) == DONE, source.get(FILLED, there)
+                status, filled = source.get(STATUS, there), source.get(FILLED, there)
                 for name in (name for name in part.values if name in old.variables):
-                    both = done & (filled >= old.variables[name].since) & part.values[name][0][rows]
-                    values = source.get(name, there)[both], part.values[name][1][rows[both]]
+                    stored = source.get(name, there)
+                    has = (status == DONE) & (filled >= old.variables[name].since)
+                    has |= np.isin(status, (DONE, FAILED)) & has_value(stored)
+                    both = has & part.values[name][0][rows]
+                    values = stored[both], part.values[name][1][rows[both]]
                     if both.any() and (found := difference(whole, name, *values)):
                         row = rows[both][found[0]]
                         cell = whole.described(
@@ -185,7 +190,7 @@ def _check_overlaps(stores: Sequence[Reader], grids: Sequence[Grid], whole: Grid
 
 
 def _copy(writer: Writer, stores: Sequence[Reader], grids: Sequence[Grid], whole: Grid) -> None:
-    """A sample that is done beats one that failed, and that beats one that was not wanted."""
+    """A sample that is done beats one that failed, and that beats one that was not wanted. No value is dropped."""
     layout, rank = writer.layout, np.zeros(4, int)
     rank[[PENDING, UNWANTED, FAILED, DONE]] = range(4)
     late = [name for name, variable in layout.variables.items() if variable.since]
@@ -193,13 +198,12 @@ def _copy(writer: Writer, stores: Sequence[Reader], grids: Sequence[Grid], whole
         status, new = writer.rows(STATUS, block, changing=True), part.status[rows]
         was_done, complete = status[within] == DONE, new == DONE
         for name in layout.variables:
-            chunk = writer.rows(name, block, changing=True) if (new == DONE).any() else None
             has, values = part.values.get(name, (np.zeros(len(part.status), bool), np.zeros(0)))
-            if chunk is not None:
-                is_blank = np.isnan(chunk[within]).reshape(len(within), -1).all(axis=1)
-                if (taken := has[rows] & (new == DONE) & is_blank).any():
+            if (new == DONE).any() or has[rows].any():
+                had = has_value(writer.rows(name, block, changing=True)[within])
+                if (taken := has[rows] & ~had).any():
                     writer.set(name, block, within[taken], values[rows[taken]])
-                complete &= has[rows] | (was_done & ~is_blank) | (name not in late)
+                complete &= has[rows] | had | (name not in late)
         if late:
             writer.rows(FILLED, block, changing=True)[within[complete]] = 1
         if (failed := (new == FAILED) & ~was_done).any():

@@ -65,7 +65,7 @@ class _Rounds:
     def _add(self, owners: np.ndarray, numbers: np.ndarray) -> None:
         at = self._positions(numbers)
         x = self.writer.get(self.target.of, at).reshape(numbers.size, -1)[:, 0].real.astype(float)
-        x = np.where(self.writer.get(STATUS, at) == DONE, x, np.nan).reshape(numbers.shape)
+        x = np.where(np.isin(self.writer.get(STATUS, at), (DONE, FAILED)), x, np.nan).reshape(numbers.shape)
         known = ~np.isnan(x)
         terms = precision.terms(np.nansum(x, axis=1), known.sum(axis=1), (known & (x != 0) & (x != 1)).sum(axis=1))
         for name, term in terms.items():
