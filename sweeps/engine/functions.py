@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -9,6 +10,9 @@ import numpy as np
 
 from foodweb.errors import InputError
 from sweeps.engine.experiment import Parameter, Value
+
+on_call: ContextVar[Callable[[Mapping[str, Any]], None] | None] = ContextVar("on_call", default=None)
+"""Is shown the parameters of each call of a user's function, so that a run can say what it is waiting for."""
 
 
 class BadReturn(InputError):
@@ -59,6 +63,8 @@ class Function:
         if self.code is None:
             raise InputError(f"{self.label} is not loaded, as a store never runs code; name it in this request")
         given = {argument.name: values[argument.name] for argument in self.arguments}
+        if listener := on_call.get():
+            listener(given)
         try:
             return self.code(**given, **{name: received[name] for name in self.receives})
         except SystemExit as end:
