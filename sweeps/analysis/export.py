@@ -1,21 +1,23 @@
 """Leaving xarray: tidy tables, CSV, Excel and NetCDF."""
 
+import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from math import prod
-from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.callbacks import Callback
 
 from foodweb.errors import InputError
-from foodweb.readers.files import resolve
 from foodweb_store.layout import DONE, STATUS
 from sweeps.analysis.dataset import layout_of, sample_dims, store_of
 from sweeps.analysis.statistics import COUNT, HIGH, LOW, MEAN, SD, computed, summaries
+from sweeps.analysis.writing import Unfailing, whole_file
 
 _AT_ONCE, _MOST_IN_SHEET = 500_000, 2**20 - 1
 
@@ -92,25 +94,6 @@ def _as_text(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
 
 
-@contextmanager
-def _writing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A file takes its name only once it is whole."""
-    target = resolve(path)
-    if not target.absolute().parent.is_dir() or target.is_dir():
-        raise InputError(f"cannot write {os.fspath(path)}; name a file in a folder that exists")
-    if target.exists() and not target.is_file():  # Such as a pipe.
-        yield target
-        return
-    partial = (target := target.resolve()).with_name(f"{target.name}.partial")
-    try:
-        yield partial
-        partial.replace(target)
-    except OSError as error:
-        raise InputError(f"cannot write {os.fspath(path)} ({error.strerror}); close it, or check the folder") from None
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def to_csv(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     dataset = _tabular(dataset)
     texts = {
@@ -118,7 +101,7 @@ def to_csv(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
         for name, x in dataset.variables.items()
         if x.dtype.kind in "OUTb"
     }
-    with _writing(path) as target, target.open("w", encoding="utf-8", newline="") as file:
+    with whole_file(path) as target, target.open("w", encoding="utf-8", newline="") as file:
         for n, piece in enumerate(_pieces(dataset.assign(texts))):
             _frame(piece).to_csv(file, header=n == 0, index=False, na_rep="NA", lineterminator="\n")
 
@@ -146,20 +129,32 @@ def to_xlsx(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
         if rows > _MOST_IN_SHEET:
             raise InputError(f"{rows:,} rows are more than a sheet holds; add --summary, or write .csv or .nc")
     book = openpyxl.Workbook(write_only=True)
-    with _writing(path) as target:
-        for name, part in parts.items():
-            sheet, frame = book.create_sheet(name[:28]), table(part)
-            for row in (frame.columns, *zip(*(frame[column].tolist() for column in frame), strict=True)):
-                sheet.append([cell(sheet, value) for value in row])
-        book.save(target)
+    with whole_file(path) as target:
+        try:
+            for name, part in parts.items():
+                sheet, frame = book.create_sheet(name[:28]), table(part)
+                for row in (frame.columns, *zip(*(frame[column].tolist() for column in frame), strict=True)):
+                    sheet.append([cell(sheet, value) for value in row])
+            book.save(packed := io.BytesIO())
+        except OSError:
+            # Sheets wait in temporary files. Left open, each would print a traceback as it is collected.
+            for sheet in book.worksheets:
+                for stream in (sheet._rows, sheet._writer):
+                    with suppress(Exception):
+                        stream.close()
+            raise
+        target.write_bytes(packed.getbuffer())
 
 
 def to_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     texts = {name: x.astype(object) for name, x in dataset.coords.items() if x.dtype.kind == "T"}
     plain = _real(dataset).assign_coords(texts).drop_encoding()
     packed = {name: {"zlib": True, "complevel": 1} for name, x in plain.data_vars.items() if x.size > _AT_ONCE}
-    with _writing(path) as target:
-        plain.to_netcdf(target, engine="h5netcdf", encoding=packed, compute=False).compute(scheduler="threads")
+    with whole_file(path) as target, Unfailing(target) as file:
+        stop_on_error = Callback(pretask=lambda *_: file.check())  # type: ignore[no-untyped-call]
+        with dask.config.set(scheduler="synchronous"), stop_on_error:
+            plain.to_netcdf(file, engine="h5netcdf", encoding=packed)
+        file.check()
 
 
 def failures(dataset: xr.Dataset) -> pd.DataFrame:

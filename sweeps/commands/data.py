@@ -4,6 +4,7 @@ from pathlib import Path
 
 from foodweb import published
 from foodweb.errors import InputError, did_you_mean
+from sweeps.analysis.writing import whole_file
 from sweeps.commands import Parser
 
 _EXAMPLE = "`example` writes an invented web with biomasses here, as two CSV files"
@@ -29,7 +30,8 @@ def _copy_example() -> int:
             if copy.exists() and copy.read_bytes() != content:
                 raise InputError(f"{copy} exists and differs from the example; move it away first")
         for copy, content in copies.items():
-            copy.write_bytes(content)
+            with whole_file(copy) as target:
+                target.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write here ({error.strerror}); change to a folder of your own") from None
     links, nodes = copies

@@ -11,6 +11,7 @@ import xarray as xr
 
 from foodweb.errors import InputError
 from foodweb.readers.files import resolve
+from sweeps.analysis.writing import whole_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,9 +41,10 @@ def write(path: Path, content: bytes, *, over_anything: bool = False) -> None:
     try:
         if not over_anything and path.exists() and SIGNATURE.encode() not in path.read_bytes()[:1000]:
             raise InputError(f"{path} exists and was not made by foodweb; move it away, or name another file")
-        path.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write {path} ({error.strerror}); check the folder") from None
+    with whole_file(path) as target:
+        target.write_bytes(content)
 
 
 def save_figure(dataset: xr.Dataset, recipes: Sequence[dict[str, Any]], out: str, tell: Callable[[str], None]) -> str:
