@@ -74,8 +74,8 @@ class Stage:
     """The number of species from this stage on. It may take `size_before`."""
     inputs: Mapping[str, Input] = field(default_factory=dict)
     checks: tuple[Rule, ...] = ()
-    method: str = ""
-    """A sentence for a report's account of the methods, which cites its source."""
+    method: str | Rule = ""
+    """A sentence for a report's account of the methods, which cites its source; or a rule that gives one, or None."""
     output: Output | None = None
     """Makes its product a measure, stored under `name`."""
     only: Only | None = None

@@ -97,7 +97,8 @@ _STAGES = (
           output=Output("uniform self-regulation above which all is stable")),
     Stage(
         "strength", lambda least_d, q: regulation.doubled(q) * least_d, columns=("q",), keyed=(),
-        parameters=(Parameter("q", float, 0.5, "their d is 2^q × least_d", low=-100, high=100),),
+        parameters=(Parameter("q", float, 0.5, "relative strength of self-regulation: d is 2^q × least_d",
+                              low=-100, high=100),),
     ),
     Stage("added", regulation.constant, parameters=(replace(regulation.SHARE, when=None),), columns=("P",), keyed=()),
     Stage("diagonal", _matrix, "M"),

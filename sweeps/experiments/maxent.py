@@ -91,8 +91,8 @@ EXPERIMENT = Experiment(
     name="maxent",
     summary="Nestedness and instability of two-layer webs with maximum-entropy flows (Li & Harte 2023).",
     parameters=(
-        Parameter("S_R", int, 10, "resources", low=2, high=1000),
-        Parameter("S_C", int, 6, "consumers", low=2, high=1000),
+        Parameter("S_R", int, 10, "number of resources", low=2, high=1000),
+        Parameter("S_C", int, 6, "number of consumers", low=2, high=1000),
         Parameter(
             "topologies", int, None, "topologies in one sample; null is 25 for each number of swaps", low=3, high=1e7
         ),

@@ -38,7 +38,7 @@ def draw(dataset: xr.Dataset, recipe: Recipe, most: int) -> Figure:
     (arguments,) = check_recipes([recipe])
     kind, dataset = arguments.pop("kind"), dataset.sel(arguments.pop("sel", {}))
     if kind != "predictions":
-        used = [arguments.get(key) for key in ("x", "y", "hue", "along")]
+        used = [arguments[key] for key in ("x", "y", "hue", "along") if isinstance(arguments.get(key), str)]
         used += {"map": ["P", "q"] * ("x" not in arguments), "sensitivity": [POINT], "histogram": [POINT]}.get(kind, [])
         used += [*NULLS, WITHOUT] * (kind == "contrast")
         dataset = _narrowed(dataset, used, 1 if kind == "spectrum" else most)

@@ -1,6 +1,6 @@
 """The stages of a community matrix, and its measures. `docs/engine.md` follows a sample through them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,15 @@ def of_size(pipeline: Pipeline, function: Callable[[int], Any]) -> Rule:
 
 
 def _method(stage: Stage) -> Rule:
-    return Over(arguments(stage.condition) if stage.condition else (), lambda v: stage.is_active(v) and stage.method)
+    method = stage.method
+
+    def sentence(values: Mapping[str, Any]) -> str | None:
+        if not stage.is_active(values):
+            return None
+        return method if isinstance(method, str) else apply(method, values)
+
+    rules = [rule for rule in (stage.condition, method) if callable(rule)]
+    return Over([name for rule in rules for name in arguments(rule)], sentence)
 
 
 def staged(pipeline: Pipeline, checks: Sequence[Rule] = (), **rest: Any) -> Experiment:

@@ -13,6 +13,10 @@ def _scaled(M: Floats, abundances: str, spread: float, size: int, streams: Strea
     return M * np.array([laws.draw(abundances, size, spread, rng) for rng in streams])[:, :, None]
 
 
+_LAW_WORDS = {
+    "uniform": "uniform with the spread as its half-width",
+    "lognormal": "lognormal with the spread as the deviation of its logarithm",
+}
 _unequal = When("with abundances=uniform or lognormal", lambda abundances: abundances != "equal")
 # In no seed, so that along `spread` the same species are the abundant ones.
 # fmt: off
@@ -23,10 +27,11 @@ ABUNDANCES = (
         parameters=(
             Parameter("abundances", str, "equal", "law of the abundances, of mean 1, that multiply the rows",
                       choices=("equal", *laws.LAWS)),
-            Parameter("spread", float, 0.5, "half-width of the uniform law, or deviation of ln(abundance)",
+            Parameter("spread", float, 0.5, "spread of the abundances about their mean",
                       low=0, high=10, when=_unequal),
         ),
-        method="Each row of the matrix is multiplied by a random abundance of mean 1 (Gibbs et al. 2018).",
+        method=lambda abundances: "Each row of the matrix is multiplied by a random abundance of mean 1, "
+                                  f"{_LAW_WORDS[abundances]} (Gibbs et al. 2018).",
     ),
 )
 # fmt: on

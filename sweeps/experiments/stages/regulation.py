@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -162,6 +163,12 @@ def scaling(has_diagonal: Rule) -> list[Stage]:
     ]
 
 
+def _share_words(words: str, P: float, d: float, q: float | None) -> str | None:
+    if P == 0 or (d == 0 and q is None):
+        return None
+    return f"All species {words}." if P == 1 else f"A share P of the species, chosen at random, {words}."
+
+
 SHARE = Parameter(
     "P",
     float,
@@ -181,7 +188,7 @@ DIAGONAL = (
         choice=("diagonal", "constant"),
         columns=("P",),
         keyed=(),
-        method="A share P of the species, chosen at random, have −d on the diagonal.",
+        method=partial(_share_words, "have −d on the diagonal"),
     ),
     Stage(
         "added",
@@ -191,14 +198,14 @@ DIAGONAL = (
         keyed=(),
         checks=(_check_weakest,),
         parameters=(Parameter("d_min", float, 0.0, "weakest self-regulation under the uniform law", low=0),),
-        method="A share P of the species, chosen at random, have a diagonal entry uniform between −d and −d_min.",
+        method=partial(_share_words, "have a diagonal entry uniform between −d and −d_min"),
     ),
     Stage(
         "added",
         _basal_top,
         choice=("diagonal", "basal_top"),
         keyed=(),
-        method="Only basal and top species have −d on the diagonal.",
+        method=lambda d, q: "Only basal and top species have −d on the diagonal." if d or q is not None else None,
     ),
     Stage(
         "diagonal",
