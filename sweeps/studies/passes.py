@@ -49,6 +49,8 @@ class _Rounds:
         self.cells = indexing.ravel({REPLICATE: 0, DRAW: 0} | indexing.unravel(cells, dims), grid.nesting, len(cells))
         self.taken = np.zeros(len(cells), np.int64)
         self.sums = {name: np.zeros(len(cells)) for name in precision.terms(0, 0, 0)}
+        self.origins = np.full(len(cells), np.nan)
+        """Each cell's first value. Its sums are taken about that, or rounding would swamp a small scatter."""
 
     def _units(self, cells: np.ndarray, units: range) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """A slab at a time: for each of these units of these cells, its cell and the numbers of its samples."""
@@ -67,7 +69,12 @@ class _Rounds:
         x = self.writer.get(self.target.of, at).reshape(numbers.size, -1)[:, 0].real.astype(float)
         x = np.where(np.isin(self.writer.get(STATUS, at), (DONE, FAILED)), x, np.nan).reshape(numbers.shape)
         known = ~np.isnan(x)
-        terms = precision.terms(np.nansum(x, axis=1), known.sum(axis=1), (known & (x != 0) & (x != 1)).sum(axis=1))
+        cells, firsts = np.unique(np.broadcast_to(owners[:, None], x.shape)[known], return_index=True)
+        first = x[known][firsts]
+        origins = np.where(np.isfinite(first) & (first != 1), first, 0)  # Verdicts must stay 0 and 1.
+        self.origins[cells] = np.where(np.isnan(self.origins[cells]), origins, self.origins[cells])
+        total = np.nansum(x - self.origins[owners, None], axis=1)
+        terms = precision.terms(total, known.sum(axis=1), (known & (x != 0) & (x != 1)).sum(axis=1))
         for name, term in terms.items():
             np.add.at(self.sums[name], owners, term)  # In order, so that no sum depends on how the slabs fall.
 

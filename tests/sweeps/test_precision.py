@@ -104,3 +104,14 @@ def test_the_store_is_the_same_on_any_number_of_workers(run):
     study = MAP | {"replicates": 1, "draws": 3000, "precision": 0.02, "indirect": ["none", "both"], "f": [2, 9]}
     sweeps.run_study(**study, cluster={"workers": 2}, progress=False, out="two.zarr")
     assert_same(sweeps.open_study("two.zarr"), run(**study))
+
+
+def shifted(rng, offset: float = 0):
+    return {"x": offset + rng.normal()}
+
+
+def test_a_vast_mean_does_not_stop_a_cell_early(run):
+    ds = run(experiment=shifted, offset=[0, 1e9, -1e11], precision=0.1, precision_of="x", replicates=2000)
+    counts = ds.x.count("replicate")
+    half_widths = 1.96 * (ds.x - ds.offset).std("replicate", ddof=1) / counts**0.5
+    assert ((0.09 < half_widths) & (half_widths <= 0.1)).all()
