@@ -1,6 +1,7 @@
 """A million matrices of every ensemble and hard kind, mixed within stacks, against LAPACK.
 
-It fails if an abscissa is off by more than 1e-8 of the spectral radius, or a verdict differs.
+It fails if an abscissa is off by more than 1e-8 of the spectral radius, or a verdict differs, with the
+published margin or with none. A matrix on which LAPACK disagrees with itself is counted apart.
 """
 
 import argparse
@@ -33,20 +34,23 @@ def main() -> None:
     with threadpool_limits(1):
         for number, (S, length) in enumerate(stacks(options.count)):
             names, stack = zoo.mixed(S, length, np.random.default_rng([options.seed, number]))
-            errors, differs, fell_back = zoo.against_lapack(stack)
-            parts.append((names, errors, differs, fell_back))
+            errors, differs, fell_back, excused = zoo.against_lapack(stack)
+            parts.append((names, errors, differs, fell_back, excused))
             for n in np.flatnonzero(differs | ~(errors <= 1e-8)):
                 where = f"zoo.mixed({S}, {length}, default_rng([{options.seed}, {number}]))[1][{n}]"
                 print(f"MISSED {names[n]}, error {errors[n]:.1e}: {where}", flush=True)
-    names, errors, differs, fell_back = map(np.concatenate, zip(*parts, strict=True))
-    print("| Matrices | Count | Worst error, over the radius | Sent to LAPACK |\n|---|---|---|---|")
+    names, errors, differs, fell_back, excused = map(np.concatenate, zip(*parts, strict=True))
+    print("| Matrices | Count | Worst error, over the radius | Looked at again | LAPACK no witness |")
+    print("|---|---|---|---|---|")
     for kind in zoo.KINDS:
         if (own := names == kind).any():
-            print(f"| {kind} | {own.sum():,} | {errors[own].max():.0e} | {fell_back[own].mean():.2%} |")
+            shares = f"{fell_back[own].mean():.2%} | {excused[own].mean():.2%}"
+            print(f"| {kind} | {own.sum():,} | {errors[own].max():.0e} | {shares} |")
     marks = Marks()
     marks.at_least("matrices", len(names), options.count, f"in {time.process_time():.0f} s of CPU")
     marks.under("abscissas off by more than 1e-8 of the radius", (~(errors <= 1e-8)).sum(), 1)
     marks.under("verdicts that differ", differs.sum(), 1)
+    marks.under("share on which LAPACK disagrees with itself", excused.mean(), 0.01)
     marks.exit()
 
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from foodweb.arrays import Booleans, Floats
 from foodweb.errors import InputError
 from foodweb.solvers.dispatch import certified_verdict
-from foodweb.solvers.lapack import THRESHOLD
+from foodweb.verdicts import PUBLISHED_MARGIN
 
 _HERBIVORE_EFFICIENCY, _CARNIVORE_EFFICIENCY = 0.1, 0.2
 # Wider than any unit of mass needs, and narrow enough that no product of densities overflows.
@@ -96,14 +96,17 @@ def regulated_abscissa(state: Equilibrium, d: ArrayLike) -> float:
     return float((s - 1 / resolved).real.max() - shared)
 
 
-def is_stabilised(state: Equilibrium, d: ArrayLike) -> bool:
-    """Whether `regulated_abscissa` is below −1e-6; quicker where d·B is small enough for a certificate."""
+def is_stabilised(state: Equilibrium, d: ArrayLike, margin: float = PUBLISHED_MARGIN) -> bool:
+    """Whether `regulated_abscissa` is below −margin; quicker where d·B is small enough for a certificate.
+
+    The model fixes its own unit of time. It needs a margin above 0, as any d at all damps a neutral species.
+    """
     damping = _checked_strengths(d, len(state.biomass)) * state.biomass
-    verdict = certified_verdict(state.jacobian - np.diag(damping))
-    return regulated_abscissa(state, d) < THRESHOLD if verdict is None else bool(verdict)
+    verdict = certified_verdict(state.jacobian - np.diag(damping), margin)
+    return regulated_abscissa(state, d) < -margin if verdict is None else bool(verdict)
 
 
-def uniform_regulation(state: Equilibrium) -> Regulation:
+def uniform_regulation(state: Equilibrium, margin: float = PUBLISHED_MARGIN) -> Regulation:
     """How strongly all species must self-regulate for stability (Supplementary Table 3), to 0.1%.
 
     Stability is not monotonic in d, so every power of 2 is tried, from where d·B is negligible to where
@@ -111,14 +114,14 @@ def uniform_regulation(state: Equilibrium) -> Regulation:
     """
     J, B = state.jacobian, state.biomass
     disc_edges = np.abs(J).sum(axis=0) - np.abs(J.diagonal()) + J.diagonal()
-    negligible = -THRESHOLD / 10 / B.max()
-    proven = max(((disc_edges - 2 * THRESHOLD) / B).max(), negligible)
+    negligible = margin / 10 / B.max()
+    proven = max(((disc_edges + 2 * margin) / B).max(), negligible)
     powers = np.arange(math.floor(math.log2(negligible)), math.ceil(math.log2(proven)) + 1)
     grid = np.append(0, 2.0**powers)
-    stable = np.array([is_stabilised(state, d) for d in grid])
+    stable = np.array([is_stabilised(state, d, margin) for d in grid])
 
     def onset(index: int) -> float:
-        return _bisect(lambda d: is_stabilised(state, d), grid[index - 1], grid[index]) if index else 0.0
+        return _bisect(lambda d: is_stabilised(state, d, margin), grid[index - 1], grid[index]) if index else 0.0
 
     first, last = int(stable.argmax()), int(np.flatnonzero(~stable).max(initial=-1)) + 1
     least = onset(first)

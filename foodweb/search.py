@@ -12,15 +12,18 @@ from itertools import chain
 import numpy as np
 from numpy.random import Generator
 
+from foodweb import verdicts
 from foodweb.arrays import Booleans, Floats
-from foodweb.solvers.dispatch import abscissa
-from foodweb.solvers.lapack import THRESHOLD
+from foodweb.solvers.dispatch import solved
 from foodweb.structure import structural_rank
 
 METHODS = ("both", "hill_climbing", "genetic")
 _POPULATION, _PATIENCE = 60, 25
 _AHEAD, _MOST_SPECIES_AHEAD = 8, 500
 """Sets are solved this many at a time, where a stack is quicker and small."""
+
+_TIE = 1e-10
+"""Abscissas that differ by less than this share of d are equally good."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,9 @@ class Found:
 
 
 class _Search:
-    def __init__(self, M: Floats, d: float, budget: int, rng: Generator) -> None:
+    def __init__(self, M: Floats, d: float, budget: int, rng: Generator, margin: float | None) -> None:
         self.M, self.d, self.budget, self.rng = M, d, budget, rng
+        self.margin, self.threshold, self.tie = margin, verdicts.threshold(margin), _TIE * d
         self.known: dict[bytes, float] = {}
         self.foreseen: dict[bytes, float] = {}
         self.asked = 0
@@ -47,19 +51,20 @@ class _Search:
         self.asked += 1
         if (key := np.packbits(members).tobytes()) not in self.known:
             found = self.foreseen.get(key)
-            self.known[key] = abscissa(self._matrix(members)) if found is None else found
+            self.known[key] = self._scores([members])[0] if found is None else found
         return self.known[key]
 
-    def _matrix(self, members: Booleans) -> Floats:
-        return np.asarray(self.M - np.diag(self.d * members))
+    def _scores(self, sets: list[Booleans]) -> list[float]:
+        """The abscissas, with 0 for each whose sign is in doubt."""
+        found = solved(np.array([self.M - np.diag(self.d * members) for members in sets]), self.margin)
+        return list(np.where(verdicts.is_neutral(found), 0.0, found.value).tolist())
 
     def ahead(self, sets: list[Booleans]) -> Iterator[Booleans]:
         """The sets in turn, solved by the stack. Only those that are then scored count against the budget."""
         for first in range(0, len(sets), _AHEAD):
             keyed = {np.packbits(members).tobytes(): members for members in sets[first : first + _AHEAD]}
             if (new := [key for key in keyed if key not in self.known]) and len(self.M) <= _MOST_SPECIES_AHEAD:
-                scores = abscissa(np.array([self._matrix(keyed[key]) for key in new]))
-                self.foreseen = dict(zip(new, scores.tolist(), strict=True))
+                self.foreseen = dict(zip(new, self._scores([keyed[key] for key in new]), strict=True))
             yield from sets[first : first + _AHEAD]
 
     def swapped(self, members: Booleans) -> Booleans:
@@ -76,18 +81,18 @@ class _Search:
         # While the set is large the first try usually succeeds, and a stack would be wasted.
         for smaller in chain(sets[:2], self.ahead(sets[2:])):
             tried.append(smaller)
-            if self.score(tried[-1]) < THRESHOLD or self.spent:
+            if self.score(tried[-1]) < self.threshold or self.spent:
                 break
         return min(tried, key=self.score)
 
     def climb(self, members: Booleans) -> Booleans:
         """Equal scores are accepted too: zero eigenvalues make wide plateaus."""
         score, idle = self.score(members), 0
-        while score >= THRESHOLD and idle < 10 * len(members) and not self.spent:
+        while score >= self.threshold and idle < 10 * len(members) and not self.spent:
             mutant = self.swapped(members)
             new = self.score(mutant)
-            idle = 0 if new < score - 1e-9 else idle + 1
-            if new <= score + 1e-9:
+            idle = 0 if new < score - self.tie else idle + 1
+            if new <= score + self.tie:
                 members, score = mutant, new
         return members
 
@@ -99,9 +104,9 @@ class _Search:
         best, idle = members, 0
         while idle < _PATIENCE:
             for candidate in self.ahead(population):
-                if self.score(best) < THRESHOLD or self.spent:
+                if self.score(best) < self.threshold or self.spent:
                     return best
-                if self.score(candidate) < self.score(best) - 1e-9:
+                if self.score(candidate) < self.score(best) - self.tie:
                     best, idle = candidate, 0
             scores = np.array([self.score(candidate) for candidate in population])
             rivals = self.rng.integers(_POPULATION, size=(_POPULATION - 1, 2, 3))
@@ -115,10 +120,12 @@ class _Search:
         return self.swapped(child)
 
 
-def least_regulation(M: Floats, d: float, rng: Generator, *, budget: int, method: str = "both") -> Found:
+def least_regulation(
+    M: Floats, d: float, rng: Generator, *, budget: int, method: str = "both", margin: float | None = None
+) -> Found:
     """Search with at most about `budget` eigenvalue problems. Members get −d added to their diagonal."""
-    search, best = _Search(M, d, budget, rng), np.ones(len(M), dtype=bool)
-    if search.score(best) >= THRESHOLD:
+    search, best = _Search(M, d, budget, rng, margin), np.ones(len(M), dtype=bool)
+    if search.score(best) >= search.threshold:
         return Found(None, search.score(best), 1)
     # With fewer than this, zero is an eigenvalue.
     fewest = len(M) - structural_rank(M)
@@ -128,8 +135,8 @@ def least_regulation(M: Floats, d: float, rng: Generator, *, budget: int, method
     while best.sum() > fewest and not search.spent:
         members = search.shrunk(best)
         for step in steps if members.any() else ():
-            if search.score(members) >= THRESHOLD:
+            if search.score(members) >= search.threshold:
                 members = step(members)
-        if search.score(members) < THRESHOLD:
+        if search.score(members) < search.threshold:
             best = members
     return Found(best, search.score(best), len(search.known))

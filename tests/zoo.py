@@ -5,8 +5,8 @@ from scipy.linalg import block_diag
 
 import foodweb
 from foodweb import allometry, community, pairs, webs
-from foodweb.solvers.dispatch import estimates
-from foodweb.solvers.lapack import is_decisive
+from foodweb.solvers.dispatch import estimates, solved
+from foodweb.verdicts import PUBLISHED_MARGIN, is_decisive
 
 _TABLE = allometry.allometric_pairs(
     allometry.synthetic_masses(np.random.default_rng(1)), -0.75, -0.25, np.random.default_rng(0)
@@ -170,10 +170,34 @@ def mixed(S, count, rng):
     return np.array(names), np.array([KINDS[name](S, rng) for name in names])
 
 
+def _spread_of_lapack(M):
+    """LAPACK's abscissas of one matrix as it is, transposed, in other orders, and rounded otherwise."""
+    rng = np.random.default_rng(0)
+    forms = [M, M.T, *(M[np.ix_(order, order)] for order in (rng.permutation(len(M)) for _ in range(4)))]
+    forms += [M + 4e-16 * np.linalg.norm(M) * rng.standard_normal(M.shape) / len(M) for _ in range(4)]
+    return np.array([rightmost(form) for form in forms])
+
+
 def against_lapack(stack):
-    """For each matrix: the error over the spectral radius, whether a verdict differs, and whether LAPACK was needed."""
+    """For each matrix: the error over the spectral radius, whether a verdict differs, whether LAPACK was needed, and
+    whether LAPACK was no witness.
+
+    It is none where it disagrees with itself by a tenth as much as with us. Closed forms and mpmath judge those kinds.
+    A fast path is never excused so.
+    """
     eigenvalues = np.linalg.eigvals(stack)
-    truth, radius = eigenvalues.real.max(axis=1), np.abs(eigenvalues).max(axis=1)
-    found, stable = foodweb.abscissa(stack), truth < -1e-6
-    differs = ((found < -1e-6) != stable) | (foodweb.is_stable(stack) != stable)
-    return np.abs(found - truth) / np.maximum(radius, 1e-300), differs, ~is_decisive(*estimates(stack))
+    truth, radius = eigenvalues.real.max(axis=1), np.maximum(np.abs(eigenvalues).max(axis=1), 1e-300)
+    found = foodweb.abscissa(stack)
+    errors = np.abs(found - truth) / radius
+    differs = foodweb.is_stable(stack, PUBLISHED_MARGIN) != (truth < -PUBLISHED_MARGIN)
+    differs |= (solved(stack, PUBLISHED_MARGIN).value < -PUBLISHED_MARGIN) != (truth < -PUBLISHED_MARGIN)
+    stable = foodweb.is_stable(stack)
+    differs |= (stable & (truth >= 0)) | (~stable & (truth < -1e-10 * radius))
+    excused, fell_back = np.zeros(len(stack), bool), ~is_decisive(estimates(stack))
+    for n in np.flatnonzero(fell_back & (differs | ~(errors <= 1e-8))):
+        spread = np.ptp(_spread_of_lapack(stack[n]))
+        is_value_in_doubt = abs(found[n] - truth[n]) <= 10 * spread
+        is_verdict_in_doubt = min(abs(truth[n]), abs(truth[n] + PUBLISHED_MARGIN)) <= 100 * spread
+        if (errors[n] <= 1e-8 or is_value_in_doubt) and (not differs[n] or is_verdict_in_doubt):
+            errors[n], differs[n], excused[n] = 0.0, False, True
+    return errors, differs, fell_back, excused

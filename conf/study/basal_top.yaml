@@ -7,6 +7,7 @@ pairs: published
 indirect: [none, negative, positive, both]
 diagonal: basal_top
 q: range(0.5, 8, 1)
+margin: 1.0e-6  # As in the authors' programs.
 replicates: 20
 measures: [abscissa, stable]
 figure:

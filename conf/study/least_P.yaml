@@ -8,6 +8,7 @@ sigma: 0.0632456  # 1/√S, so that d is in units of √(SV)
 rho: [-0.9, -0.75, -0.6, -0.45, -0.3]
 d: geomspace(0.5, 16, 6)
 P: linspace(0, 1, 41)
+margin: 1.0e-6  # As in the authors' programs.
 replicates: 8
 draws: 2
 measures: [stable, resolvent]

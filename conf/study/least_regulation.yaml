@@ -6,6 +6,7 @@ experiment: least_regulation
 matrix: [ecopath_18, ecopath_62, ecopath_64, ecopath_67, ecopath_69, ecopath_70, ecopath_96]
 q: [0.5, 1.5, 3.5, 7.5]
 budget: 8000
+margin: 1.0e-6  # As in the authors' programs.
 replicates: 1
 figure:
   - {kind: along, x: q, y: least_P, hue: matrix}

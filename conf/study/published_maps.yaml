@@ -8,6 +8,7 @@ pairs: published
 indirect: [none, both]
 P: linspace(0.5, 1, 21)
 q: range(0.5, 8, 1)
+margin: 1.0e-6  # As in the authors' programs.
 replicates: 2
 draws: 5
 measures: [stable, resolvent]

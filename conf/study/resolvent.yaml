@@ -10,6 +10,7 @@ C: 1
 rho: -0.5
 diagonal: [constant, uniform]
 P: [0, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99]
+margin: 1.0e-6  # As in the authors' programs.
 replicates: 25
 measures: [abscissa, resolvent]
 figure:

@@ -1,23 +1,31 @@
 """The public solvers, and the choice of a path by size and sparsity."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from foodweb.arrays import Floats
+from foodweb import verdicts
+from foodweb.arrays import Floats, Integers
 from foodweb.errors import InputError, InputWarning
+from foodweb.solvers.careful import careful_estimate
 from foodweb.solvers.dense import dense_abscissa
+from foodweb.solvers.inputs import real_array, square_matrix
 from foodweb.solvers.krylov import sparse_abscissa
-from foodweb.solvers.lapack import THRESHOLD, Estimate, is_decisive, lapack_abscissa, real_array, square_matrix
+from foodweb.solvers.patterns import cannot_be_stable, slowest_rates
 from foodweb.solvers.stacks import attempt
+from foodweb.verdicts import Estimate, is_decisive
 
 LARGE = 1500
 """From this size a matrix may be better off sparse, and each one in a stack takes its own path."""
 
 FILTERED = 2000
 """From this size a dense matrix outgrows the processor's cache, and a filter beats the tridiagonal form."""
+
+_PLAINLY_ZERO = 1e-5
+"""A zero that is known to this share of the slowest species' rate hides no rate that matters."""
 
 
 def prefers_sparse(S: int, entries: int) -> bool:
@@ -45,7 +53,7 @@ def estimate(M: Any) -> Estimate | None:
     return found or _dense_estimate(square_matrix(M))
 
 
-def estimates(stack: Floats) -> tuple[Floats, Floats]:
+def estimates(stack: Floats) -> Estimate:
     """`estimate` of each matrix of a C-contiguous float64 array (n, S, S), to the bit: the values and the errors.
 
     Both are NaN where only LAPACK will do, or the matrix is not finite.
@@ -54,12 +62,12 @@ def estimates(stack: Floats) -> tuple[Floats, Floats]:
         found = np.full((2, len(stack)), np.nan)
         for n, M in enumerate(stack):
             found[:, n] = (np.isfinite(M).all() and estimate(M)) or np.nan
-        return found[0], found[1]
+        return Estimate(found[0], found[1])
     found = attempt(stack, 0)
     if len(again := (found[1] > found[2]).nonzero()[0]):
         found[:, again] = attempt(stack[again], 1)
         found[:2, found[1] > found[2]] = np.nan
-    return found[0], found[1]
+    return Estimate(found[0], found[1])
 
 
 def _rough_attempt(stack: Floats, number: int) -> Floats:
@@ -69,20 +77,102 @@ def _rough_attempt(stack: Floats, number: int) -> Floats:
     return found
 
 
-def _rough_estimates(stack: Floats) -> tuple[Floats, Floats]:
+def _is_conclusive(found: Estimate, margin: float | None) -> Any:
+    return is_decisive(found, margin) | verdicts.refutes_stability(found, margin)
+
+
+def _rough_estimates(stack: Floats, margin: float | None) -> Estimate:
     """Like `estimates`, but good enough once they decide the verdict, as even a defective eigenvalue's often does."""
     if stack.shape[1] >= LARGE:
         return estimates(stack)
     found = _rough_attempt(stack, 0)
-    if len(again := (~is_decisive(found[0], found[1])).nonzero()[0]):
+    # A second attempt is no help to an accurate one that lies at zero.
+    is_open = ~_is_conclusive(Estimate(*found[:2]), margin) & ~(found[1] <= found[2])
+    if len(again := is_open.nonzero()[0]):
         found[:, again] = _rough_attempt(stack[again], 1)
-    return found[0], found[1]
+    return Estimate(*found[:2])
 
 
-def certified_verdict(M: Floats) -> bool | None:
+def certified_verdict(M: Floats, margin: float | None) -> bool | None:
     """The verdict on a dense matrix where a fast path gives it, else None."""
-    (value,), (error,) = _rough_estimates(square_matrix(M, finite=False)[None])
-    return bool(value < THRESHOLD) if is_decisive(value, error) else None
+    found = _rough_estimates(square_matrix(M, finite=False)[None], margin)
+    return bool(verdicts.is_stable(found, margin)[0]) if _is_conclusive(found, margin)[0] else None
+
+
+def _read_only(stack: Floats) -> Floats:
+    """Numba would compile a kernel a second time if its array were now writeable and now not."""
+    view = stack.view()
+    view.flags.writeable = False
+    return view
+
+
+def _plain_zeros(stack: Floats, found: Estimate) -> Integers:
+    """Sparse webs often have the abscissa 0, and need not go to LAPACK for it."""
+    chosen: Integers = verdicts.is_neutral(found).nonzero()[0]
+    if len(chosen):
+        chosen = chosen[cannot_be_stable(_read_only(stack), chosen)]
+        chosen = chosen[found.error[chosen] <= _PLAINLY_ZERO * slowest_rates(_read_only(stack), chosen)]
+    return chosen
+
+
+def _if_decisive(margin: float | None, M: Floats) -> Estimate | None:
+    found = estimate(M)
+    return found if found is not None and is_decisive(found, margin) else None
+
+
+def _second_look(M: Floats, margin: float | None) -> Estimate:
+    if not np.isfinite(M).all():
+        return Estimate(np.nan, np.nan)
+    return careful_estimate(M, partial(_if_decisive, margin))
+
+
+def settled(stack: Floats, found: Estimate, margin: float | None = None) -> Estimate:
+    """The fast path's `estimates` of a stack, mended in place wherever they failed or are not decisive."""
+    is_open = ~is_decisive(found, margin)
+    if is_open.any():
+        wide = verdicts.widened(found)
+        zeros = _plain_zeros(stack, wide)
+        found.value[zeros], found.error[zeros], is_open[zeros] = 0.0, wide.error[zeros], False
+        for n in is_open.nonzero()[0]:
+            found.value[n], found.error[n] = _second_look(stack[n], margin)
+    return found
+
+
+def solved(stack: Floats, margin: float | None = None) -> Estimate:
+    """The abscissas of a C-contiguous float64 array (n, S, S), with errors that settle every verdict.
+
+    Both are NaN for a matrix that is not finite.
+    """
+    return settled(stack, estimates(stack), margin)
+
+
+def solved_by_lapack(stack: Floats) -> Estimate:
+    """As `solved`, with no fast path."""
+    found = np.full((2, len(stack)), np.nan)
+    for n, M in enumerate(stack):
+        found[:, n] = careful_estimate(square_matrix(M))
+    return Estimate(*found)
+
+
+def solved_alone(M: Any, margin: float | None = None) -> Estimate:
+    """As `solved`, for one matrix in any form."""
+    found = estimate(M)
+    if found is not None and is_decisive(found, margin):
+        return found
+    first = np.array(found or (np.nan, np.nan))[:, None]
+    (value,), (error,) = settled(square_matrix(M)[None], Estimate(*first), margin)
+    return Estimate(value, error)
+
+
+def _verdicts(stack: Floats, margin: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """Which matrices are stable, and which of them the fast path could not judge."""
+    found = _rough_estimates(stack, margin)
+    is_known = _is_conclusive(found, margin)
+    stable: np.ndarray = is_known & verdicts.is_stable(found, margin)
+    if len(left := (~is_known).nonzero()[0]):
+        for n in left[~cannot_be_stable(_read_only(stack), left)]:
+            stable[n] = verdicts.is_stable(_second_look(stack[n], margin), margin)
+    return stable, ~is_known
 
 
 def _is_large_sparse(M: Any) -> bool:
@@ -96,17 +186,15 @@ def _is_large_sparse(M: Any) -> bool:
     return bool(square and prefers_sparse(M.shape[0], M.nnz))
 
 
-def _of_stack(array: Floats, *, rough: bool) -> Floats:
+def _as_stack(array: Floats) -> Floats:
     if not 0 < array.shape[-1] == array.shape[-2]:
         raise InputError(f"a stack of square community matrices has the shape (..., S, S), not {array.shape}")
-    stack = array.reshape(-1, *array.shape[-2:])
-    values, errors = (_rough_estimates if rough else estimates)(stack)
-    spoilt = []
-    for n in (~is_decisive(values, errors)).nonzero()[0]:
-        if np.isfinite(stack[n]).all():
-            values[n] = lapack_abscissa(stack[n])
-        else:
-            spoilt.append(n)
+    return array.reshape(-1, *array.shape[-2:])
+
+
+def _warn_of_spoilt(array: Floats, suspects: np.ndarray) -> None:
+    stack = _as_stack(array)
+    spoilt = [n for n in suspects.nonzero()[0] if not np.isfinite(stack[n]).all()]
     if spoilt:
         first = list(map(int, np.unravel_index(spoilt[0], array.shape[:-2])))
         warnings.warn(
@@ -115,7 +203,6 @@ def _of_stack(array: Floats, *, rough: bool) -> Floats:
             InputWarning,
             stacklevel=3,
         )
-    return values.reshape(array.shape[:-2]).copy()
 
 
 def abscissa(M: Any) -> Any:
@@ -129,8 +216,8 @@ def abscissa(M: Any) -> Any:
     Returns
     -------
     float, or ndarray of shape (...) for a stack
-        Within 1e-8 of the spectral radius of what `numpy.linalg.eigvals` gives. Where that is in doubt, that routine
-        itself answers.
+        Within 1e-8 of the spectral radius of the true value, unless the eigenvalue is so ill-conditioned that no
+        choice of units lets LAPACK find it that well. An abscissa that is only rounding error is exactly 0.
 
     Raises
     ------
@@ -151,25 +238,28 @@ def abscissa(M: Any) -> Any:
     [-0.5, 2.0]
     """
     if getattr(M, "ndim", None) != 2 and (M := real_array(M)).ndim > 2:
-        return _of_stack(M, rough=False)
-    found = estimate(M)
-    return found.value if found is not None and is_decisive(*found) else lapack_abscissa(M)
+        values = solved(_as_stack(M)).value
+        _warn_of_spoilt(M, np.isnan(values))
+        return values.reshape(M.shape[:-2]).copy()
+    return float(solved_alone(M).value)
 
 
-def is_stable(M: Any) -> Any:
+def is_stable(M: Any, margin: float | None = None) -> Any:
     """Return whether a matrix is stable, or each matrix in a stack.
 
-    Stable means an abscissa below −1e-6, because rounding scatters zero eigenvalues about 0.
+    Stable means an abscissa that is negative by more than its own error, so the unit of time does not matter.
 
     Parameters
     ----------
     M : array_like of shape (..., S, S), or a SciPy sparse matrix
         Real square matrices.
+    margin : float, optional
+        The abscissa must also be below −margin. The programs of Barabás et al. (2017) use 1e-6.
 
     Returns
     -------
     bool, or ndarray of bool of shape (...) for a stack
-        The verdict that `numpy.linalg.eigvals` gives.
+        False too where the sign of the abscissa cannot be told from zero.
 
     Raises
     ------
@@ -188,7 +278,12 @@ def is_stable(M: Any) -> Any:
     True
     >>> foodweb.is_stable([[[-1, -2], [2, 0]], [[0, -2], [2, 0]]]).tolist()
     [True, False]
+    >>> foodweb.is_stable([[-1e-9]]), foodweb.is_stable([[-1e-9]], margin=1e-6)
+    (True, False)
     """
+    margin = verdicts.checked_margin(margin)
     if getattr(M, "ndim", None) != 2 and (M := real_array(M)).ndim > 2:
-        return _of_stack(M, rough=True) < THRESHOLD
-    return bool(abscissa(M) < THRESHOLD)
+        stable, is_open = _verdicts(_as_stack(M), margin)
+        _warn_of_spoilt(M, is_open)
+        return stable.reshape(M.shape[:-2])
+    return bool(verdicts.is_stable(solved_alone(M, margin), margin))

@@ -7,7 +7,7 @@ Cheap proofs of instability come first. They take a whole nested family of sets 
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
-from math import sqrt
+from math import frexp, ldexp, sqrt
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +16,8 @@ from scipy.linalg.blas import dgemm
 from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.solvers.cayley import cayley_verdict, damping_shifts, partial_fractions
 from foodweb.solvers.dispatch import is_stable
-from foodweb.solvers.lapack import THRESHOLD
+from foodweb.solvers.patterns import matchable
+from foodweb.verdicts import threshold
 
 _PROBES = (0.0, 0.1, 0.02, 0.3, 0.004, 0.05, 0.18, 0.5)
 """Where to look for real unstable eigenvalues, as shares of their likely range."""
@@ -28,38 +29,11 @@ _STACK_ENTRIES = 2**20
 
 _LARGEST_TERM = 1e4
 
-_LARGEST_NORM = 1e6
-"""Above this, rounding can carry an eigenvalue across the threshold, and certificates are not tried."""
+_WIDEST_RANGE = 1e5
+"""Where d is more than this many times the effects, rounding hides those, and certificates are not tried."""
 
 MOST_SPECIES, BYTES_PER_ENTRY = 1500, 128
 """`Placements` keeps some sixteen dense matrices, which is too much memory for larger webs."""
-
-
-@compiled
-def matchable(starts: np.ndarray, columns: np.ndarray, rows: Integers) -> int:
-    """How many of `rows`, taken in order, can be matched to distinct columns in which they have entries."""
-    S = len(starts) - 1
-    owner, held = np.full(S, -1), np.full(S, -1)
-    reached_from, seen, queue = np.empty(S, np.int64), np.full(S, -1), np.empty(S + 1, np.int64)
-    for count in range(len(rows)):
-        queue[0], head, tail, free = rows[count], 0, 1, -1
-        while head < tail and free < 0:
-            row, head = queue[head], head + 1
-            for n in range(starts[row], starts[row + 1]):
-                column = columns[n]
-                if seen[column] != count:
-                    seen[column], reached_from[column] = count, row
-                    if owner[column] < 0:
-                        free = column
-                        break
-                    queue[tail], tail = owner[column], tail + 1
-        if free < 0:
-            return count
-        while free >= 0:
-            row = reached_from[free]
-            owner[free] = row
-            held[row], free = free, held[row]
-    return len(rows)
 
 
 @compiled
@@ -116,15 +90,20 @@ def freeing_terms(G: Floats, weights: Floats, d: float, free: Integers) -> tuple
 
 
 class Placements:
-    """M has a zero diagonal and abscissa `unregulated`. What depends on M and d alone is computed once."""
+    """M has a zero diagonal, and an abscissa of at most `unregulated`. What depends on M and d is computed once."""
 
-    def __init__(self, M: Floats, unregulated: float, d: float) -> None:
-        self.M, self.unregulated, self.d = M, unregulated, d
-        self.spread = float(np.linalg.norm(M)) / sqrt(len(M))
+    def __init__(self, M: Floats, unregulated: float, d: float, margin: float | None = None) -> None:
+        # The kernels take the effects to be of the order of 1, and a power of 2 changes the unit of time exactly.
+        spread = float(np.linalg.norm(M)) / sqrt(len(M))
+        unit = ldexp(1.0, frexp(spread)[1])
+        self.M, self.unregulated, self.d, self.spread = M / unit, unregulated / unit, d / unit, spread / unit
+        self.margin = margin / unit if margin else None
+        self.threshold = threshold(self.margin)
         self.resolvents: dict[float, Floats] = {}
-        # The low-rank identities need M − dI to be stable, and the threshold to stand clear of rounding.
-        clear = self.spread > 1e-3 and max(d, self.spread) * sqrt(len(M)) < _LARGEST_NORM
-        self.certifiable = len(M) >= _FEWEST_REFUTED and d > 1.01 * unregulated + 1e-3 and clear
+        # The low-rank identities need M − dI to be plainly stable.
+        is_stable_throughout = self.d + self.threshold > 1.01 * self.unregulated + 1e-3 * self.spread
+        is_in_range = 0 < self.d < _WIDEST_RANGE * self.spread
+        self.certifiable = len(M) >= _FEWEST_REFUTED and is_stable_throughout and is_in_range
 
     def _update_kernel(self, z: float) -> Floats:
         """I − d·G(z), with G(z) = ((z + d)I − M)⁻¹. Its U×U minor is det(zI − A) / det((z + d)I − M)."""
@@ -141,7 +120,7 @@ class Placements:
     def _transform(self) -> tuple[Floats, Floats, Floats, float]:
         """The product of Cayley transforms of M − dI, its weight on each resolvent, the resolvents, and its error."""
         shifts, identity = damping_shifts(self.spread, self.d), np.eye(len(self.M))
-        G = np.array([np.linalg.inv((s + THRESHOLD + self.d) * identity - self.M) for s in shifts])
+        G = np.array([np.linalg.inv((s + self.threshold + self.d) * identity - self.M) for s in shifts])
         weights = partial_fractions(shifts)
         # A change E in the matrix, from our rounding or LAPACK's, changes a resolvent by GEG. Free species raise the
         # norm of G to about 1/s.
@@ -172,7 +151,7 @@ class Placements:
             diagonals = stack.reshape(len(part), -1)[:, :: S + 1]
             diagonals[:] = -self.d
             diagonals[:, free] = np.where(np.arange(len(free)) < part, 0.0, -self.d)
-            verdicts[first : first + step] = is_stable(stack)
+            verdicts[first : first + step] = is_stable(stack, self.margin)
         return verdicts
 
     def _refuted(self, free: Integers, sizes: Integers) -> Booleans:
@@ -188,7 +167,7 @@ class Placements:
             if not len(gain) or gain.max() <= 0:
                 break
             size = open_sizes[gain.argmax()]
-            negative = negative_minors(self._update_kernel(THRESHOLD / 2 + share * reach), free[:size])
+            negative = negative_minors(self._update_kernel(self.threshold / 2 + share * reach), free[:size])
             refuted |= (sizes <= size) & negative[np.minimum(sizes, size)]
         return refuted
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from foodweb.arrays import Floats
 from foodweb.solvers.arnoldi import Rim
-from foodweb.solvers.lapack import ROUNDING, TOLERANCE
+from foodweb.verdicts import ROUNDING, TOLERANCE
 
 
 def trace_radius(trace: float, trace_of_square: float, S: int) -> float:

@@ -6,7 +6,6 @@ others must be shown to stay on its left, in spite of the noise of the reduction
 
 from math import inf
 
-from foodweb.solvers.lapack import ROUNDING
 from foodweb.solvers.vectors import (
     WIDTH,
     Pointer,
@@ -20,6 +19,7 @@ from foodweb.solvers.vectors import (
     store,
     total,
 )
+from foodweb.verdicts import ROUNDING
 
 _SAFETY = 100.0
 """The margin on estimates of how far noise can move an eigenvalue, which rest on one random vector."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.community import Effects
-from foodweb.solvers.lapack import square_matrix
+from foodweb.solvers.inputs import square_matrix
 from foodweb.theory.broadcast import Values
 from foodweb.theory.elliptic_law import elliptic, may
 from foodweb.theory.eyeball_law import effective, eyeball

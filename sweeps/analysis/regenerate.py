@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from foodweb import verdicts
 from foodweb.arrays import Floats
 from foodweb.errors import InputError, InputWarning, did_you_mean
 from foodweb.solvers.dispatch import abscissa
@@ -22,9 +23,10 @@ from sweeps.engine.experiment import DRAW, REPLICATE, Parameter
 from sweeps.engine.formula import plain_key
 from sweeps.engine.grid import Grid
 from sweeps.engine.values import shown
+from sweeps.experiments import built_in
 from sweeps.experiments.own.code import load
 from sweeps.running.threads import one_blas_thread
-from sweeps.studies.functions import with_free
+from sweeps.studies.functions import extended, with_free
 from sweeps.studies.trial import is_active
 
 
@@ -51,7 +53,7 @@ def _with_code(grid: Grid, code: Any) -> Grid:
         if old.role != "measures" and (sources or code is True):
             new = load(sources[0] if sources else old.label, old.role, grid.experiment.by_name[old.role].receives or ())
             functions[n] = replace(old, code=new.code, folder=new.folder)
-    experiment = with_free(grid.experiment.extend(tuple(functions)), grid.experiment.free)
+    experiment = with_free(extended(built_in(grid.experiment.name), functions), grid.experiment.free)
     return replace(grid, experiment=replace(experiment, inner=grid.experiment.inner))
 
 
@@ -108,7 +110,8 @@ def _check_origin(M: Floats, stored: xr.DataArray, labels: Mapping[str, Any]) ->
         dim in stored.coords and label in pd.Index(stored[dim].values.ravel().tolist()) for dim, label in labels.items()
     ):
         return
-    if (abs(computed(stored) - abscissa(M)) > 1e-6 * np.linalg.norm(M)).any():
+    values = computed(stored).values
+    if not verdicts.agree(values[~np.isnan(values)], abscissa(M), np.linalg.norm(M)).all():
         warnings.warn(
             "this matrix does not have the abscissa that the dataset holds for it; if the dataset was joined "
             "from several stores, take the matrix from the one that holds the cell; or has your function changed?",

@@ -59,12 +59,14 @@ def _web_lines(facts: dict[str, Any]) -> dict[str, str]:
 
 
 def _matrix_facts(M: Floats, notes: list[str]) -> dict[str, Any]:
-    from foodweb.solvers.dispatch import abscissa
-    from foodweb.solvers.lapack import THRESHOLD
+    from foodweb import verdicts
+    from foodweb.solvers.dispatch import solved_alone
     from foodweb.theory.matrices import predict
 
-    found = abscissa(M)
-    facts = {"kind": "matrix", "S": len(M), "abscissa": found, "stable": found < THRESHOLD}
+    found = solved_alone(M)
+    facts = {"kind": "matrix", "S": len(M), "abscissa": float(found.value), "stable": bool(verdicts.is_stable(found))}
+    if verdicts.is_neutral(found):
+        notes = [*notes, "it is neutral: the sign of its abscissa cannot be told from zero, so it is not stable"]
     predictions = {name: None if np.isnan(value) else value for name, value in predict(M).items()}
     notes = [*notes, *filter(None, [_why_theories_fail(M)])]
     return facts | predictions | {"structural_rank": structure.structural_rank(M), "notes": notes}

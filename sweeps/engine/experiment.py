@@ -77,6 +77,11 @@ class Parameter:
     """If its value may be a user's function: the arguments that such a function may take beside parameters."""
     expand: Rule | None = None
     """Gives the names that `each` stands for. Any value but the default makes an axis, which has the default too."""
+    yields: bool = False
+    """True for every name that is newer than users' own functions and formulas, so that one of those may have it
+    already. The name then stays theirs, and the built-in stages get the default."""
+    former: Value = None
+    """Its value in stores that do not mention it, if that is not the default. Such a store keeps that value."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,10 @@ class Output:
     default: bool = True
     meaning: str = ""
     """A plain definition, where the name does not say enough. It cites its source."""
+    yields: bool = False
+    """As for a parameter. Where a user has taken the name, this measure is not offered."""
+    is_rate: bool = False
+    """Whether it has the unit of the matrix's entries, beside which it is then judged large or small."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,14 +163,20 @@ class Experiment:
     """Each gives a sentence on how a cell is made, which cites its source, or None."""
     functions: tuple["Function", ...] = ()
     """The user's own, which it calls."""
-    extend: Callable[[tuple["Function", ...]], "Experiment"] | None = None
-    """The same experiment with a user's stages and measures."""
+    extend: Callable[[tuple["Function", ...], frozenset[str]], "Experiment"] | None = None
+    """The same experiment with a user's stages and measures, and without the built-in names that the user has."""
     free: tuple[str, ...] = ()
     """Parameters of the study alone, which only formulas read."""
 
     @cached_property
     def by_name(self) -> dict[str, Parameter]:
         return {parameter.name: parameter for parameter in self.parameters}
+
+    @cached_property
+    def yielding(self) -> frozenset[str]:
+        """The names that a user's function or formula may take for itself."""
+        named: list[tuple[str, Parameter | Output]] = [*self.by_name.items(), *self.outputs.items()]
+        return frozenset(name for name, declared in named if declared.yields)
 
     @cached_property
     def order(self) -> tuple[str, ...]:

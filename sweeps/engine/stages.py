@@ -81,6 +81,7 @@ class Stage:
     only: Only | None = None
     """For a theory: where this does not hold, the product is NaN."""
     shortcut: Shortcut | None = None
+    is_users: bool = False
 
     @property
     def product(self) -> str:

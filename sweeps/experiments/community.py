@@ -7,6 +7,7 @@ import numpy as np
 
 from foodweb.solvers import placements
 from sweeps.engine.batch import Batch
+from sweeps.engine.ceding import ceded
 from sweeps.engine.experiment import Experiment, Loaded
 from sweeps.engine.functions import Function
 from sweeps.engine.stages import Pipeline, Stage
@@ -70,22 +71,25 @@ def _base(pipeline: Pipeline) -> tuple[str, ...]:
     return (*pipeline.through("base"), "replicate")
 
 
-def declare(functions: tuple[Function, ...] = ()) -> Experiment:
+def declare(functions: tuple[Function, ...] = (), taken: frozenset[str] = frozenset()) -> Experiment:
     pipeline = Pipeline(
-        [
-            *unregulated(functions),
-            *regulation.DIAGONAL,
-            *ABUNDANCES,
-            *own.transforms(functions),
-            *nulls.SHUFFLING,
-            *nulls.deletion(names.species(unregulated(functions))),
-            *measures.STABILITY,
-            *theories.predictions(has_diagonal),
-            *measures.FURTHER,
-            *nulls.remeasured(),
-            *critical.CRITICAL,
-            *own.stages(functions, "measures"),
-        ],
+        ceded(
+            [
+                *unregulated(functions),
+                *regulation.DIAGONAL,
+                *ABUNDANCES,
+                *own.transforms(functions),
+                *nulls.SHUFFLING,
+                *nulls.deletion(names.species(unregulated(functions))),
+                *measures.STABILITY,
+                *theories.predictions(has_diagonal),
+                *measures.FURTHER,
+                *nulls.remeasured(),
+                *critical.CRITICAL,
+                *own.stages(functions, "measures"),
+            ],
+            taken,
+        ),
         regulation.LISTED_BEFORE,
         fastest=("P", "sigma"),
     )

@@ -1,6 +1,7 @@
 """The declaration of `experiment=damuth`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,16 @@ from foodweb.readers.files import Reading, some
 from foodweb.readers.quantities import read_species_masses
 from foodweb.stacks import WebStack
 from foodweb.streams import Streams
+from foodweb.verdicts import PUBLISHED_MARGIN
 from foodweb.webs import Links
 from sweeps.engine.batch import Batch
-from sweeps.engine.experiment import Input, Loaded, Output, Parameter, When
+from sweeps.engine.ceding import ceded
+from sweeps.engine.experiment import Experiment, Input, Loaded, Output, Parameter, When
+from sweeps.engine.functions import Function
 from sweeps.engine.stacks import each, objects
 from sweeps.engine.stages import Pipeline, Stage
 from sweeps.experiments.files import check_is_path, how_to_name, how_to_read, load_web
+from sweeps.experiments.own import stages as own
 from sweeps.experiments.stages import regulation, staged
 from sweeps.experiments.stages.products import Webs
 
@@ -58,8 +63,14 @@ def _states(webs: Webs, web_file: Loaded, hill: float, streams: Streams) -> np.n
     return objects(each(lambda rng: model.equilibrium(adjacency, masses, rng, hill=hill), streams))
 
 
-def _uniform(state: np.ndarray) -> Floats:
-    return np.array([(found.least, found.sufficient) for found in each(model.uniform_regulation, state)])
+def _uniform(state: np.ndarray, margin: float) -> Floats:
+    return np.array(
+        [(found.least, found.sufficient) for found in each(partial(model.uniform_regulation, margin=margin), state)]
+    )
+
+
+def _stable(state: np.ndarray, added: Floats, margin: float) -> Floats:
+    return np.array(each(partial(model.is_stabilised, margin=margin), state, -added))
 
 
 def _matrix(state: np.ndarray, added: Floats) -> Floats:
@@ -91,7 +102,10 @@ _STAGES = (
         parameters=(Parameter("hill", float, 1.0, "Hill exponent: 1 is type II, 2 is type III", low=1, high=10),),
         method="Densities follow Damuth's law, and feeding saturates (Barabás et al. 2017, 8.1).",
     ),
-    Stage("uniform", _uniform),
+    Stage("uniform", _uniform, keyed=(), parameters=(
+        Parameter("margin", float, PUBLISHED_MARGIN, "margin of stability: the abscissa must be below −margin",
+                  low=1e-12, high=1, yields=True),
+    )),
     Stage("least_d", lambda uniform: uniform[:, 0], output=Output("least uniform self-regulation that stabilises")),
     Stage("sufficient_d", lambda uniform: uniform[:, 1],
           output=Output("uniform self-regulation above which all is stable")),
@@ -102,17 +116,25 @@ _STAGES = (
     ),
     Stage("added", regulation.constant, parameters=(replace(regulation.SHARE, when=None),), columns=("P",), keyed=()),
     Stage("diagonal", _matrix, "M"),
-    Stage("stable", lambda state, added: np.array(each(model.is_stabilised, state, -added)),
-          output=Output("stable (abscissa below −1e-6)", "float32")),
+    Stage("stable", _stable,
+          output=Output("stable", "float32")),
     Stage("abscissa", lambda state, added: np.array(each(model.regulated_abscissa, state, -added)),
           output=Output("spectral abscissa", default=False)),
 )
 # fmt: on
-EXPERIMENT = staged(
-    Pipeline(_STAGES, {"P": "q"}, fastest=("P",)),
-    name="damuth",
-    summary="Type II and III feeding at the densities of Damuth's law (Barabás et al. 2017, 8.1).",
-    cost=_cost,
-    memory=lambda web_file: 100.0 * _size(web_file) ** 2,
-    replicates=3,
-)
+
+
+def declare(functions: tuple[Function, ...] = (), taken: frozenset[str] = frozenset()) -> Experiment:
+    return staged(
+        Pipeline(ceded([*_STAGES, *own.stages(functions, "measures")], taken), {"P": "q"}, fastest=("P",)),
+        name="damuth",
+        summary="Type II and III feeding at the densities of Damuth's law (Barabás et al. 2017, 8.1).",
+        cost=_cost,
+        memory=lambda web_file: 100.0 * _size(web_file) ** 2,
+        replicates=3,
+        functions=functions,
+        extend=declare,
+    )
+
+
+EXPERIMENT = declare()

@@ -10,19 +10,24 @@ from foodweb.arrays import Floats
 from foodweb.errors import InputError
 from foodweb.streams import Streams
 from sweeps.engine.batch import by_rule
+from sweeps.engine.ceding import ceded
 from sweeps.engine.experiment import Experiment, Output, Over, Parameter, apply, arguments
 from sweeps.engine.functions import Function
 from sweeps.engine.stacks import Samples, each, objects
 from sweeps.engine.stages import Pipeline, Stage
 from sweeps.experiments import community
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.stages import names, of_size, regulation, staged
+from sweeps.experiments.stages import measures, names, of_size, regulation, staged
 from sweeps.experiments.stages.products import Matrices, Webs, dense
 
 
-def _search(M: Matrices, strength: Floats, budget: int, method: str, streams: Streams) -> np.ndarray:
+def _search(
+    M: Matrices, strength: Floats, least_decay: Floats, budget: int, method: str, streams: Streams
+) -> np.ndarray:
     def one(matrix: Floats, d: float, rng: np.random.Generator) -> search.Found:
-        return search.least_regulation(matrix, float(d), rng, budget=budget, method=method)
+        return search.least_regulation(
+            matrix, float(d), rng, budget=budget, method=method, margin=float(least_decay[0])
+        )
 
     return objects(each(one, dense(M), strength, streams))
 
@@ -61,6 +66,7 @@ def _of_search(field: str) -> Callable[[np.ndarray], Any]:
 _MEMBER = ("member",)
 # fmt: off
 _SEARCH = (
+    measures.margin_stage(measures.MARGIN),
     Stage(
         "search", _search, keyed=("d", "q"), checks=(_check_strength,),
         parameters=(
@@ -74,8 +80,8 @@ _SEARCH = (
     Stage("diagonal", _with_set, "M"),
     Stage("least_P", lambda regulated: regulated.mean(axis=1),
           output=Output("share of species in the smallest stable set found")),
-    Stage("abscissa", _of_search("abscissa"), output=Output("spectral abscissa with that set")),
-    Stage("strength", lambda strength: strength, output=Output("d, as given or as q makes it")),
+    Stage("abscissa", _of_search("abscissa"), output=Output("spectral abscissa with that set", is_rate=True)),
+    Stage("strength", lambda strength: strength, output=Output("d, as given or as q makes it", is_rate=True)),
     Stage("evaluations", _of_search("evaluations"), output=Output("number of eigenvalue problems solved")),
     Stage("regulated", lambda regulated: regulated, output=Output("self-regulation, as 1 or 0", "float32", _MEMBER)),
     Stage("trophic_level", _levels, output=Output("trophic level", dims=_MEMBER)),
@@ -89,9 +95,9 @@ _SEARCH = (
 # fmt: on
 
 
-def declare(functions: tuple[Function, ...] = ()) -> Experiment:
+def declare(functions: tuple[Function, ...] = (), taken: frozenset[str] = frozenset()) -> Experiment:
     before = [stage for stage in community.unregulated(functions) if stage is not regulation.PLACEMENT]
-    pipeline = Pipeline([*before, *_SEARCH, *own.stages(functions, "measures")], regulation.LISTED_BEFORE)
+    pipeline = Pipeline(ceded([*before, *_SEARCH, *own.stages(functions, "measures")], taken), regulation.LISTED_BEFORE)
     each_solve = of_size(pipeline, lambda size: 5e-5 + 6e-8 * size**2)
     return staged(
         pipeline,

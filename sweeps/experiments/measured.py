@@ -11,6 +11,7 @@ from foodweb.arrays import Floats
 from foodweb.errors import InputError
 from foodweb.measured import stability
 from sweeps.engine.batch import Batch
+from sweeps.engine.ceding import ceded
 from sweeps.engine.experiment import Experiment, Output
 from sweeps.engine.functions import Function
 from sweeps.engine.stacks import Samples, each
@@ -19,18 +20,9 @@ from sweeps.experiments.own import stages as own
 from sweeps.experiments.stages import critical, measures, nulls, of_size, regulation, staged, surveys, theories
 from sweeps.experiments.stages.abundances import ABUNDANCES
 from sweeps.experiments.stages.names import by_name
+from sweeps.experiments.stages.shortcuts import margin_of
 
 _NOT_LINEAR = "least_s needs a matrix that is linear in s, which under q or this transform it is not; sweep s instead"
-
-
-def _abscissa(M: Floats, solver: str) -> Floats:
-    return stability.quick_abscissa(M) if solver == "auto" else stability.abscissa(M)
-
-
-def _solved(base: Floats) -> Floats:
-    """As in `regulation`, with this experiment's own sense of zero."""
-    found = stability.abscissa(base)
-    return np.column_stack([found, np.full(len(found), np.nan), found])
 
 
 def _fluxes(state: np.ndarray, without: str) -> tuple[Floats, np.ndarray]:
@@ -45,7 +37,7 @@ def _least_s(samples: Samples) -> Floats:
     def one(M: Floats, halfway: Floats, limited: Floats) -> float:
         if np.abs(M + limited - 2 * halfway).max() > 1e-9 * max(np.abs(M).max(), np.abs(limited).max()):
             raise InputError(_NOT_LINEAR)
-        return stability.least_s(M, M - limited)
+        return stability.least_s(M, M - limited, margin_of(samples))
 
     return np.array(each(one, *(samples.varied(s=s).get("M") for s in (0.0, 0.5, 1.0))))
 
@@ -56,7 +48,7 @@ def _check_least_s(measures: tuple[str, ...], q: float | None) -> None:
 
 
 def _press(M: Floats, members: np.ndarray, samples: Samples) -> Floats:
-    return by_name(np.array([stability.press(one) for one in M]), members, samples, "pressed")
+    return by_name(np.array([stability.press(one, margin_of(samples)) for one in M]), members, samples, "pressed")
 
 
 def _on_request(name: str, make: Any, long_name: str, meaning: str, dims: tuple[str, ...] = (), **rest: Any) -> Stage:
@@ -65,14 +57,10 @@ def _on_request(name: str, make: Any, long_name: str, meaning: str, dims: tuple[
 
 # fmt: off
 _MEASURES = (
-    replace(measures.STABILITY[0], make=_abscissa, shortcut=None),
-    Stage("stable", lambda abscissa: abscissa < 0, output=Output(
-        "stable (abscissa below 0)", "float32",
-        meaning="Whether the community returns to its equilibrium after any small disturbance: its abscissa is "
-                "negative by more than 10⁻¹⁰ of the largest eigenvalue's size.")),
-    Stage("neutral", lambda abscissa: abscissa == 0, output=Output(
-        "neutral (abscissa 0)", "float32",
-        meaning="Whether some disturbance neither grows nor dies away. Such a community is not counted as stable.")),
+    measures.margin_stage(replace(measures.MARGIN, former=None)),
+    *(replace(stage, shortcut=None) for stage in measures.STABILITY if stage.name in ("solution", "abscissa")),
+    Stage("stable", measures.stable_by_solution, output=measures.STABLE),
+    Stage("neutral", measures.neutral, output=replace(measures.NEUTRAL, default=True, yields=False)),
     Stage("total_flux", lambda state, without: _fluxes(state, without)[0].sum(axis=(1, 2)), output=Output(
         "total flux", meaning="The sum of all feeding fluxes, in the units of biomass times those of loss.")),
     _on_request("least_s", _least_s, "least self-limitation s that keeps it stable",
@@ -118,23 +106,25 @@ def _cost(pipeline: Pipeline, batch: Batch) -> np.ndarray:
     return np.asarray((5e-5 + 1e-7 * S**2 + 2e-10 * S**3) * solves)
 
 
-def declare(functions: tuple[Function, ...] = ()) -> Experiment:
+def declare(functions: tuple[Function, ...] = (), taken: frozenset[str] = frozenset()) -> Experiment:
     measuring = [*_MEASURES, *_of_community(), *own.stages(functions, "measures")]
-    scaling = [replace(x, make=_solved) if x.name == "solved" else x for x in regulation.scaling(lambda: True)]
     pipeline = Pipeline(
-        [
-            *surveys.STAGES,
-            regulation.PLACEMENT,
-            *scaling,
-            *regulation.DIAGONAL,
-            *ABUNDANCES,
-            *own.transforms(functions),
-            *nulls.SHUFFLING,
-            *nulls.deletion(surveys.species, surveys.is_cut),
-            *measuring,
-            *_of_nothing(measuring),
-            _EXTINCTIONS,
-        ],
+        ceded(
+            [
+                *surveys.STAGES,
+                regulation.PLACEMENT,
+                *regulation.scaling(lambda: True),
+                *regulation.DIAGONAL,
+                *ABUNDANCES,
+                *own.transforms(functions),
+                *nulls.SHUFFLING,
+                *nulls.deletion(surveys.species, surveys.is_cut),
+                *measuring,
+                *_of_nothing(measuring),
+                _EXTINCTIONS,
+            ],
+            taken,
+        ),
         regulation.LISTED_BEFORE,
     )
     return staged(

@@ -106,14 +106,17 @@ def _free_names(experiment: Experiment, parts: Iterable[Mapping[str, Any]], wher
         _formula(name, experiment.by_name.get(name, _NUMBER), raw, known) for name, raw in given if name not in unknown
     ]
     used = {name for formula in (*formulas, *_conditions(where, known)) if formula for name in formula.names}
-    for _ in unknown[:_MOST_FREE]:
-        formulas = [_formula(name, _NUMBER, raw, known) for name, raw in given if name in used & set(unknown)]
+    # A newer parameter's name that a formula uses was the user's own before that parameter came, and stays so.
+    newer = {name for name, _ in given if name in experiment.yielding}
+    for _ in [*unknown, *newer][:_MOST_FREE]:
+        formulas = [_formula(name, _NUMBER, raw, known) for name, raw in given if name in used & {*unknown, *newer}]
         used |= {name for formula in formulas if formula for name in formula.names}
+    unknown += sorted(newer & used - set(unknown))
     for name in unknown:
         if name not in used:
             hint = did_you_mean(name, [*experiment.by_name, *ENGINE_KEYS, *LATER_KEYS])
             raise InputError(f"{name} is not a parameter of experiment={experiment.name}; {hint}")
-        own = (*experiment.outputs, *experiment.inner, *experiment.inputs)
+        own = {*experiment.outputs, *experiment.inner, *experiment.inputs} - experiment.yielding
         if name in (CASE, POINT, REPLICATE, DRAW, "status", "records", "size_before", *own):
             raise InputError(f"the name {name} is taken by a measure or by the study itself; choose another")
     if len(unknown) > _MOST_FREE:

@@ -14,6 +14,7 @@ from sweeps.engine.grid import Grid, Setting
 from sweeps.engine.points import Interval
 from sweeps.engine.values import ordered, shown
 from sweeps.studies.record import StoredInputs
+from sweeps.studies.study import Study
 from sweeps.studies.trial import with_measures
 
 
@@ -90,6 +91,19 @@ def _kept_inputs(stored: Grid, request: Grid) -> dict[str, Loaded]:
             source = stored.inputs.records[key]["source"]  # type: ignore[attr-defined]
             raise InputError(f"the store's copy of {source} is damaged; run the study with it again") from None
     return kept | dict(request.inputs)
+
+
+def with_former(study: Study, stored: Grid | None) -> Study:
+    """A store goes on with a value that used to be the default, unless the request gives another."""
+    if stored is None:
+        return study
+    grid, notes = study.grid, list(study.notes)
+    for name, parameter in grid.experiment.by_name.items():
+        has_former = parameter.former is not None and stored.settings.get(name) == parameter.former
+        if has_former and name not in study.typed:
+            grid = replace(grid, settings=grid.settings | {name: parameter.former})
+            notes.append(f"{study.out} keeps {name}={shown(parameter.former)}, with which it was written")
+    return replace(study, grid=grid, notes=tuple(notes))
 
 
 def fit(stored: Grid | None, request: Grid, out: str) -> Fit:

@@ -62,7 +62,8 @@ def _check_together(experiment: Experiment, functions: Sequence[Function]) -> No
         raise InputError(f"the name {name} is taken by the study itself; rename that argument")
     for n, function in enumerate(functions):
         name = function.name
-        taken = (*TAKEN, "default", *experiment.by_name, *experiment.outputs, *experiment.bundles, *experiment.inner)
+        built = {*experiment.by_name, *experiment.outputs} - experiment.yielding
+        taken = (*TAKEN, "default", *built, *experiment.bundles, *experiment.inner)
         if function.role == "measures" and (name in (*taken, *arguments) or not name.isidentifier()):
             raise InputError(f"a measure takes its function's name, and {name} is taken or not plain; rename it")
         for other in functions[:n]:
@@ -70,12 +71,17 @@ def _check_together(experiment: Experiment, functions: Sequence[Function]) -> No
                 raise InputError(f"{other.label} and {function.label} have one name; rename one of them")
 
 
-def extended(experiment: Experiment, functions: Sequence[Function]) -> Experiment:
-    """An argument that several functions share, with different defaults, needs a value."""
-    if not functions or experiment.extend is None:
+def extended(experiment: Experiment, functions: Sequence[Function], free: Iterable[str] = ()) -> Experiment:
+    """With the user's functions, and without the newer names that those or the `free` names of formulas have taken.
+
+    An argument that several functions share, with different defaults, needs a value.
+    """
+    taken = {argument.name for f in functions for argument in f.arguments if argument.name not in f.shared}
+    taken |= {function.name for function in functions if function.role == "measures"} | set(free)
+    if experiment.extend is None or not (functions or taken & experiment.yielding):
         return experiment
     _check_together(experiment, functions)
-    experiment = experiment.extend(tuple(functions))
+    experiment = experiment.extend(tuple(functions), frozenset(taken))
     own = [argument for f in functions for argument in f.arguments if argument.name not in f.shared]
     unsettled = {a.name for a in own for b in own if a.name == b.name and (a.default != b.default or b.required)}
     return replace(
@@ -90,6 +96,7 @@ def with_functions(config: Mapping[str, Any], recorded: Sequence[Function]) -> t
     experiment = find_experiment(config["experiment"], recorded, texts)
     roles = {p.name: p.receives for p in experiment.parameters if p.receives}
     roles |= {"measures": RECEIVED_BY_MEASURES} if experiment.extend else {}
+    shareable = experiment.by_name.keys() - experiment.yielding
     found: list[tuple[Any, Function]] = []
 
     def label(role: str, raw: Any) -> Any:
@@ -100,7 +107,7 @@ def with_functions(config: Mapping[str, Any], recorded: Sequence[Function]) -> t
         for source, function in found:
             if function.role == role and source == raw:
                 return function.label
-        found.append((raw, _fitted(load(raw, role, roles[role], texts), experiment.by_name, recorded)))
+        found.append((raw, _fitted(load(raw, role, roles[role], texts), shareable, recorded)))
         return found[-1][1].label
 
     def labelled(part: Any) -> Any:
@@ -120,6 +127,8 @@ def with_free(experiment: Experiment, names: Sequence[str]) -> Experiment:
     """With these parameters of the study alone, in place of any that it had."""
     if not names and not experiment.free:
         return experiment
+    if experiment.yielding & set(names):
+        experiment = extended(built_in(experiment.name), experiment.functions, names)
     own = [parameter for parameter in experiment.parameters if parameter.name not in experiment.free]
     free = [Parameter(name, float, 0.0, "", required=True) for name in names]
     return replace(experiment, parameters=(*own, *free), free=tuple(names))

@@ -178,7 +178,8 @@ def _check_overlaps(stores: Sequence[Reader], grids: Sequence[Grid], whole: Grid
                     has |= np.isin(status, (DONE, FAILED)) & has_value(stored)
                     both = has & part.values[name][0][rows]
                     values = stored[both], part.values[name][1][rows[both]]
-                    if both.any() and (found := difference(whole, name, *values)):
+                    index = {dim: x[rows[both]] for dim, x in zip(layout.axes, part.positions, strict=True)}
+                    if both.any() and (found := difference(whole, name, *values, index)):
                         row = rows[both][found[0]]
                         cell = whole.described(
                             {dim: x[row] for dim, x in zip(layout.axes, part.positions, strict=True)}

@@ -227,7 +227,7 @@ def _points(
 
 
 def stored_grid(found: Attributes, find_store: Callable[[], Reader], experiment: Experiment | None = None) -> Grid:
-    """A parameter that the store does not mention came later, and had its default."""
+    """A parameter that the store does not mention came later, and had its default, or else its `former` value."""
     layout, written, design = Layout.from_json(found["layout"]), json.loads(found["settings"]), design_of(found)
     experiment = with_free(experiment or recorded_experiment(found), design["free"])
 
@@ -239,7 +239,8 @@ def stored_grid(found: Attributes, find_store: Callable[[], Reader], experiment:
 
     axes = layout.axes
     cases = {label: {k: read(k, v) for k, v in case.items()} for label, case in written.get("cases", {}).items()}
-    settings = {n: read(n, written.get(n, p.default)) for n, p in experiment.by_name.items() if n not in axes}
+    unwritten = {name: p.default if p.former is None else p.former for name, p in experiment.by_name.items()}
+    settings = {name: read(name, written.get(name, value)) for name, value in unwritten.items() if name not in axes}
     grid = Grid(
         replace(experiment, inner={**experiment.inner, **layout.inner}),
         settings,

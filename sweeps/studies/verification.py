@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from foodweb import verdicts
 from foodweb.errors import InputError
 from foodweb_store.layout import DONE, FILLED
 from foodweb_store.reader import Reader
@@ -17,6 +18,7 @@ from sweeps.engine import indexing
 from sweeps.engine.batch import Batch, joined
 from sweeps.engine.functions import Function
 from sweeps.engine.grid import Grid
+from sweeps.engine.indexing import Index
 from sweeps.engine.values import shown
 from sweeps.experiments.own.experiment import ALL
 from sweeps.running import worker
@@ -30,6 +32,8 @@ from sweeps.studies.trial import is_active
 SOFT_SECONDS, HARD_SECONDS = 3.0, 30.0
 """No further sample is begun after the first, and one that is under way is given up at the second."""
 _HANDFUL, _MOST_BUILT_IN, _BLOCKS, _FROM_EACH = 12, 200, 24, 256
+_STRICTER_FOR_USERS = 1e-3
+"""A user's function has no solver of ours between its runs, so less than our own rounding is allowed it."""
 _OVERRIDE = "choose another out, undo the change, or add accept_changes=true to keep both in one store"
 
 
@@ -40,20 +44,34 @@ class Verdict:
     """What the function returns now, and the store lacks for samples that it has."""
 
 
-def difference(grid: Grid, name: str, old: np.ndarray, new: np.ndarray) -> tuple[int, str, str] | None:
-    """The first row in which two arrays of a measure differ beyond rounding, and the two values."""
+def _size_of_rates(grid: Grid, number: int) -> float:
+    """A rate near zero is only as exact as the matrix that it came from."""
+    assert grid.experiment.product is not None
+    try:
+        M = grid.experiment.product("M", Batch(grid, np.array([number])))[0]
+    except Exception:  # The user's code may be absent, and then only the values themselves are to go by.
+        return 0.0
+    return float(np.abs(M).max(initial=0.0))
+
+
+def difference(grid: Grid, name: str, old: np.ndarray, new: np.ndarray, index: Index) -> tuple[int, str, str] | None:
+    """The first row in which two arrays of a measure differ beyond rounding, and the two values.
+
+    `index` has each row's position in the grid.
+    """
     old, new = np.split(both := joined([old, new]).reshape(2 * len(old), -1), 2)
     size = np.where(np.isfinite(both), abs(both), 0).max(axis=1, keepdims=True, initial=0)
     size, experiment = np.maximum(*np.split(size, 2)), grid.experiment
-    is_users = experiment.own or any((f.role, f.name) == ("measures", name) for f in experiment.functions)
-    # Ours are rates of the order of 1, beside which a zero is only near 0. A user's may be in any unit.
-    slack = 1e-9 * size if is_users else 1e-6 * np.maximum(size, 1)
-    with np.errstate(invalid="ignore"):
-        differs = ~((old == new) | (abs(old - new) <= slack) | (np.isnan(old) & np.isnan(new)))
-    if not differs.any():
-        return None
-    row, column = np.argwhere(differs)[0]
-    return int(row), f"{old[row, column]:.10g}", f"{new[row, column]:.10g}"
+    if experiment.own or any((f.role, f.name) == ("measures", name) for f in experiment.functions):
+        size = size * _STRICTER_FOR_USERS
+    elif experiment.product is None:  # These models fix their own units, in which all is of the order of 1.
+        size = np.maximum(size, 1)
+    output, numbers = experiment.outputs.get(name), indexing.ravel(index, grid.nesting, len(old))
+    for row in np.flatnonzero(~verdicts.agree(old, new, size).all(axis=1)).tolist():
+        scale = max(size[row, 0], _size_of_rates(grid, numbers[row]) if output and output.is_rate else 0.0)
+        if len(columns := np.flatnonzero(~verdicts.agree(old[row], new[row], scale))):
+            return row, f"{old[row, columns[0]]:.10g}", f"{new[row, columns[0]]:.10g}"
+    return None
 
 
 def _changes(store: Reader, grid: Grid) -> tuple[list[Function], list[str]]:
@@ -149,7 +167,7 @@ def _compared(batch: Batch, source: Writer) -> str | None:
         return f"at {cell} it now fails ({batch.messages[0]})"
     for name in layout.variables.keys() & batch.out.keys():
         has = layout.variables[name].since <= source.get(FILLED, positions)[0]
-        if has and (found := difference(grid, name, source.get(name, positions), batch.out[name])):
+        if has and (found := difference(grid, name, source.get(name, positions), batch.out[name], batch.index)):
             return f"at {cell}, {name} is {found[1]} there and {found[2]} now"
     return None
 

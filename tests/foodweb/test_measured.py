@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import foodweb
 from foodweb.measured import stability
 from foodweb.measured.fluxes import NoBalance, equilibrium, jacobian, self_limitation
 from foodweb.measured.rewiring import rewired
@@ -37,7 +38,7 @@ def test_fluxweb(name, source, level, short, data):
     state = equilibrium(survey, level)
     assert_close(state.flux, data / f"{name}_fluxes_{short}.csv", survey.names)
     assert_close(jacobian(state), data / f"{name}_jacobian_{short}_{source}.csv", survey.names)
-    assert stability.abscissa(jacobian(state)) == 0
+    assert foodweb.abscissa(jacobian(state)) == 0
     assert stability.least_s(jacobian(state), np.diag(self_limitation(survey))) == 0
     for row in pd.read_csv(data / f"{name}_reference.csv").query("efficiency_level == @short").itertuples():
         losses = replace(survey, loss=survey.loss / (1 if row.loss_per_biomass else survey.biomass))
@@ -49,7 +50,7 @@ def test_fluxweb(name, source, level, short, data):
 def test_full_self_limitation(name, expected, data):
     survey = survey_of(data, name)
     M = jacobian(equilibrium(survey)) - np.diag(self_limitation(survey))
-    assert stability.abscissa(M) == pytest.approx(expected, rel=1e-7)
+    assert foodweb.abscissa(M) == pytest.approx(expected, rel=1e-7)
 
 
 def test_losses_from_body_masses(data):
@@ -75,7 +76,7 @@ def test_chukchi(estimates, data):
     assert survey.loss[:50] == pytest.approx((rpath.PB * (1 - rpath.EE))[:50], rel=1e-10)
     M = jacobian(equilibrium(survey), own_diagonal=False)
     assert_close(M, data / "chukchi_jacobian_zero_diagonal.csv", survey.names)
-    assert stability.abscissa(M) == pytest.approx(0.63603164, abs=1e-8)
+    assert foodweb.abscissa(M) == pytest.approx(0.63603164, abs=1e-8)
 
 
 def test_ecopath_estimates_missing_biomasses_as_rpath_does(data):
@@ -90,7 +91,7 @@ def test_prince_william_sound(shared_data):
     survey, notes = read_survey(shared_data / "wild" / "scor" / "Alaska_Prince_William_Sound.scor")
     state = equilibrium(survey)
     assert (np.count_nonzero(state.flux), state.flux.sum()) == (62, pytest.approx(15134.465, abs=1e-3))
-    assert stability.abscissa(jacobian(state, own_diagonal=False)) == pytest.approx(0.12243380, abs=1e-8)
+    assert foodweb.abscissa(jacobian(state, own_diagonal=False)) == pytest.approx(0.12243380, abs=1e-8)
     assert notes[-1].endswith("above 0.7: Salmon")
 
 
@@ -162,7 +163,7 @@ def test_units_change_no_verdict(seed):
         survey = replace(survey, biomass=survey.biomass * biomass, loss=survey.loss * time)
         M, x = jacobian(equilibrium(survey, "predator"), own_diagonal=False), self_limitation(survey)
         neutral = np.triu(M, 1) - np.triu(M, 1).T
-        found = [stability.abscissa(N) / time for N in (M, M - 50 * np.diag(x), neutral)]
+        found = [foodweb.abscissa(N) / time for N in (M, M - 50 * np.diag(x), neutral)]
         return [*found, stability.least_s(M, np.diag(x))]
 
     assert verdicts(1, 1)[2] == 0
@@ -175,7 +176,7 @@ def test_least_s_is_the_last_crossing():
     assert np.isnan(stability.least_s(np.array([[1.0, -3], [1, -2]]), np.diag([0.0, 1])))
     # Here the determinant is (s − 1)(s/10 − 0.4), so it is stable below 1, unstable up to 4, and then stable again.
     M = np.array([[-2.0, 1], [-1.8, 0.7]])
-    assert stability.abscissa(M) < 0
+    assert foodweb.abscissa(M) < 0
     assert stability.least_s(M, np.diag([1, 0.1])) == pytest.approx(4)
     assert np.isnan(stability.least_s(np.zeros((2, 2)), np.diag([1.0, 0])))
 

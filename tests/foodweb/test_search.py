@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import zoo
 
-import foodweb
 from foodweb import search
+from foodweb.solvers.dispatch import solved
 
 
 @pytest.mark.parametrize("method", search.METHODS)
@@ -29,9 +29,9 @@ def test_the_budget_holds_and_a_hopeless_search_says_so():
 @pytest.mark.parametrize("method", search.METHODS)
 def test_solving_ahead_changes_no_result(method, monkeypatch):
     M, shapes = zoo.effects("cascade", "allometric", 25, 0.1, np.random.default_rng(0)).dense(), set()
-    monkeypatch.setattr(search, "abscissa", lambda M: shapes.add(M.ndim) or foodweb.abscissa(M))
+    monkeypatch.setattr(search, "solved", lambda M, margin: shapes.add(len(M) > 1) or solved(M, margin))
     ahead = search.least_regulation(M, 2.0, np.random.default_rng(1), budget=300, method=method)
-    assert shapes == {2, 3}
+    assert shapes == {False, True}
     monkeypatch.setattr(search._Search, "ahead", lambda self, sets: sets)
     plain = search.least_regulation(M, 2.0, np.random.default_rng(1), budget=300, method=method)
     assert (ahead.abscissa, ahead.evaluations) == (plain.abscissa, plain.evaluations)

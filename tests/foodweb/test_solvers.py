@@ -14,9 +14,10 @@ from foodweb.solvers.cayley import cayley_verdict, partial_fractions
 from foodweb.solvers.dense import dense_abscissa
 from foodweb.solvers.dispatch import FILTERED, LARGE, certified_verdict, estimate, estimates
 from foodweb.solvers.krylov import sparse_abscissa
-from foodweb.solvers.lapack import is_decisive
-from foodweb.solvers.placements import Placements, freeing_terms, matchable, negative_minors
+from foodweb.solvers.patterns import matchable
+from foodweb.solvers.placements import Placements, freeing_terms, negative_minors
 from foodweb.solvers.sparse_product import multiplier
+from foodweb.verdicts import is_decisive
 
 
 def check(M):
@@ -24,12 +25,12 @@ def check(M):
     eigenvalues = np.linalg.eigvals(M)
     truth, radius = eigenvalues.real.max(), np.abs(eigenvalues).max()
     found = estimate(M)
-    fell_back = found is None or not is_decisive(*found)
+    fell_back = found is None or not is_decisive(found, 1e-6)
     error = 0 if fell_back else abs(found.value - truth)
     assert error <= 1e-8 * radius
     assert fell_back or (found.value < -1e-6) == (truth < -1e-6)
-    assert foodweb.is_stable(M) == (truth < -1e-6)
-    assert certified_verdict(M) in (None, truth < -1e-6)
+    assert foodweb.is_stable(M, 1e-6) == (truth < -1e-6)
+    assert certified_verdict(M, 1e-6) in (None, truth < -1e-6)
     return error / (radius or 1), fell_back
 
 
@@ -39,8 +40,7 @@ def test_agrees_with_lapack(kind):
     for S in (3, 4, 7, 12, 20, 33, 50, 75, 130):
         M = zoo.KINDS[kind](S, rng)
         check(M)
-        eigenvalues = np.linalg.eigvals(M)
-        assert abs(foodweb.abscissa(M) - eigenvalues.real.max()) <= 1e-8 * np.abs(eigenvalues).max()
+        assert zoo.against_lapack(M[None])[0] <= 1e-8
 
 
 @pytest.mark.parametrize("S", [30, 120, 300])
@@ -120,22 +120,24 @@ def test_a_large_sparse_matrix_is_never_made_dense(monkeypatch):
     ("web", "S", "C"), [("cascade", 24, 0.3), ("niche", 70, 0.1), ("niche", 90, 0.15), ("cascade", 90, 0.03)]
 )
 @pytest.mark.parametrize("q", [-0.5, 0.5, 2.5, 7.5])
-def test_verdicts_for_nested_placements(web, S, C, q):
+@pytest.mark.parametrize(("margin", "unit"), [(1e-6, 1), (None, 1e-9)])
+def test_verdicts_for_nested_placements(web, S, C, q, margin, unit):
     rng = np.random.default_rng(8)
     M = zoo.effects(web, "allometric", S, C, rng).dense()
     d, sizes = 2**q * zoo.rightmost(M), np.unique(np.geomspace(1, S + 1, 14).astype(int) - 1)
-    judge = Placements(M, zoo.rightmost(M), d)
+    judge = Placements(unit * M, unit * zoo.rightmost(M), unit * d, margin)
     for _ in range(2):
         free = rng.permutation(S)
-        truth = [zoo.rightmost(M - d * np.diag(~np.isin(np.arange(S), free[:n]))) < -1e-6 for n in sizes]
+        truth = [zoo.rightmost(M - d * np.diag(~np.isin(np.arange(S), free[:n]))) < -(margin or 1e-11) for n in sizes]
         assert judge.stable(free, sizes).tolist() == truth
 
 
 def test_the_transform_is_what_judges_the_placements_of_a_large_web():
     M = zoo.effects("cascade", "allometric", 100, 0.1, np.random.default_rng(8)).dense()
-    judge, free = Placements(M, zoo.rightmost(M), 1.5 * zoo.rightmost(M)), np.random.default_rng(0).permutation(100)
+    d = 1.5 * zoo.rightmost(M)
+    judge, free = Placements(M, zoo.rightmost(M), d, 1e-6), np.random.default_rng(0).permutation(100)
     sizes = np.array([1, 2, 2, 5, 10, 20, 30, 40, 50])
-    truth = [zoo.rightmost(M - judge.d * np.diag(~np.isin(np.arange(100), free[:n]))) < -1e-6 for n in sizes]
+    truth = [zoo.rightmost(M - d * np.diag(~np.isin(np.arange(100), free[:n]))) < -1e-6 for n in sizes]
     assert 0 < sum(truth) < len(truth)
     assert list(judge._by_cayley(free, sizes)) == truth
 
@@ -147,7 +149,7 @@ def test_a_placement_at_the_edge_of_stability(S, excess):
     M, free = zoo.effects("cascade", "allometric", S, 0.3, rng).dense(), rng.permutation(S)
     regulated, unregulated = np.diag(~np.isin(np.arange(S), free[: S // 10])), zoo.rightmost(M)
     d = brentq(lambda d: zoo.rightmost(M - d * regulated) + 1e-6 - excess, unregulated / 2, 4 * unregulated, xtol=1e-13)
-    assert Placements(M, unregulated, d).stable(free, np.array([S // 10])).tolist() == [excess < 0]
+    assert Placements(M, unregulated, d, 1e-6).stable(free, np.array([S // 10])).tolist() == [excess < 0]
 
 
 @pytest.mark.slow

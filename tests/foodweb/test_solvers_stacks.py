@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def assert_agrees(stack):
-    errors, differs, _ = zoo.against_lapack(stack)
+    errors, differs, *_ = zoo.against_lapack(stack)
     assert errors.max() <= 1e-8
     assert not differs.any()
 
@@ -37,7 +37,7 @@ def test_that_check_catches_a_solver_that_trusts_itself(monkeypatch):
         return found
 
     monkeypatch.setattr(dispatch, "attempt", overconfident)
-    errors, differs, _ = zoo.against_lapack(zoo.mixed(12, 600, np.random.default_rng(0))[1])
+    errors, differs, *_ = zoo.against_lapack(zoo.mixed(12, 600, np.random.default_rng(0))[1])
     assert errors.max() > 1e-8
     assert differs.any()
 
@@ -172,7 +172,7 @@ def test_bad_stacks_are_refused(function, stack, words):
 
 
 def test_the_examples_in_the_docstrings():
-    assert tuple(doctest.testmod(dispatch)) == (0, 6)
+    assert tuple(doctest.testmod(dispatch)) == (0, 7)
 
 
 def run_python(*arguments, **settings):

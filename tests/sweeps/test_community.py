@@ -33,7 +33,7 @@ def assert_true_to_its_matrices(ds):
     for sample in samples(ds):
         M = sample.study.matrix()
         eigenvalues = np.linalg.eigvals(M)
-        assert sample.stable == (eigenvalues.real.max() < -1e-6)
+        assert sample.stable == (eigenvalues.real.max() < -1e-12 * np.abs(eigenvalues).max())
         if "abscissa" in ds:
             assert abs(sample.abscissa - eigenvalues.real.max()) <= 1e-8 * np.abs(eigenvalues).max()
             for name, value in foodweb.predict(M).items():

@@ -127,7 +127,11 @@ def stages(functions: Sequence[Function], role: str) -> list[Stage]:
             shared = tuple(name for name in function.shared if role == "web" or name != "S")
             new = tuple(argument for argument in function.arguments if argument.name not in function.shared)
             method = f"The {role.removesuffix('s') if role == 'measures' else role} {function.label} is the user's own."
-            found.append(replace(stage, parameters=new, also=shared, key_defaults=function.key_defaults, method=method))
+            found.append(
+                replace(
+                    stage, parameters=new, also=shared, key_defaults=function.key_defaults, method=method, is_users=True
+                )
+            )
     return found
 
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from foodweb import verdicts
 from foodweb.arrays import Booleans, Floats
 from foodweb.errors import InputError
-from foodweb.solvers.lapack import THRESHOLD
+from foodweb.verdicts import Estimate
 from sweeps.engine.stacks import Samples
 from sweeps.engine.stages import Shortcut
 from sweeps.experiments.stages.measures import on_request
-from sweeps.experiments.stages.shortcuts import ONLY_DIAGONAL
+from sweeps.experiments.stages.shortcuts import ONLY_DIAGONAL, margin_of
 
 _DOUBLINGS, _HALVINGS, _STEPS_AT_ONCE = 40, 34, 32
 
@@ -55,14 +56,15 @@ def _by_division(samples: Samples) -> Floats:
     """The abscissa is σ times the base's, less d."""
     if "sigma" in samples.plan.steps["base"].columns or "sigma" in samples.plan.steps["M"].scalars:
         return np.full(len(samples), np.nan)
-    unit = samples.get("solved")[:, 2]
-    return np.asarray((samples.column("d") + THRESHOLD).clip(min=0) / np.where(unit > 0, unit, np.nan))
+    unit = verdicts.growth(Estimate(*samples.get("solved").T))
+    return np.asarray((samples.column("d") - margin_of(samples)).clip(min=0) / np.where(unit > 0, unit, np.nan))
 
 
 def _critical_P(samples: Samples) -> Floats:
     """Every count is judged from S downwards, as stability need not be monotonic in P."""
     _check_free(samples, "P")
-    S, rows = samples.size, np.arange(len(samples))
+    # P is a share of the species that there were when self-regulation was placed, before any was deleted.
+    S, rows = samples.shared("placement")[0].shape[-1], np.arange(len(samples))
     found = np.zeros(len(samples))
     for top in range(S, -1, -_STEPS_AT_ONCE):
         counts = np.arange(top, max(top - _STEPS_AT_ONCE, -1), -1)

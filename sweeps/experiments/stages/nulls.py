@@ -12,7 +12,6 @@ from foodweb.errors import InputError, did_you_mean
 from foodweb.stacks import EffectStack
 from foodweb.streams import Streams
 from sweeps.engine.experiment import Over, Parameter, Rule, apply, arguments
-from sweeps.engine.stacks import Samples
 from sweeps.engine.stages import Stage
 from sweeps.experiments.stages.products import Webs
 from sweeps.experiments.stages.webs import BUILT
@@ -82,14 +81,6 @@ def deletion(species: Rule, applies: Rule = lambda without: without != "none") -
 # fmt: on
 
 
-def _unregulated(samples: Samples) -> Floats:
-    return np.asarray(samples.varied(d=0.0, d_min=0.0, q=None).get("abscissa"))
-
-
 def remeasured(applies: Rule = lambda without: without != "none") -> list[Stage]:
-    """Two measures that are otherwise taken before the shuffle and the deletion. They follow the others."""
-    changed = Over(("shuffle", *arguments(applies)), lambda v: v["shuffle"] != "none" or apply(applies, v))
-    return [
-        Stage("links", lambda links_left: links_left, active=applies),
-        Stage("unregulated", _unregulated, active=changed),
-    ]
+    """A measure that is otherwise taken before the deletion. It follows the others."""
+    return [Stage("links", lambda links_left: links_left, active=applies)]

@@ -7,21 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import stacks, structure
+from foodweb import stacks, structure, verdicts
 from foodweb.arrays import Floats
 from foodweb.errors import InputError, SamplingError
-from foodweb.solvers.dispatch import estimate, estimates, prefers_sparse
-from foodweb.solvers.lapack import lapack_abscissa
+from foodweb.solvers.dispatch import estimate, estimates, prefers_sparse, settled
 from foodweb.stacks import EffectStack
 from foodweb.streams import Streams
+from foodweb.verdicts import Estimate
 from sweeps.engine.experiment import Over, Parameter, Rule, When, Whether, apply, arguments
 from sweeps.engine.grid import Grid
 from sweeps.engine.stacks import Unmade
 from sweeps.engine.stages import Stage
 from sweeps.experiments.stages.products import Matrices, Webs, dense, diagonals
-
-_NOISE = 1e-7
-"""An abscissa below this share of ‖M‖ is what rounding makes of a zero, even of a double one."""
 
 NOTHING_TO_SCALE = (
     "q has nothing to scale in some samples: without self-regulation their abscissa is not above 0, as on a tree "
@@ -44,15 +41,12 @@ def estimated(M: Matrices, added: Floats | None = None) -> Floats:
 
 
 def _solved(base: Matrices) -> Floats:
-    """(n, 3): the abscissa; its error, or NaN if it is LAPACK's; and the abscissa with rounding noise taken as 0."""
-    value, error = estimated(base).T
-    for k in np.flatnonzero(np.isnan(value)):
-        value[k] = lapack_abscissa(dense(base.take([k]) if isinstance(base, EffectStack) else base[[k]])[0])
-    if isinstance(base, EffectStack):
-        squares = np.bincount(np.arange(len(base)).repeat(base.webs.counts), base.x**2 + base.y**2, len(base))
-    else:
-        squares = np.einsum("nij,nij->n", base, base)
-    return np.column_stack([value, error, np.where(abs(value) > _NOISE * np.sqrt(squares), value, 0)])
+    """(n, 2): the abscissa and its error."""
+    found = estimated(base)
+    if len(left := np.flatnonzero(~verdicts.is_decisive(Estimate(*found.T)))):
+        matrices = dense(base.take(left) if isinstance(base, EffectStack) else base[left])
+        found[left] = np.column_stack(settled(matrices, Estimate(*found[left].T)))
+    return found
 
 
 def _scaled(M: Matrices, sigma: Floats) -> Floats:
@@ -68,9 +62,18 @@ def doubled(times: Floats) -> Floats:
 
 
 def _by_q(solved: Floats, scale: Floats, q: Floats, note: Callable[[str], Any]) -> Floats:
-    if ((solved[:, 2] <= 0) & (scale > 0)).any():
+    growth = verdicts.growth(Estimate(*solved.T))
+    if ((growth == 0) & (scale > 0)).any():
         note(NOTHING_TO_SCALE)
-    return np.asarray(doubled(q) * solved[:, 2].clip(min=0) * scale)
+    return np.asarray(doubled(q) * growth * scale)
+
+
+def _doubt(solved: Floats, scale: Floats, q: Floats) -> Floats:
+    """At q = 0, d is the very abscissa that it offsets, so what is left of that is only the solver's error."""
+    base = Estimate(*solved.T)
+    return np.where(
+        (q == 0) & verdicts.is_unstable(base), scale * np.minimum(verdicts.widened(base).error, base.value), 0.0
+    )
 
 
 def _check_strength(d: float, q: float | None) -> None:
@@ -160,6 +163,8 @@ def scaling(has_diagonal: Rule) -> list[Stage]:
         Stage("strength", _by_q, columns=("q",), active=Whether("q"),
               method="The strength of self-regulation is 2^q times the abscissa without it "
                      "(Barabás et al. 2017, 7.2)."),
+        Stage("doubt", lambda: np.zeros(1)),
+        Stage("doubt", _doubt, columns=("q",), active=Whether("q")),
     ]
 
 

@@ -5,9 +5,10 @@ Each gives NaN where it is unsure, and the measure's own definition then takes t
 
 import numpy as np
 
+from foodweb import verdicts
 from foodweb.arrays import Booleans, Floats
-from foodweb.solvers.lapack import THRESHOLD, is_decisive
 from foodweb.solvers.placements import BYTES_PER_ENTRY, MOST_SPECIES, Placements
+from foodweb.verdicts import ROUNDING, Estimate
 from sweeps.engine import indexing
 from sweeps.engine.stacks import Samples
 from sweeps.engine.stages import Only, Shortcut
@@ -19,6 +20,10 @@ _FEWEST_PLACEMENTS = 8
 """Below this, what `Placements` prepares costs more than it saves."""
 
 
+def margin_of(samples: Samples) -> float:
+    return float(samples.shared("least_decay")[0][0])
+
+
 def _shifts(samples: Samples) -> tuple[Booleans, Floats]:
     """Where every species or none self-regulates equally, and by how much that shifts the spectrum."""
     d, law, count = samples.get("strength"), samples.values["diagonal"], regulating(samples.column("P"), samples.size)
@@ -26,16 +31,16 @@ def _shifts(samples: Samples) -> tuple[Booleans, Floats]:
     return (even | (d == 0)) & (samples.column("d_min") <= d), d * (count > 0)
 
 
+def _where(is_sure: Booleans, found: Estimate) -> Floats:
+    return np.where(is_sure[:, None], np.column_stack(found), np.nan)
+
+
 def _by_shift(samples: Samples, shift: Floats) -> Floats:
-    value, error, _ = samples.get("solved").T
-    scale = samples.get("scale")
-    found = scale * value - shift
-    # An eigenvalue for which the base needed LAPACK is ill-conditioned, and does not shift exactly under rounding.
-    return np.where(
-        is_decisive(found, scale * error + 1e-13 * shift) | ((scale == 1) & (shift == 0) & np.isnan(error)),
-        found,
-        np.nan,
-    )
+    base, scale, doubt = Estimate(*samples.get("solved").T), samples.get("scale"), samples.get("doubt")
+    found = Estimate(scale * base.value - shift, scale * base.error + ROUNDING * shift)
+    is_base = (shift == 0) & (found.value >= 0)
+    is_offset = (doubt > 0) & (found.value == 0)
+    return _where(verdicts.is_decisive(found, margin_of(samples)) | is_base | is_offset, found)
 
 
 def _by_rescaling(samples: Samples) -> Floats:
@@ -49,12 +54,13 @@ def _by_rescaling(samples: Samples) -> Floats:
     _, firsts, which = np.unique(key, axis=0, return_index=True, return_inverse=True)
     # The base is taken from the samples as they are, which share it.
     parts = zip(samples.part(firsts).slices(), unit.part(firsts).slices(), strict=True)
-    value, error = np.vstack([estimated(own.get("base"), part.get("added")) for own, part in parts])[which].T * scale
-    return np.where(is_decisive(value, error), value, np.nan)
+    solutions = np.vstack([estimated(own.get("base"), part.get("added")) for own, part in parts])
+    found = Estimate(*solutions[which].T * scale)
+    return _where(verdicts.is_decisive(found, margin_of(samples)) & (abs(found.value) > samples.get("doubt")), found)
 
 
-def _abscissa(samples: Samples) -> Floats:
-    (shifted, shift), found = _shifts(samples), np.full(len(samples), np.nan)
+def _solution(samples: Samples) -> Floats:
+    (shifted, shift), found = _shifts(samples), np.full((len(samples), 2), np.nan)
     if shifted.any():
         found[shifted] = _by_shift(samples.part(shifted), shift[shifted])
     if (others := ~shifted & (samples.get("scale") > 0)).any():
@@ -71,11 +77,15 @@ def _by_placements(samples: Samples, found: Floats, rows: np.ndarray) -> None:
     """Verdicts for the rows with one base, σ and d. Those of one draw are nested, and are judged together."""
     first = samples.part(rows[:1])
     scale, d = float(first.get("scale")[0]), float(first.get("strength")[0])
-    key = first.signature("base"), int(first.identities("base")[0]), scale, d
+    margin = max(margin_of(first), float(first.get("doubt")[0]))
+    key = first.signature("base"), int(first.identities("base")[0]), scale, d, margin
 
     def prepare() -> Placements | None:
         base = dense(first.get("base"))[0]
-        return None if base.diagonal().any() else Placements(scale * base, scale * first.get("solved")[0, 0], d)
+        if base.diagonal().any():
+            return None
+        at_most = float(first.get("solved")[0].sum())
+        return Placements(scale * base, scale * at_most, d, margin)
 
     if (judge := samples.batch.memo("placements", key, prepare, keep=placements_kept(samples.size))) is None:
         return
@@ -90,7 +100,7 @@ def _stable(samples: Samples) -> Floats:
     base, found = samples.shared("base")[0], np.full(len(samples), np.nan)
     solved = _shifts(samples)[0] | is_sparse(base)
     if solved.any():
-        found[solved] = samples.part(solved).get("abscissa") < THRESHOLD
+        found[solved] = verdicts.is_stable(Estimate(*samples.part(solved).get("solution").T), margin_of(samples))
     if (
         samples.values["diagonal"] == "constant"
         and samples.size <= MOST_SPECIES
@@ -110,6 +120,6 @@ def _moments(samples: Samples) -> Floats:
     return np.asarray(samples.get("base_moments") * np.hstack([np.ones_like(scale), *[scale] * 4, scale > 0]))
 
 
-ABSCISSA = Shortcut(_abscissa, ONLY_DIAGONAL, lambda solver: solver == "auto")
+SOLUTION = Shortcut(_solution, ONLY_DIAGONAL, lambda solver: solver == "auto")
 STABLE = Shortcut(_stable, ONLY_DIAGONAL, lambda solver: solver == "auto")
 MOMENTS = Shortcut(_moments, ONLY_DIAGONAL)

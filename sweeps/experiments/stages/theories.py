@@ -73,11 +73,11 @@ def predictions(has_diagonal: Rule) -> list[Stage]:
               active=is_constant, columns=("P",)),
         Stage("edge", _edge_of_any),
         Stage("edge", _edge_of_constant, active=is_constant, columns=("P",)),
-        *(Stage(name, make, only=_COVERED, output=Output(f"abscissa by {words}", meaning=meaning))
+        *(Stage(name, make, only=_COVERED, output=Output(f"abscissa by {words}", meaning=meaning, is_rate=True))
           for name, (make, words, meaning) in theories.items()),
         Stage(
             "structured", structured.abscissa, only=Only(("pairs", "indirect", "sigma", "diagonal"), after="webs"),
-            output=Output("abscissa by the structure-aware theory", default=False,
+            output=Output("abscissa by the structure-aware theory", default=False, is_rate=True,
                           meaning="This project's own theory, which also knows who eats whom."),
         ),
     ]
