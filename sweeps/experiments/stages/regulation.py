@@ -171,7 +171,7 @@ def scaling(has_diagonal: Rule) -> list[Stage]:
 def _share_words(words: str, P: float, d: float, q: float | None) -> str | None:
     if P == 0 or (d == 0 and q is None):
         return None
-    return f"All species {words}." if P == 1 else f"A share P of the species, chosen at random, {words}."
+    return f"A share P of the species, chosen at random, {words}."
 
 
 SHARE = Parameter(
