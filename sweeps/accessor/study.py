@@ -10,7 +10,7 @@ import xarray as xr
 
 from foodweb.arrays import Floats
 from foodweb.errors import InputWarning
-from sweeps.analysis import export, sensitivity, statistics
+from sweeps.analysis import crossings, export, sensitivity, statistics
 from sweeps.analysis.statistics import without_case_values
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class StudyAccessor:
         return without_case_values(found, self._dataset)
 
     def probability(self, confidence: float = 0.95) -> xr.Dataset:
-        """Estimate each cell's probability of stability, with a Wilson interval.
+        """Estimate each cell's probability of stability, with Wilson's interval, widened for few replicates or draws.
 
         Parameters
         ----------
@@ -110,8 +110,8 @@ class StudyAccessor:
         Returns
         -------
         xarray.DataArray or xarray.Dataset
-            Interpolated linearly, and NaN where the axis does not reach it. With `interval`, a dataset of
-            `threshold`, `low` and `high`.
+            Interpolated linearly, and NaN where the axis does not reach it. Of a curve that passes the level several
+            times, it is the first passage. With `interval`, a dataset of `threshold`, `low` and `high`.
 
         Examples
         --------
@@ -119,7 +119,7 @@ class StudyAccessor:
         >>> bool(((found.low < found.threshold) & (found.threshold < found.high)).all())
         True
         """
-        return without_case_values(statistics.threshold(self._dataset, along, of, level, interval), self._dataset)
+        return without_case_values(crossings.threshold(self._dataset, along, of, level, interval), self._dataset)
 
     def sensitivity(self, of: str | None = None, confidence: float = 0.95) -> xr.Dataset:
         """Estimate how much of a measure's variance is due to each parameter, in a study with `design=saltelli`.
@@ -136,6 +136,8 @@ class StudyAccessor:
         xarray.Dataset
             Along `parameter`: Sobol's indices `first` (alone) and `total` (with its interactions), their ends
             `first_low`, `first_high`, `total_low` and `total_high`, and the `count` of points that they rest on.
+            The share that is `noise` between replicates stands apart, with `noise_low` and `noise_high`. With one
+            replicate it is NaN, and stays in the indices.
 
         Examples
         --------
@@ -179,9 +181,13 @@ class StudyAccessor:
         >>> ds.study.contrast("without", of="total_flux").difference.to_series().round(2).to_dict()
         {'pike': -0.08}
         """
-        from sweeps.analysis.contrast import contrast
+        from sweeps.analysis.contrast import FEWEST_NULLS, NULLS, contrast
 
-        return contrast(self._dataset, along, against, of, confidence)
+        found = contrast(self._dataset, along, against, of, confidence)
+        if along in NULLS and ((found["count"] > 0) & (found["count"] < FEWEST_NULLS)).any():
+            message = f"under {FEWEST_NULLS} replicates, the share (k + 1)/(n + 1) cannot fall below 0.05; run more"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return found
 
     def table(self) -> pd.DataFrame:
         """Make a table with a row for each sample that is done.
@@ -236,7 +242,7 @@ class StudyAccessor:
         Returns
         -------
         pandas.DataFrame
-            A row for each, with its labels and its `message`.
+            A row for each, with its labels, its `message`, and its point's values if the study has intervals.
 
         Examples
         --------

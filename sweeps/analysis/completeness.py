@@ -14,8 +14,11 @@ from foodweb_store.layout import DONE, FAILED, STATUS, UNWANTED
 from foodweb_store.lock import holder
 from foodweb_store.reader import Reader
 from sweeps.analysis.dataset import IsResaved, design_grid, existing_store, open_study
+from sweeps.engine.experiment import POINT
+from sweeps.engine.grid import Grid
 from sweeps.engine.values import shown
 from sweeps.studies.command import for_here
+from sweeps.studies.shaping import derived_values
 
 _NUMBER = re.compile(r"[-+]?\d[\d.]*(e[-+]?\d+)?")
 
@@ -46,12 +49,25 @@ class Completeness:
     """For each measure that was added later, the pending samples that have all the earlier ones."""
 
 
-def _causes(store: Reader) -> list[Cause]:
+def _named(store: Reader, grid: Grid | None, index: dict[str, int]) -> str:
+    """A sample by its labels. The number of a point says nothing, so its values follow."""
+    words = []
+    for dim, at in index.items():
+        words.append(f"{dim}={shown(store.layout.axes[dim][at])}")
+        if grid and grid.points and dim == POINT:
+            values = {name: derived_values(grid, name, {POINT: np.array([at])}).item() for name in grid.points}
+            words.append(f"({' '.join(f'{name}={value:g}' for name, value in values.items())})")
+    return " ".join(words)
+
+
+def _causes(store: Reader, grid: Grid | None) -> list[Cause]:
     axes, causes = store.layout.axes, dict[str, Cause]()
     for positions, messages in store.failures():
         for message, first, count in zip(*np.unique(messages, return_index=True, return_counts=True), strict=True):
-            example = " ".join(f"{dim}={shown(axes[dim][at[first]])}" for dim, at in zip(axes, positions, strict=True))
-            causes.setdefault(_NUMBER.sub("#", message), Cause(str(message), example)).count += int(count)
+            if (kind := _NUMBER.sub("#", message)) not in causes:
+                index = {dim: int(at[first]) for dim, at in zip(axes, positions, strict=True)}
+                causes[kind] = Cause(str(message), _named(store, grid, index))
+            causes[kind].count += int(count)
     return sorted(causes.values(), key=lambda cause: -cause.count)
 
 
@@ -93,7 +109,7 @@ def completeness(path: str | os.PathLike[str]) -> Completeness:
         done,
         size - done - failed - unwanted,
         failed,
-        _causes(store),
+        _causes(store, grid),
         holder(store.location),
         for_here(store.attributes, os.fspath(path)),
         unwanted,

@@ -15,11 +15,23 @@ from dask.callbacks import Callback
 
 from foodweb.errors import InputError
 from foodweb_store.layout import DONE, STATUS
-from sweeps.analysis.dataset import layout_of, sample_dims, store_of
-from sweeps.analysis.statistics import COUNT, HIGH, LOW, MEAN, SD, computed, summaries
+from sweeps.analysis import statistics
+from sweeps.analysis.dataset import design_grid, layout_of, sample_dims, store_of
+from sweeps.analysis.statistics import computed
 from sweeps.analysis.writing import Unfailing, whole_file
+from sweeps.engine.experiment import POINT
+from sweeps.studies.shaping import derived_values
 
 _AT_ONCE, _MOST_IN_SHEET = 500_000, 2**20 - 1
+_PARTS = {
+    "low": (statistics.LOW, "lower end of the 95% interval of the mean"),
+    "high": (statistics.HIGH, "upper end of the 95% interval of the mean"),
+    "sd": (statistics.SD, "standard deviation of the samples"),
+    "count": (statistics.COUNT, "number of samples"),
+    "median": (statistics.MEDIAN, "median of the samples"),
+    "q025": (statistics.Q025, "2.5% quantile of the samples"),
+    "q975": (statistics.Q975, "97.5% quantile of the samples"),
+}
 
 
 def _real(dataset: xr.Dataset) -> xr.Dataset:
@@ -66,12 +78,18 @@ def table(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def summary(dataset: xr.Dataset) -> xr.Dataset:
-    """For each cell and measure: the mean, the ends of its 95% interval, the deviation and the count."""
+    """For each cell and measure: the mean and its 95% interval, and the samples' deviation, count and quantiles."""
     dataset, found = _real(dataset), dict[str, xr.DataArray]()
-    for name, part in summaries(dataset, [str(name) for name in dataset.data_vars if name != STATUS]).items():
-        found[name] = part[MEAN].assign_attrs(dataset[name].attrs)
-        for kind, key in {"low": LOW, "high": HIGH, "sd": SD, "count": COUNT}.items():
-            found[f"{name}_{kind}" + "_" * (f"{name}_{kind}" in dataset.variables)] = part[key]
+    names = [str(name) for name in dataset.data_vars if name != STATUS]
+    quantiles = statistics.spreads(dataset, names)
+    for name, part in statistics.summaries(dataset, names).items():
+        found[name] = part[statistics.MEAN].assign_attrs(dataset[name].attrs)
+        for kind, (key, words) in _PARTS.items():
+            column = f"{name}_{kind}"
+            while column in dataset.variables or column in found:
+                column += "_"
+            values = part[key] if key in part else quantiles[name][key]
+            found[column] = values.drop_attrs(deep=False).assign_attrs(long_name=f"{words} of {name}")
     is_done = computed((dataset[STATUS] == DONE).any(sample_dims(dataset)))
     return xr.Dataset(found | {STATUS: is_done.astype(np.uint8)}, attrs=dataset.attrs)
 
@@ -151,7 +169,7 @@ def to_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
     plain = _real(dataset).assign_coords(texts).drop_encoding()
     packed = {name: {"zlib": True, "complevel": 1} for name, x in plain.data_vars.items() if x.size > _AT_ONCE}
     with whole_file(path) as target, Unfailing(target) as file:
-        stop_on_error = Callback(pretask=lambda *_: file.check())  # type: ignore[no-untyped-call]
+        stop_on_error = Callback(pretask=lambda *_: file.check())
         with dask.config.set(scheduler="synchronous"), stop_on_error:
             plain.to_netcdf(file, engine="h5netcdf", encoding=packed)
         file.check()
@@ -171,4 +189,7 @@ def failures(dataset: xr.Dataset) -> pd.DataFrame:
     for dim in store.layout.axes:
         if dim in dataset.coords:
             frame = frame[frame[dim].isin(np.atleast_1d(dataset[dim].values).tolist())]
+    if grid := design_grid(store):
+        for name in grid.points:
+            frame[name] = derived_values(grid, name, {POINT: frame[POINT].to_numpy(int)})
     return frame.sort_values(list(store.layout.axes)).reset_index(drop=True)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from math import prod
 from typing import Any, TypeVar
 
 import dask
@@ -11,12 +12,15 @@ import xarray as xr
 from foodweb.errors import InputError, did_you_mean
 from foodweb_store.layout import DONE, FAILED
 from sweeps.analysis.dataset import design_of, sample_dims, theories_in
+from sweeps.analysis.meaning import is_below_margin, may_be_verdict
 from sweeps.engine import precision
 from sweeps.engine.experiment import DRAW, REPLICATE
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 MEAN, LOW, HIGH, SD, COUNT, THRESHOLD = "(mean)", "(low)", "(high)", "(sd)", "(count)", "(threshold)"
 """The parts of a summary. They stand beside a study's coordinates, so they have names that no parameter can."""
+MEDIAN, Q025, Q975 = "(median)", "(q025)", "(q975)"
+"""Of the samples themselves, where LOW and HIGH are of their mean."""
 _EFFECTIVE = "(effective count)"
 
 
@@ -39,9 +43,7 @@ def check_dims(data: xr.Dataset | xr.DataArray, dims: Sequence[str]) -> None:
 
 def verdicts(dataset: xr.Dataset) -> xr.DataArray:
     if "stable" not in dataset and "abscissa" in dataset:
-        if dataset.attrs.get("experiment") == "measured":
-            raise InputError("a measured web's verdict is not in its abscissa alone; add stable to the measures")
-        return (dataset["abscissa"] < -1e-6).where(dataset["abscissa"].notnull())
+        return is_below_margin(dataset).where(dataset["abscissa"].notnull())
     return variable(dataset, "stable").astype(float)
 
 
@@ -139,6 +141,13 @@ def from_sums(sums: Mapping[str, xr.DataArray], confidence: float, guarded: bool
     return xr.Dataset({name: (sums["n"].dims, x) for name, x in found.items()}, sums["n"].coords)
 
 
+def _is_share(dataset: xr.Dataset, name: str, sums: Mapping[str, xr.DataArray]) -> bool:
+    """Whether a measure is a yes or a no. A real one may happen to be 0, or 1, in all the samples of a cell."""
+    if sums["other"].any():
+        return False
+    return bool(((sums["k"] > 0) & (sums["k"] < sums["n"])).any()) or may_be_verdict(dataset, name)
+
+
 def summaries(dataset: xr.Dataset, names: Sequence[str], confidence: float = 0.95) -> dict[str, xr.Dataset]:
     """For each measure and cell: the MEAN, the LOW and HIGH ends of its interval, SD and COUNT.
 
@@ -147,8 +156,47 @@ def summaries(dataset: xr.Dataset, names: Sequence[str], confidence: float = 0.9
     lazy = [
         cell_sums(verdicts(dataset) if n == "stable" else variable(dataset, n), has_one_matrix(dataset)) for n in names
     ]
-    sums = _loaded(lazy)
-    return {n: from_sums(x, confidence, bool(precision_of(dataset))) for n, x in zip(names, sums, strict=True)}
+    found = {}
+    for name, sums in zip(names, _loaded(lazy), strict=True):
+        is_share = _is_share(dataset, name, sums)
+        sums["other"] = xr.full_like(sums["other"], not is_share)
+        found[name] = from_sums(sums, confidence, bool(precision_of(dataset))).assign_attrs(is_share=is_share)
+    return found
+
+
+def _quantiles(values: np.ndarray, levels: np.ndarray, ndim: int) -> np.ndarray:
+    """Along the last axes, without NaN. It is `numpy.nanquantile`, which is too slow for many cells."""
+    cells = values.shape[: values.ndim - ndim]
+    ordered = np.sort(values.reshape(*cells, prod(values.shape[len(cells) :])), axis=-1)
+    places = (np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1).clip(min=0) * levels
+    below, above = (np.take_along_axis(ordered, side(places).astype(int), -1) for side in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):
+        return np.where(below == above, below, below * (1 - places % 1) + above * (places % 1))
+
+
+def spreads(dataset: xr.Dataset, names: Sequence[str]) -> dict[str, xr.Dataset]:
+    """For each measure and cell: the MEDIAN of its samples, and Q025 and Q975, between which 95% of them lie."""
+    lazy = []
+    for name in names:
+        data = variable(dataset, name).astype(float)
+        dims = sample_dims(data)
+        if data.chunks:
+            data = data.chunk({dim: -1 if dim in dims else "auto" for dim in data.dims})
+        found = xr.apply_ufunc(
+            _quantiles,
+            data,
+            kwargs={"levels": np.array([0.5, 0.025, 0.975]), "ndim": len(dims)},
+            input_core_dims=[dims],
+            output_core_dims=[["(level)"]],
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": {"(level)": 3}, "meta": np.zeros(0)},
+        )
+        lazy.append(found)
+    parts = (MEDIAN, Q025, Q975)
+    return {
+        name: xr.Dataset({part: found.isel({"(level)": n}) for n, part in enumerate(parts)})
+        for name, found in zip(names, _loaded(lazy), strict=True)
+    }
 
 
 def probability(dataset: xr.Dataset, confidence: float) -> xr.Dataset:
@@ -160,21 +208,25 @@ def probability(dataset: xr.Dataset, confidence: float) -> xr.Dataset:
     found = from_sums(sums, confidence, is_sequential)
     return labelled({
         "probability": (found[MEAN], "probability of stability"),
-        "low": (found[LOW], f"lower end of the {confidence:.0%} Wilson interval"),
-        "high": (found[HIGH], f"upper end of the {confidence:.0%} Wilson interval"),
+        "low": (found[LOW], f"lower end of its {confidence:.0%} interval"),
+        "high": (found[HIGH], f"upper end of its {confidence:.0%} interval"),
         "count": (found[COUNT], "samples done"),
         "effective_count": (found[_EFFECTIVE], "independent samples that they are worth"),
     })  # fmt: skip
 
 
 def capped(dataset: xr.Dataset) -> xr.DataArray | None:
-    """Which cells took all the samples that they might, and are still not as precise as was asked."""
+    """Which cells took all the samples that they might, and are still not as precise as was asked.
+
+    More samples would not help a cell in which none has a value.
+    """
     if not (asked := precision_of(dataset)) or asked["of"] not in dataset:
         return None
     found, status = summaries(dataset, [asked["of"]])[asked["of"]], dataset["status"]
     is_full: xr.DataArray = computed(((status == DONE) | (status == FAILED)).all(sample_dims(status)))
     within = float(asked["within"])
-    return is_full & ~((found[MEAN] - found[LOW] <= within) & (found[HIGH] - found[MEAN] <= within))
+    is_precise = (found[MEAN] - found[LOW] <= within) & (found[HIGH] - found[MEAN] <= within)
+    return is_full & ~is_precise & (found[COUNT] > 0)
 
 
 def carrier(data: xr.Dataset | xr.DataArray, name: str, *taken: str | None) -> str:
@@ -188,58 +240,3 @@ def carrier(data: xr.Dataset | xr.DataArray, name: str, *taken: str | None) -> s
             f"{name} is not an axis of this slice, in which it has one value for each curve; choose another"
         )
     return max(reversed(dims), key=data.sizes.__getitem__)
-
-
-def _crossing(y: np.ndarray, x: np.ndarray) -> float:
-    """Where noise makes a curve cross zero several times in the direction of its first crossing, their mean."""
-    known = ~np.isnan(x + y)
-    order = np.argsort(x[known])
-    x, y = x[known][order], y[known][order]
-    steps = np.diff((y >= 0).astype(int))
-    if not steps.any():
-        return np.nan
-    at = np.flatnonzero(steps == steps[steps != 0][0])
-    return float(np.mean(x[at] + (x[at + 1] - x[at]) * y[at] / (y[at] - y[at + 1])))
-
-
-def crossing(curves: xr.DataArray, along: str, level: float) -> xr.DataArray:
-    dim = carrier(curves, along)
-    if curves[along].dtype.kind not in "iuf" or dim in (REPLICATE, DRAW):
-        raise InputError(f"{along} is not a numeric axis, so it has no threshold; choose another")
-    x = computed(curves[along].astype(float))
-    found: xr.DataArray = xr.apply_ufunc(
-        _crossing, curves - level, x, input_core_dims=[[dim], [dim]], vectorize=True, output_dtypes=[float]
-    )
-    return found
-
-
-def crossings(summary: xr.Dataset, along: str, level: float) -> xr.Dataset:
-    """The threshold, and where the ends of the mean's interval pass the level: NaN if that is beyond the axis.
-
-    A probability need not be straight between two labels, so its ends are joined on the logit scale as well. Where it
-    leaps from 1 to 0, the interval is then the whole step.
-    """
-    centre, *ends = (crossing(summary[part], along, level) for part in (MEAN, LOW, HIGH))
-    if 0 < level < 1 and not ((summary[LOW] < 0) | (summary[HIGH] > 1)).any():
-        with np.errstate(divide="ignore"):
-            odds: list[Any] = [np.log(summary[part] / (1 - summary[part])).clip(-1e9, 1e9) for part in (LOW, HIGH)]
-        ends += [crossing(x, along, np.log(level / (1 - level))) for x in odds]
-    low, high = (xr.concat([end.where(side * (end - centre) >= 0) for end in ends], "_") for side in (-1, 1))
-    low, high = low.fillna(np.inf).min("_"), high.fillna(-np.inf).max("_")
-    return xr.Dataset({THRESHOLD: centre, LOW: low.where(np.isfinite(low)), HIGH: high.where(np.isfinite(high))})
-
-
-def threshold(dataset: xr.Dataset, along: str, of: str, level: float | None, interval: bool = False) -> Any:
-    data = verdicts(dataset) if of == "stable" else variable(dataset, of)
-    carrier(data, along)
-    level = (0.5 if of == "stable" else 0.0) if level is None else level
-    words = f"{along} at which mean {of} is {level:g}"
-    if not interval:
-        found = crossing(computed(mean(data, sample_dims(data))), along, level)
-        return found.rename(f"{along}_threshold").drop_attrs(deep=False).assign_attrs(long_name=words)
-    ends = crossings(summaries(dataset, [of])[of], along, level)
-    return labelled({
-        "threshold": (ends[THRESHOLD], words),
-        "low": (ends[LOW], "lower end of its 95% interval"),
-        "high": (ends[HIGH], "upper end of its 95% interval"),
-    })  # fmt: skip

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweeps.analysis.dataset import design_of
+from sweeps.analysis.dataset import design_of, layout_of
+from sweeps.analysis.meaning import VERDICTS
 
 _SYMBOLS = {"sigma": "σ", "rho": "ρ", "mu": "μ", "beta": "β"}
 _SPEAK_FOR_THEMSELVES = ("case", "web", "matrix", "source")
@@ -24,9 +25,26 @@ def label(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def number(value: Any) -> str:
-    """To three digits."""
-    return label(float(f"{float(value):.3g}"))
+def number(value: Any, digits: int = 3) -> str:
+    """To three digits; or to more, where those would round it to 1."""
+    while digits < 6 and abs(float(f"{float(value):.{digits}g}")) == 1 and 1e-6 < 1 - abs(value):
+        digits += 1
+    rounded = float(f"{float(value):.{digits}g}") + 0.0
+    return label(rounded) if digits <= 6 else f"{rounded:.{digits}g}".replace("-", "−")
+
+
+def digits_for(low: float, high: float) -> int:
+    """Enough to tell the ends of an interval apart."""
+    return next((n for n in range(3, 13) if f"{low:.{n}g}" != f"{high:.{n}g}"), 3)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def capitalised(text: str) -> str:
+    """As the start of a sentence. A symbol keeps its case."""
+    return text if len(text.partition(" ")[0]) == 1 and not text.startswith("a") else text[:1].upper() + text[1:]
 
 
 def setting(name: object, value: Any) -> str:
@@ -46,7 +64,21 @@ def titled(labels: xr.DataArray) -> str:
 
 
 def in_sentence(labels: xr.DataArray) -> str:
-    return f"the {words(labels)} ({symbol(labels.name)})" if words(labels) else titled(labels)
+    if not words(labels):
+        return f"the {labels.name}" if labels.name == "case" else titled(labels)
+    return f"the {words(labels)} ({symbol(labels.name)})"
+
+
+def measure(dataset: xr.Dataset, name: str) -> str:
+    """A measure as a noun phrase. The first line of a user's docstring serves only if it is one."""
+    if name == "stable":
+        return "the share of samples that are stable"
+    text = str(dataset[name].attrs.get("long_name", name))
+    brief = re.split(r"[:;,]| \(", text)[0].strip()
+    if brief.lower().startswith("the "):
+        return f"the {brief[4:]}"
+    is_docstring = brief[:1].isupper() and (brief[1:2].islower() or brief.startswith("A "))
+    return name if is_docstring or text == name or name in VERDICTS or len(brief) < 2 else f"the {brief}"
 
 
 def described(dataset: xr.Dataset) -> xr.Dataset:
@@ -67,6 +99,8 @@ def described(dataset: xr.Dataset) -> xr.Dataset:
             dataset[free].attrs["formula"] = uses[0]
     for key in design.get("formulas", {}).keys() & dataset.coords.keys():
         dataset[key].attrs["derived"] = 1
+    if name in BUILT_IN and "layout" in dataset.attrs:
+        found |= {dim: dim.replace("_", " ") for dim in layout_of(dataset).inner}
     for key in found.keys() & dataset.coords.keys():
         dataset[key].attrs["long_name"] = found[key]
     return dataset

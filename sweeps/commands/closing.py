@@ -2,23 +2,43 @@
 
 import textwrap
 
+from sweeps.analysis.claims.base import Table
 from sweeps.analysis.completeness import completeness
 from sweeps.analysis.dataset import open_study
-from sweeps.analysis.finding import finding
+from sweeps.analysis.finding import Finding, finding
 from sweeps.commands import tell
 from sweeps.commands.status import failure_lines
 from sweeps.running.progress import duration
 from sweeps.studies.command import joined
 from sweeps.studies.driver import Outcome
 
+_WIDTH, _MOST_ROWS = 100, 16
+
+
+def _wrapped(sentences: list[str]) -> list[str]:
+    return textwrap.wrap(" ".join(sentences), _WIDTH, break_long_words=False, break_on_hyphens=False)
+
+
+def _aligned(table: Table) -> list[str]:
+    rows = [table.head, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _finding_lines(found: Finding) -> list[str]:
+    """The sentences, and those tables that fit a screen."""
+    blocks, notes = [_wrapped(found.sentences)], list(found.notes)
+    tables = [table for table in found.tables if not table.is_detail]
+    blocks += [[*_wrapped([table.caption]), *_aligned(table)] for table in tables if len(table.rows) <= _MOST_ROWS]
+    if any(len(table.rows) > _MOST_ROWS for table in tables):
+        notes.append("The report has a table of these numbers.")
+    return [line for block in (*blocks, _wrapped(notes)) if block for line in (*block, "")]
+
 
 def closing_words(outcome: Outcome) -> str:
     study = outcome.study
     dataset, found = open_study(study.out), completeness(study.out)
-    sentences = finding(dataset).sentences if found.done else []
-    lines = [*textwrap.wrap(" ".join(sentences), 100, break_long_words=False, break_on_hyphens=False), ""] * bool(
-        sentences
-    )
+    lines = _finding_lines(finding(dataset))
     if outcome.failed:
         lines += [f"{found.failed:,} samples failed; retry_failed=true computes them again:", *failure_lines(found), ""]
     computed = f"{outcome.computed:,} samples computed in {duration(outcome.seconds)}"

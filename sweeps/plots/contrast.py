@@ -48,7 +48,7 @@ def _draw(axes: Axes, curve: xr.Dataset, at: np.ndarray, colour: Any, label: str
     for y, x, share in zip(at, curve["q50"].values, curve["share"].values, strict=True):
         if shares and np.isfinite([x, share]).all():
             style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 8, "bbox": _BACKING}
-            axes.annotate(f"{share:.1%} as stable or more", (x, y), (0, 7), **style)
+            axes.annotate(f"p = {share:.2g}", (x, y), (0, 7), **style)
 
 
 def contrast(dataset: xr.Dataset, along: str, of: str | None, hue: str | None, ax: Given, against: Any) -> Figure:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from foodweb.errors import InputError
-from sweeps.analysis import statistics
+from sweeps.analysis import crossings, statistics
 from sweeps.analysis.dataset import sample_dims, theories_in
 from sweeps.analysis.statistics import HIGH, LOW, MEAN, THRESHOLD, computed, mean, variable
 from sweeps.engine.experiment import POINT
@@ -27,7 +27,7 @@ def best_theory(dataset: xr.Dataset, asked: str | None) -> str | None:
     """The most refined published theory that applies to the whole slice."""
     if asked is not None:
         return str(variable(dataset, asked).name)
-    names = [name for name in ("resolvent", "eyeball", "elliptic", "may") if name in dataset]
+    names = [name for name in reversed(theories_in(dataset)) if name != "structured"]
     counts = computed(dataset[names].count()) if names else {}
     return max((name for name in names if counts[name]), key=lambda name: int(counts[name]), default=None)
 
@@ -139,7 +139,7 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
                 color=colour,
                 label=label,
             )
-            if is_curve and (found := statistics.crossings(curve, x, 0.5))[THRESHOLD].notnull():
+            if is_curve and (found := crossings.crossings(curve, x, 0.5))[THRESHOLD].notnull():
                 style: dict[str, Any] = {
                     "fmt": "D",
                     "markersize": 4.5,
@@ -149,7 +149,7 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
                 }
                 axes.errorbar(float(found[THRESHOLD]), 0.5, xerr=_bars(found, curve[x])[:, None], color=colour, **style)
                 keys["even odds, with\n95% interval"] = {"marker": "D", "markerfacecolor": "white", "markersize": 4.5}
-            if theory and (predicted := statistics.crossing(curve[_PREDICTED], x, 0)).notnull():
+            if theory and (predicted := crossings.crossing(curve[_PREDICTED], x, 0)).notnull():
                 axes.axvline(float(predicted), color=colour, linestyle="--", linewidth=1)
                 keys[f"{panels.text(theory)} theory"] = {"linestyle": "--"}
         for label, style in keys.items():
@@ -161,10 +161,10 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
 def thresholds(
     dataset: xr.Dataset, along: str, x: str, hue: str | None = None, theory: str | None = None, ax: Given = None
 ) -> Figure:
-    data = statistics.crossings(statistics.summaries(dataset, ["stable"])["stable"], along, 0.5)
+    data = crossings.crossings(statistics.summaries(dataset, ["stable"])["stable"], along, 0.5)
     hue, used = _roles(data, x, hue)
     if theory := best_theory(dataset, theory):
-        data[_PREDICTED] = statistics.threshold(dataset, along, theory, None)
+        data[_PREDICTED] = crossings.threshold(dataset, along, theory, None)
     figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
         if data[THRESHOLD].max() > 10 * data[THRESHOLD].min() and dataset[along].ndim == 1:

@@ -1,5 +1,7 @@
 """Sensitivity indices as bars."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -12,6 +14,8 @@ from sweeps.plots.panels import PALETTE, Given, check_roles, facets, finish, hue
 def indices(dataset: xr.Dataset, of: str | None, hue: str | None, ax: Given) -> Figure:
     of = of or main_measure(dataset) or ""
     data = sensitivity(dataset, of, 0.95)
+    noise = data.attrs["noise"]
+    has_noise = bool((abs(data[noise]) > 1e-12).any())
     data = data.sortby(data["total"].fillna(0).mean([dim for dim in data.dims if dim != "parameter"]))
     figure, parts = facets(data, "parameter", *check_roles(data, hue), ax=ax, sharex=True, sharey=True)
     rows, count = np.arange(data.sizes["parameter"]), data[hue].size if hue else 1
@@ -24,7 +28,20 @@ def indices(dataset: xr.Dataset, of: str | None, hue: str | None, ax: Given) -> 
                     at, bars[name], height, xerr=errors, label=", ".join(filter(None, [label, words])),
                     color=colour if hue else PALETTE[0], alpha=1 - 0.55 * side, error_kw={"linewidth": 1},
                 )  # fmt: skip
-        axes.set_yticks(rows, [title_of(dataset[name]) for name in data["parameter"].values])
+            if has_noise:
+                ends = np.abs([[bars[noise] - bars[f"{noise}_low"]], [bars[f"{noise}_high"] - bars[noise]]])
+                style: dict[str, Any] = {"error_kw": {"linewidth": 1}, "hatch": "///"}
+                axes.barh(
+                    -0.6 - (2 * n + 1) * 0.4 / count,
+                    bars[noise],
+                    0.5 / count,
+                    xerr=ends,
+                    color="none",
+                    edgecolor=colour,
+                    **style,
+                )
+        names = [title_of(dataset[name]) for name in data["parameter"].values]
+        axes.set_yticks(*(([-1, *rows], ["noise", *names]) if has_noise else (rows, names)))
         axes.axvline(0, color="0.6", linewidth=0.8)
     if ax is None:
         figure.set_figwidth(figure.get_figwidth() + 2.2)

@@ -11,8 +11,9 @@ from matplotlib.patheffects import withStroke
 
 from foodweb.errors import InputError
 from sweeps.analysis import wording
+from sweeps.analysis.crossings import threshold
 from sweeps.analysis.dataset import sample_dims
-from sweeps.analysis.statistics import computed, mean, threshold, variable, verdicts
+from sweeps.analysis.statistics import computed, mean, variable, verdicts
 from sweeps.plots import panels
 from sweeps.plots.curves import best_theory
 from sweeps.plots.panels import Given, facets, finish, hues, lay_axis, name_of, title_of

@@ -30,7 +30,7 @@ THEORY_STYLES: dict[str, dict[str, Any]] = {
     "resolvent": {"color": "#0072B2", "linestyle": (0, (5, 1))},
     "structured": {"color": "#CC79A7", "linestyle": (0, (3, 1, 1, 1, 1, 1))},
 }
-PRINT_DPI = 300
+PRINT_DPI, _PHONE_INCHES = 300, 4.2
 INK = "#222222"
 Given = Axes | Sequence[Axes] | None
 """The caller's own Matplotlib axes, one for each panel."""
@@ -47,6 +47,12 @@ class _ForPrint(Figure):
         dpi = PRINT_DPI if plt.rcParams["savefig.dpi"] == "figure" else plt.rcParams["savefig.dpi"]
         options.setdefault("dpi", dpi)
         super().savefig(*arguments, **options)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        """A notebook shows a cell's result, and then every figure that is still open. This one needs no second turn."""
+        if "inline" in plt.get_backend():
+            plt.close(self)
+        return {}
 
 
 def text(value: Any) -> str:
@@ -151,6 +157,32 @@ def new_figure(count: int, columns: int | None = None, ax: Given = None, **share
         if n + columns >= count:
             axes.xaxis.set_tick_params(labelbottom=True)
     return figure, list(grid.flat[:count])
+
+
+def narrowed(figure: Figure) -> bool:
+    """Lay a figure of one panel out again for a phone, with its legend below. False for any other."""
+    panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    if len(panels) != 1:
+        return False
+    (axes,), height = panels, 3.6
+    for legend in list(figure.legends):
+        handles: list[Any] = legend.legend_handles
+        labels = [entry.get_text().replace("\n", " ") for entry in legend.texts]
+        columns = max(1, min(len(labels), 56 // (max(map(len, labels)) + 8)))
+        legend.remove()
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+        height += 0.2 * ceil(len(labels) / columns)
+    axes.set(xlabel=textwrap.fill(axes.get_xlabel(), 34), ylabel=textwrap.fill(axes.get_ylabel(), 36))
+    if axes.get_title():
+        axes.set_title(textwrap.fill(axes.get_title(), 36), fontsize=10)
+    if figure.get_suptitle():
+        figure.suptitle(textwrap.fill(figure.get_suptitle(), 48), fontsize=10)
+    for tick in axes.get_yticklabels():
+        if len(tick.get_text()) > 24:
+            axes.set_yticks(axes.get_yticks(), [x.get_text().rpartition(", ")[2][:24] for x in axes.get_yticklabels()])
+            break
+    figure.set_size_inches(_PHONE_INCHES, height + 0.12 * max(len(axes.get_yticks()) - 12, 0))
+    return True
 
 
 def facets(

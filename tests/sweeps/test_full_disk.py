@@ -3,11 +3,7 @@
 import subprocess
 import sys
 
-import numpy as np
 import pytest
-import xarray as xr
-
-from sweeps.analysis.writing import Unfailing
 
 resource = pytest.importorskip("resource")
 COMMANDS = {
@@ -35,17 +31,18 @@ def test_a_full_disk_gives_one_line_and_keeps_the_earlier_file(name, run, here):
     assert {path.name for path in here.iterdir()} == {"a.zarr", name}
 
 
-def test_hdf5_reads_back_what_a_full_disk_refused(here):
-    data = xr.Dataset({"x": ("n", np.arange(20_000.0))})
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    with Unfailing(here / "a.nc") as file:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, before[1]))
-        try:
-            data.to_netcdf(file, engine="h5netcdf")
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, before)
-        file.seek(0)
-        file.readinto(content := bytearray(200_000))
-        with pytest.raises(OSError, match="too large"):
-            file.check()
-    assert data.x.values.tobytes() in content
+@pytest.mark.slow
+def test_a_netcdf_file_of_many_chunks_stops_at_any_point(here):
+    code = """
+import resource, numpy, xarray, foodweb, sweeps
+data = xarray.Dataset({"x": ("n", numpy.random.default_rng(0).random(600_000))}).chunk(20_000)
+for room in (0, 3_000, 100_000, 2_000_000, resource.RLIM_INFINITY):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+    try:
+        data.study.to_netcdf("a.nc")
+        print(xarray.load_dataset("a.nc").equals(data))
+    except foodweb.InputError:
+        print("full")
+"""
+    done = subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, text=True)
+    assert (done.stdout.split(), done.stderr) == (["full"] * 4 + ["True"], "")

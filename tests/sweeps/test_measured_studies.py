@@ -15,6 +15,7 @@ import sweeps
 from foodweb import InputError, published
 from sweeps.analysis import contrast
 from sweeps.analysis.contrast import ranking
+from sweeps.analysis.finding import finding
 
 pytestmark = pytest.mark.filterwarnings("ignore::foodweb.InputWarning")
 NODES = pd.read_csv(published.EXAMPLE_NODES)
@@ -310,10 +311,14 @@ def test_contrast_has_students_interval_and_the_rank_of_the_web():
         contrast.contrast(made_up(none, null), "rewire", against="niche")
 
 
+def said(ds):
+    return " ".join(finding(ds).sentences)
+
+
 def test_the_finding_takes_the_right_side():
-    assert "web is more stable than chance against curveball" in contrast.finding(made_up([0.0] * 99, [1] * 99))
-    assert "web is less stable" in contrast.finding(made_up([1.0] * 99, [0] * 99))
-    assert "neither" in contrast.finding(made_up([1.0] * 99, [1] * 99))
+    assert "web is more stable than chance against curveball" in said(made_up([0.0] * 99, [1] * 99))
+    assert "web is less stable" in said(made_up([1.0] * 99, [0] * 99))
+    assert "neither" in said(made_up([1.0] * 99, [1] * 99))
 
 
 @pytest.mark.slow
@@ -327,7 +332,7 @@ def test_from_two_files_to_figures_and_a_ranked_table(cli, here):
     changes = pd.Series([abscissa(less(M, n)) - abscissa(M) for n in range(13)], NAMES).sort_values(ascending=False)
     assert table.index.tolist() == changes.index.tolist()
     assert table.change.to_numpy() == pytest.approx(changes.to_numpy(), abs=1e-9)
-    assert f"Deleting {changes.index[0]} destabilises most" in contrast.finding(ds)
+    assert f"Deleting {changes.index[0]} destabilises most" in said(ds)
     figure = ds.study.plot.contrast("without")
     assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == changes.index.tolist()
     plt.close(figure)

@@ -167,7 +167,8 @@ def test_the_report_of_a_map_opens_with_its_finding_and_its_map(made, opened):
     assert page.inner_text("h1") == "Stability of sylt against P and q"
     thresholds = ds.study.threshold("P", interval=True)
     least = thresholds.isel(q=int(thresholds.threshold.argmin("q")))
-    assert f"{least.threshold:.3g} (" in page.inner_text("#finding")
+    assert f"between {least.threshold:.3g} and" in page.inner_text("#finding")
+    assert page.locator(".numbers").first.locator("tr").count() == 1 + ds.sizes["q"]
     assert "over the share of species that self-regulate (P)" in page.locator("figcaption").first.inner_text()
     assert drawn(page, "z")[0] == pytest.approx(ds.stable.mean(["replicate", "draw"]).T.values)
     fixed = dict(zip(*(page.locator(f"#settings {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
@@ -181,7 +182,7 @@ def test_the_repeat_command_works_for_any_label_and_the_page_keeps_them_as_text(
 
     ds = made("awkward")
     page = (here / "awkward.html").read_text("utf-8")
-    assert (page.count("</script>"), "<b>x" in page) == (3, False)
+    assert (page.count("</script>"), "<b>x" in page) == (4, False)
     words = shlex.split(html.unescape(re.search(r'id="command">(.*?)</pre>', page)[1]))
     assert cli("", *words[1:], "out=again.zarr", "cluster=serial")[0] == 0
     assert_same(sweeps.open_study("again.zarr"), ds)
@@ -194,7 +195,7 @@ def test_a_run_ends_with_its_finding_and_the_next_command(cli):
         " ".join(output.split()),
     )
     assert f"rises past {found.threshold:.3g} (95% interval: {found.low:.3g} to {found.high:.3g}) for C = 0.2" in words
-    assert re.search(r"theories, \w+ comes nearest.* next: foodweb report study.zarr$", words)
+    assert re.search(r"nearest.* the simulated abscissa by .* next: foodweb report study.zarr$", words)
     assert "signs=predator_prey has no effect" in errors
     for share, done, total in re.findall(r"(\d+)% ([\d,]+) of ([\d,]+) samples", errors):
         assert int(share) == 100 * int(done.replace(",", "")) // int(total.replace(",", ""))
@@ -205,8 +206,8 @@ def test_a_run_ends_with_its_finding_and_the_next_command(cli):
 def test_the_finding_of_a_sobol_study_names_its_points(cli):
     _, output, _ = cli("run S=8 d=1 'sigma=interval(0.1,1)' points=8 replicates=2 cluster=serial")
     means = sweeps.open_study("study.zarr").abscissa.mean("replicate").compute()
-    for point in (means.argmin("point"), means.argmax("point")):
-        assert f"for σ = {float(means.sigma[point]):g}" in " ".join(output.split())
+    for point in means:
+        assert f"{float(point.sigma):g} {float(point):.3g} ".replace("-", "−") in " ".join(output.split())
 
 
 def window(x: float = 0, turned: bool = False):
@@ -214,23 +215,23 @@ def window(x: float = 0, turned: bool = False):
 
 
 def test_the_finding_gives_each_crossing_its_own_direction(run):
-    said = " ".join(
-        finding(run(experiment=window, x=[7, 0, 1, 3, 4, 6], turned=[False, True], replicates=30)).sentences
-    )
-    found = re.findall(r"(lost|regain|also lose) [^.]*?(rises past|falls below) (\d) \(.*?\) for turned = (\w+)", said)
-    assert found == [
-        ("lost", "rises past", "2", "true"),
-        ("regain", "rises past", "5", "true"),
-        ("lost", "falls below", "2", "false"),
-        ("also lose", "rises past", "5", "false"),
+    ds = run(experiment=window, x=[7, 0, 1, 3, 4, 6], turned=[False, True], replicates=30)
+    assert [row[:3] for row in finding(ds).tables[0].rows] == [
+        ["false", "gained", "2"],
+        ["false", "lost", "5"],
+        ["true", "lost", "2"],
+        ["true", "gained", "5"],
     ]
+    assert finding(ds).sentences == ["Stability is both lost and gained as x rises, at values between 2 and 5."]
+    assert "are stable only while x lies between 2 (" in finding(ds.sel(turned=False)).sentences[0]
+    assert "are unstable only while x lies between 2 (" in finding(ds.sel(turned=True)).sentences[0]
 
 
 def test_the_finding_counts_the_samples_that_a_mean_leaves_out(run):
     ds = run(S=20, C=0.3, d=0.7, sigma=0.3, measures="critical_P", replicates=40)
     lacking = int(ds.critical_P.isnull().sum())
     assert 0 < lacking < 40
-    assert f"leaves out {lacking} of the 40 samples, which have no critical_P" in finding(ds).sentences[1]
+    assert f"leaves out {lacking} of the 40 samples ({lacking} without a value of" in finding(ds).sentences[-1]
 
 
 def mixed(flag: bool = False, name: str = "a"):

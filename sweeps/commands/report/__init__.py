@@ -11,76 +11,69 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from foodweb.readers.files import resolve
-from sweeps.analysis import statistics, wording
+from sweeps.analysis import wording
+from sweeps.analysis.claims.evidence import MOST_CELLS
 from sweeps.analysis.completeness import completeness
-from sweeps.analysis.dataset import grid_of, open_study, theories_in
-from sweeps.analysis.finding import MOST_CELLS, Finding, finding
+from sweeps.analysis.dataset import grid_of, open_study
+from sweeps.analysis.finding import Finding, finding
 from sweeps.analysis.thinning import thinned
 from sweeps.commands import Parser
-from sweeps.commands.report import account, captions, explorer
-from sweeps.plots import choosing, saving
+from sweeps.commands.report import account, captions, explorer, methods
+from sweeps.plots import choosing, panels, saving
 
-_DPI, _MOST_PANELS, _PICTURE_BYTES = 160, 6, 1_500_000
+_DPI, _MOST_PANELS, _PICTURE_BYTES, _MOST_ROWS = 160, 6, 1_800_000, 1000
 
 
 def _figures(dataset: xr.Dataset, found: Finding, skipped: list[str]) -> list[dict[str, Any]]:
     """The finding's own first, then the study's, then others that suit its axes, for as long as there is room."""
     own = json.loads(dataset.attrs["figure"])
-    chosen = [found.recipe, *own] if found.recipe else list(own)
+    # The study's own figure of the same thing may choose its slice, its colours and its theory.
+    first = found.recipe and next((x for x in own if captions.alike(x, found.recipe)), found.recipe)
+    chosen = [first, *(recipe for recipe in own if recipe is not first)] if first else list(own)
     chosen += [recipe for recipe in choosing.suited(dataset) if not any(captions.alike(recipe, x) for x in chosen)]
     figures, room, small = list[dict[str, Any]](), _PICTURE_BYTES, thinned(dataset, MOST_CELLS)[0]
     for n, recipe in enumerate(chosen):
-        if n and recipe in own and captions.alike(recipe, chosen[0]) and not recipe.get("sel"):
-            continue
         data = dataset if recipe["kind"] == "sensitivity" or recipe.get("sel") else small
         most = 12 if recipe in own else _MOST_PANELS if n else 3
         for figure in choosing.figures(data, [recipe], most, skipped.append if recipe in own else lambda note: None):
-            slice_words, inches = figure.get_suptitle(), figure.get_figwidth()
-            if (room := room - len(content := saving.png(figure, _DPI))) < 0 and figures:
+            caption, inches = captions.caption(dataset, recipe, figure), figure.get_figwidth()
+            content = saving.png(figure, _DPI)
+            narrow = saving.png(figure, _DPI) if panels.narrowed(figure) else b""
+            if (room := room - len(content) - len(narrow)) < 0 and figures:
                 skipped.append("Further figures are left out, to keep this file small.")
                 return figures
-            caption = captions.caption(dataset, recipe, bool(slice_words))
-            figures.append({"png": base64.b64encode(content).decode(), "caption": caption, "inches": inches})
+            pictures = {"png": base64.b64encode(content).decode(), "narrow": base64.b64encode(narrow).decode()}
+            figures.append(pictures | {"caption": caption, "inches": inches})
     return figures
-
-
-def _errors(dataset: xr.Dataset) -> list[list[str]]:
-    if "abscissa" not in dataset or not theories_in(dataset):
-        return []
-    table = statistics.compare(dataset, ()).reset_coords(drop=True).to_dataframe().sort_values("relative_error")
-    return [
-        [str(row.Index), *map(wording.number, (row.simulated, row.predicted, row.rmse)), f"{row.relative_error:.1%}"]
-        for row in table[table["count"] > 0].itertuples()
-    ]
 
 
 def page(store: str) -> str:
     dataset, state = wording.described(open_study(store)), completeness(store)
     grid, skipped = grid_of(dataset), list[str]()
-    found = finding(dataset) if state.done else Finding(["No sample is done yet."])
+    found = finding(dataset)
+    has_results = any(claim.basis.tally.done for claim in found.claims) or bool(state.done)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["count"] = "{:,}".format
-    here, methods = Path(__file__).parent, account.methods(dataset, grid)
+    here, paragraph = Path(__file__).parent, methods.paragraph(dataset, grid, state, found)
     definitions = account.definitions(dataset, grid)
     return environment.from_string((here / "page.html").read_text("utf-8")).render(
         {key: json.loads(dataset.attrs[key]) for key in ("inputs", "notes", "versions")},
         title=account.title(dataset, grid),
         name=saving.beside(store, "").name,
-        sentences=found.sentences,
+        finding=found,
+        most_rows=_MOST_ROWS,
         state=state,
         total=max(state.done + state.pending + state.failed, 1),
-        figures=_figures(dataset, found, skipped) if state.done else [],
+        figures=_figures(dataset, found, skipped) if has_results else [],
         skipped=skipped,
-        errors=_errors(dataset) if state.done else [],
-        ranking=account.ranking(dataset) if state.done else None,
-        explorer=explorer.data(dataset, found) if state.done else None,
+        explorer=explorer.data(dataset, found) if has_results else None,
         definitions=definitions,
         varied=account.varied(dataset, grid),
         settings=account.settings(grid),
-        methods=methods,
-        references=account.references(" ".join([methods, *(text for _, text in definitions)])),
+        methods=paragraph,
+        references=account.references(" ".join([paragraph, *(text for _, text in definitions)])),
         library=Markup(get_plotlyjs()),
         script=Markup((here / "explorer.js").read_text("utf-8")),
     )

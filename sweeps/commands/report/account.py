@@ -10,8 +10,9 @@ import xarray as xr
 
 from foodweb.errors import InputError
 from foodweb_store.errors import StoreError
-from sweeps.analysis import contrast, statistics, wording
+from sweeps.analysis import statistics, wording
 from sweeps.analysis.dataset import axes_of
+from sweeps.analysis.meaning import stands_for_uncertainty
 from sweeps.analysis.sensitivity import intervals_of, main_measure
 from sweeps.analysis.wording import label, listed, symbol
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Rule
@@ -24,7 +25,7 @@ _ABSENT = (None, "none", "equal")
 """Defaults that say only that a stage is not there."""
 
 
-def _results(grid: Grid, rule: Rule) -> set[Any]:
+def results(grid: Grid, rule: Rule) -> set[Any]:
     try:
         return set(itertools.islice(grid.results(rule), _MOST_LOOKED_AT))
     except (InputError, StoreError):
@@ -102,14 +103,13 @@ def _applied(grid: Grid) -> list[str]:
 def settings(grid: Grid) -> list[tuple[str, str]]:
     rows = [(symbol(name), shown(grid.settings[name])) for name in _applied(grid)]
     size = grid.experiment.size
-    if size and not ("S" in grid.experiment.by_name and grid.uses("S")) and (sizes := sorted(_results(grid, size))):
+    if size and not ("S" in grid.experiment.by_name and grid.uses("S")) and (sizes := sorted(results(grid, size))):
         rows.append(("species", _brief(sizes)))
     return [*rows, ("seed", str(grid.seed))]
 
 
 def _sentence(text: str) -> str:
-    is_symbol = len(text.partition(" ")[0]) == 1 and not text.startswith("a")
-    return (text[:1] if is_symbol else text[:1].upper()) + text[1:].rstrip(".") + "."
+    return wording.capitalised(text).rstrip(".") + "."
 
 
 def definitions(dataset: xr.Dataset, grid: Grid) -> list[tuple[str, str]]:
@@ -124,38 +124,11 @@ def definitions(dataset: xr.Dataset, grid: Grid) -> list[tuple[str, str]]:
             words = _sentence(f"the {output.long_name}" if is_theory else output.long_name)
             found.append((name, f"{words} {output.meaning}".strip() if is_theory else output.meaning or words))
     found.append(("cell", "One combination of the values that were varied."))
-    found.append(("replicate", "One of a cell's independent samples."))
+    replicate = "draws of the errors in the data" if stands_for_uncertainty(dataset) else "independent samples"
+    found.append(("replicate", f"One of a cell's {replicate}."))
     return found + [("draw", "One choice of which species self-regulate, on the same replicate.")] * (
         DRAW in dataset.dims
     )
-
-
-def methods(dataset: xr.Dataset, grid: Grid) -> str:
-    experiment, sizes = grid.experiment, dataset.sizes
-    sentences = [experiment.summary or f"The model is the function {experiment.name}."]
-    sentences += [text for rule in experiment.methods for text in _results(grid, rule) if text]
-    if grid.points:
-        saltelli = ", in the design of Saltelli et al. (2010)" * (grid.design == "saltelli")
-        sentences.append(f"{listed(list(map(symbol, grid.points)))} range over a scrambled Sobol sequence{saltelli}.")
-    each = f"{sizes.get(REPLICATE, 1):,} replicate{'s' * (sizes.get(REPLICATE, 1) > 1)}"
-    each += f" of {sizes[DRAW]:,} draws" if DRAW in sizes else ""
-    if asked := statistics.precision_of(dataset):
-        sentences.append(
-            f"Each of the {grid.cells:,} cells is sampled until both ends of the 95% interval of {asked['of']} are "
-            f"within {asked['within']:g} of its mean, up to {each} (for shares, as in Brown, Cai & DasGupta 2001)."
-        )
-    else:
-        sentences.append(f"Each of the {grid.cells:,} cells has {each}." if grid.cells > 1 else f"It has {each}.")
-    sentences.append("Intervals are Wilson's for shares and Student's for other means.")
-    if "stable" in dataset:
-        sentences.append(
-            "That of a threshold is where the ends of the probability's interval pass one half, "
-            "joined both straight and on the logit scale."
-        )
-    if statistics.has_one_matrix(dataset):
-        sentences.append("With one replicate they are over its draws, and so speak of that one matrix.")
-    version = json.loads(dataset.attrs["versions"])["foodweb-sweeps"]
-    return " ".join(dict.fromkeys([*sentences, f"It was computed with foodweb-sweeps {version}."]))
 
 
 def references(text: str) -> list[str]:
@@ -167,13 +140,3 @@ def references(text: str) -> list[str]:
         for entry, key in zip(entries, keys, strict=True)
         if key and re.search(rf"{key[1]}\b[^\d;)]{{0,30}}{key[2]}", text)
     ]
-
-
-def ranking(dataset: xr.Dataset) -> dict[str, Any] | None:
-    if (table := contrast.ranking(dataset)) is None:
-        return None
-    rows = [[str(name), *("–" if x != x else wording.number(x) for x in row)] for name, row in table.iterrows()]
-    ends = ", and low and high are the ends of its 95% interval" * ("low" in table)
-    caption = "Each row is the web without that species, from the loss that destabilises most. "
-    caption += f"Change is from the whole web{ends}."
-    return {"caption": caption, "head": ["species", *table.columns], "rows": rows}

@@ -1,39 +1,34 @@
-"""What each kind of figure shows, in words."""
+"""What each kind of figure shows, in words. A mark is explained only if the figure has it."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
 
-from sweeps.analysis.contrast import default_measure
-from sweeps.analysis.dataset import theories_in
+from sweeps.analysis import wording
+from sweeps.analysis.contrast import WITHOUT, default_measure
+from sweeps.analysis.dataset import sample_dims, theories_in
 from sweeps.analysis.sensitivity import main_measure
 from sweeps.analysis.wording import in_sentence, listed
-from sweeps.engine.experiment import POINT
 
 _WORDS = {
     "predictions": "The simulated abscissa against each theory's prediction. A theory is right where its points lie "
-    "on the grey line.",
-    "along": "The mean of {y} against {x}.",
+    "on the grey line. Above each panel is the mean size of the error, as a share of the mean size of the abscissa.",
+    "along": "{y} against {x}.",
     "profile": "The share of samples that are stable, against {x}.",
-    "threshold": "The value of {along} at which half of the samples are stable, against {x}.",
-    "map": "The mean of {of} over {x} and {y}.",
-    "stable map": "The share of samples that are stable, over {x} and {y}.",
-    "scatter": "Each sample's {y} against its {x}.",
+    "threshold": "The value of {along} at which half of the samples are stable, against {x}. Bars are 95% intervals.",
+    "threshold map": "The value of {along} at which half of the samples are stable, over {x} and {y}.",
+    "map": "{of}, over {x} and {y}.",
+    "scatter": "{y} against {x}, sample by sample.",
     "histogram": "How {of} is distributed over the samples.",
-    "spectrum": "The eigenvalues of one sample's matrix, with the shapes that the theories draw round them. It is "
-    "stable if all lie to the left of zero.",
+    "spectrum": "The eigenvalues of one sample's matrix, which is stable if all lie to the left of zero.",
     "sensitivity": "The share of the variance in {of} that is due to each parameter, alone and with its interactions "
-    "(Sobol's first-order and total indices). Bars are 95% bootstrap intervals.",
-    "contrast": "The {of} under each alternative, beside the web as it is (the dashed line).",
+    "(Sobol's first-order and total indices). Lines are 95% intervals.",
+    "contrast": "{of} under each alternative, beside the web as it is (the dashed line).",
+    "deletions": "{of} after each deletion, beside that of the whole web (the dashed line).",
 }
-_MARKS = {
-    "along": " Bands and bars are one standard deviation between samples.",
-    "profile": " Bands and bars are 95% intervals. On a curve, a diamond marks even odds, and a dashed line the place "
-    "where a theory's abscissa is zero.",
-    "stable map": " A solid line marks even odds, and a dashed line the place where a theory's abscissa is zero.",
-}
-"""What a figure has unless it shows scattered points."""
 _DEFAULTS = {"along": {"y": "abscissa"}, "map": {"x": "P", "y": "q", "of": "stable"}, "histogram": {"of": "abscissa"}}
 
 
@@ -54,16 +49,47 @@ def _in_words(dataset: xr.Dataset, name: Any) -> str:
         return listed([_in_words(dataset, one) for one in name])
     if name in dataset.coords:
         return in_sentence(dataset[name])
-    return str(dataset[name].attrs.get("long_name", name)) if name in dataset else "the measure"
+    return wording.measure(dataset, name) if name in dataset or name == "stable" else "the measure"
 
 
-def caption(dataset: xr.Dataset, recipe: Mapping[str, Any], is_slice: bool) -> str:
+def _marks(dataset: xr.Dataset, given: Mapping[str, Any], figure: Figure) -> list[str]:
+    kind = given["kind"]
+    keys = [text.get_text() for legend in figure.legends for text in legend.texts]
+    has_theory = any(key.endswith(" theory") for key in keys)
+    has_bands = any(isinstance(drawn, PolyCollection) for axes in figure.axes for drawn in axes.collections)
+    spread = "Bands" if has_bands else "Bars" if any(axes.containers for axes in figure.axes) else None
+    is_averaged = any(dataset.sizes[dim] > 1 for dim in sample_dims(dataset))
+    found = []
+    if kind == "along" and is_averaged:
+        deviation = f" {spread} are one standard deviation between them." if spread else ""
+        found.append(f"Values are means over samples.{deviation}")
+    if kind == "along" and set(keys) & set(theories_in(dataset)) and given["y"] == "abscissa":
+        found.append("Broken lines are the theories." if has_bands else "Open marks are the theories.")
+    if kind == "profile" and spread:
+        found.append(f"{spread} are 95% intervals.")
+    if kind == "map" and given["of"] != "stable" and is_averaged:
+        found.append("Values are means over samples.")
+    if any(key.startswith("even odds") for key in keys):
+        found.append(f"A {'diamond' if kind == 'profile' else 'solid line'} marks even odds.")
+    if has_theory and kind in ("profile", "map", "threshold"):
+        found.append("Dashes mark where the theory's abscissa is zero.")
+    if kind == "spectrum" and len(keys) > 1:
+        found.append("The outlines are those that the theories predict.")
+    if kind == "contrast" and any(text.get_text().startswith("p = ") for axes in figure.axes for text in axes.texts):
+        found.append("If k of n replicates are at least as stable as the web, p is (k + 1)/(n + 1).")
+    return found
+
+
+def caption(dataset: xr.Dataset, recipe: Mapping[str, Any], figure: Figure) -> str:
     given = _filled(recipe)
-    if given["kind"] in ("contrast", "sensitivity") and not given.get("of"):
-        given["of"] = (default_measure if given["kind"] == "contrast" else main_measure)(dataset)
-    kind = "stable map" if given["kind"] == "map" and given["of"] == "stable" else given["kind"]
+    kind = given["kind"]
+    if kind in ("contrast", "sensitivity") and not given.get("of"):
+        given["of"] = (default_measure if kind == "contrast" else main_measure)(dataset)
+    if kind == "threshold" and given.get("y"):
+        kind = "threshold map"
+    if kind == "contrast" and given["along"] == WITHOUT:
+        kind = "deletions"
     text = _WORDS[kind].format_map({key: _in_words(dataset, given.get(key)) for key in ("x", "y", "of", "along")})
-    if kind in _MARKS and not (given["x"] in dataset.coords and dataset[given["x"]].dims == (POINT,)):
-        has_theories = kind == "along" and given["y"] == "abscissa" and theories_in(dataset)
-        text += _MARKS[kind] + " Broken lines and open marks are the theories." * bool(has_theories)
-    return text + " Other axes are held at the values above the figure." * is_slice
+    opening = text[:1].upper() + text[1:] if text.startswith("the ") else text
+    held = ["Other axes are held at the values above the figure."] if figure.get_suptitle() else []
+    return " ".join([opening, *_marks(dataset, given, figure), *held])

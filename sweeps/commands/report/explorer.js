@@ -57,9 +57,9 @@
   function controls({ across, others, canMap, isMap, rest }) {
     for (const box of ["roles", "held"]) document.getElementById(box).replaceChildren();
     const role = (id, title, options, value = chosen[id]) => select("roles", id, title, options, value, (x) => (chosen[id] = x));
-    role("measure", "Measure", study.measures.map((m) => [m.name, m.title]));
-    if (across.length) role("x", "Across", across.map((c) => [c.name, c.title]));
-    if (others.length) role("colour", isMap ? "Up" : "Colour", [["", "nothing"], ...others.map((dim) => [dim, coordinates.get(dim).title])]);
+    role("measure", "Measure", study.measures.map((m) => [m.name, m.option]));
+    if (across.length) role("x", "Across", across.map((c) => [c.name, c.option]));
+    if (others.length) role("colour", isMap ? "Up" : "Colour", [["", "nothing"], ...others.map((dim) => [dim, coordinates.get(dim).option])]);
     if (canMap && sizes.get(chosen.colour) <= MOST_LINES) role("view", "Shown as", [["lines", "lines"], ["map", "a map"]]);
     if (chosen.measure === "abscissa" && study.theories.length && !isMap) {
       role("theory", "Theory (dashed)", [["", "none"], ...study.theories.map((name) => [name, name])], chosen.theory ?? "");
@@ -91,13 +91,26 @@
     return [`<b>${shown(cell.mean)}</b>${interval}`, ...labels, `${cell.count} samples`].join("<br>");
   }
 
-  function axis(name) {
+  /* Ticks stand only at values that were run: at all of them, or at as many as there is room for. */
+  function ticks(values, isLog, room) {
+    const run = [...new Set(values)].filter((x) => x !== null).sort((a, b) => a - b);
+    const place = (x) => (isLog ? Math.log(x) : x);
+    const gap = (place(run.at(-1)) - place(run[0])) / room;
+    const tickvals = [];
+    for (const x of run) if (!tickvals.length || place(x) - place(tickvals.at(-1)) >= 0.999 * gap) tickvals.push(x);
+    const written = (digits) => tickvals.map((x) => String(Number(x.toPrecision(digits))));
+    const digits = [3, 4, 6, 9].find((n) => new Set(written(n)).size === tickvals.length) ?? 15;
+    return { tickmode: "array", tickvals, ticktext: tickvals.map((x, n) => (Number.isInteger(x) ? String(x) : written(digits)[n])) };
+  }
+
+  function axis(name, room) {
     const { title, names, values } = coordinates.get(name);
     const style = { title: { text: plain(title) }, automargin: true, zeroline: false };
     if (names) return { ...style, type: "category" };
     const sorted = [...new Set(values)].filter((x) => x !== null).sort((a, b) => a - b);
     const [low, middle, high] = [sorted[0], sorted[sorted.length >> 1], sorted.at(-1)];
-    return { ...style, minorloglabels: "complete", type: sorted.length > 2 && low > 0 && high > 8 * low && middle < 0.3 * (low + high) ? "log" : "linear" };
+    const isLog = sorted.length > 2 && low > 0 && high > 8 * low && middle < 0.3 * (low + high);
+    return { ...style, type: isLog ? "log" : "linear", ...ticks(room.values, isLog, room.ticks) };
   }
   const position = (x) => (typeof x === "string" ? plain(x) : x);
 
@@ -137,8 +150,24 @@
     return [...simulated, ...predicted];
   }
 
+  /* The sign of an abscissa is the verdict, so its colours part at zero, and a line marks that. */
+  function zero(tiles) {
+    const values = tiles.z.flat().filter((x) => x !== null);
+    if (!study.signed.includes(chosen.measure) || !values.length) return [tiles];
+    const [low, high] = [Math.min, Math.max].map((end) => values.reduce((a, b) => end(a, b)));
+    const reach = Math.max(-low, high) || 1;
+    const colorscale = [[0, "#542788"], [0.5, "#f7f7f7"], [1, "#b35806"]];
+    const tickvals = [-1, -0.5, 0, 0.5, 1].map((share) => share * reach);
+    const colorbar = { ...tiles.colorbar, tickvals, ticktext: tickvals.map((x) => String(Number(x.toPrecision(2)))) };
+    const parted = { ...tiles, colorscale, colorbar, zmin: -reach, zmax: reach };
+    if (!(low < 0 && high > 0)) return [parted];
+    const contours = { coloring: "none", start: 0, end: 0, size: 1 };
+    const line = { color: "#000", width: 2, smoothing: 0 };
+    return [parted, { type: "contour", x: tiles.x, y: tiles.y, z: tiles.z, contours, line, connectgaps: false, name: "zero", showlegend: true, showscale: false, hoverinfo: "skip" }];
+  }
+
   function map(curves, along, title) {
-    return [{
+    return zero({
       type: "heatmap",
       x: curves[0].map((cell) => position(cell.x)),
       y: curves.map((cells) => position(valueAt(chosen.colour, cells[0].at))),
@@ -148,7 +177,7 @@
       colorscale: "Cividis",
       colorbar: { title: { text: title, side: "right" }, thickness: 12 },
       ...(chosen.measure === "stable" ? { zmin: 0, zmax: 1 } : {}),
-    }];
+    });
   }
 
   function csv(curves) {
@@ -167,14 +196,17 @@
     controls(found);
     const curves = slice(chosen.measure, found.along);
     const title = plain(measures.get(chosen.measure).title);
+    const across = { values: curves.flat().map((cell) => cell.x), ticks: Math.max(3, (document.getElementById("plot").clientWidth - 130) / 52) };
+    const up = { values: coordinates.get(chosen.colour)?.values, ticks: 14 };
+    document.getElementById("empty").hidden = curves.flat().some((cell) => cell.mean !== null);
     const layout = {
       margin: { t: 30, r: 10, b: 45, l: 50 },
       font: { family: "system-ui, sans-serif", size: 13 },
       hovermode: "closest",
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-      xaxis: chosen.x ? axis(chosen.x) : { visible: false },
-      yaxis: found.isMap ? axis(chosen.colour) : { title: { text: title }, automargin: true, zerolinecolor: "#bbb" },
-      legend: { orientation: "h", yanchor: "bottom", y: 1.02, title: { text: chosen.colour ? plain(coordinates.get(chosen.colour).symbol) : "" } },
+      xaxis: chosen.x ? axis(chosen.x, across) : { visible: false },
+      yaxis: found.isMap ? axis(chosen.colour, up) : { title: { text: title }, automargin: true, zerolinecolor: "#bbb" },
+      legend: { orientation: "h", yanchor: "bottom", y: 1.02, title: { text: chosen.colour && !found.isMap ? plain(coordinates.get(chosen.colour).symbol) : "" } },
     };
     const traces = found.isMap ? map(curves, found.along, title) : lines(curves, found.along);
     Plotly.react("plot", traces, layout, { responsive: true, displayModeBar: false, typesetMath: false });

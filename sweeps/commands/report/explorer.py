@@ -23,12 +23,18 @@ def _packed(values: np.ndarray, precise: bool) -> dict[str, Any]:
     return {"bits": 64 if precise else 32, "base64": base64.b64encode(content).decode()}
 
 
+def _option(name: str, words: str) -> str:
+    """An entry of a menu. The name comes first, since a narrow menu cuts off the end."""
+    return f"{name}: {words}" if words and words != name else name
+
+
 def _coordinate(labels: xr.DataArray, precise: bool) -> dict[str, Any]:
     is_numeric = labels.dtype.kind in "iuf" and (labels.name not in labels.dims or bool(labels.notnull().all()))
     found = {
         "name": labels.name,
         "title": wording.titled(labels),
         "symbol": wording.symbol(labels.name),
+        "option": _option(wording.symbol(labels.name), wording.words(labels)),
         "dims": labels.dims,
     }
     if is_numeric:
@@ -52,13 +58,18 @@ def data(dataset: xr.Dataset, found: Finding) -> dict[str, Any] | None:
     for name, summary in statistics.summaries(small, sorted(names, key=real.index)).items():
         title = "probability of stability" if name == "stable" else str(dataset[name].attrs.get("long_name", name))
         parts = {part: _packed(summary[key].values, precise) for part, key in _PARTS.items()}
-        measures.append({"name": name, "title": title, "dims": summary[statistics.MEAN].dims} | parts)
+        measures.append(
+            {"name": name, "title": title, "option": _option(name, title), "dims": summary[statistics.MEAN].dims}
+            | parts
+        )
     dims = dict.fromkeys(dim for measure in measures for dim in measure["dims"])
     recipe = found.recipe or {}
     wanted = "stable" if recipe.get("kind") in ("profile", "map") else recipe.get("y") or recipe.get("of")
     x = recipe.get("x") or recipe.get("along") or next(iter(intervals_of(dataset)), None)
     up = recipe.get("y") if recipe.get("kind") == "map" else "" if recipe.get("kind") == "contrast" else None
     held = usual_positions(small, [dim for dim in axes_of(small["status"]) if dim not in (x, up)])
+    labels = {dim: small[dim].values.tolist() for dim in found.held}
+    held |= {dim: labels[dim].index(label) for dim, label in found.held.items() if label in labels[dim]}
     notes = [f"To keep this file small, it has only some values of {wording.listed(shorter)}."] * bool(shorter)
     notes += [f"There is no room here for {wording.listed(absent)}."] * bool(absent)
     return {
@@ -67,6 +78,7 @@ def data(dataset: xr.Dataset, found: Finding) -> dict[str, Any] | None:
         "held": list(held.items()),
         "measures": measures,
         "theories": [name for name in theories_in(dataset) if name in names],
+        "signed": ["abscissa", "unregulated", *theories_in(dataset)],
         "start": {
             "measure": wanted if wanted in names else measures[0]["name"],
             "x": x,

@@ -1,0 +1,161 @@
+"""Claims about how near the theories come to what was simulated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from sweeps.analysis.claims.base import NONE, Claim, Estimate, Table, between, leaders
+from sweeps.analysis.claims.evidence import Evidence
+from sweeps.analysis.crossings import crossing, crossings
+from sweeps.analysis.dataset import sample_dims
+from sweeps.analysis.meaning import theories_of
+from sweeps.analysis.statistics import MEAN, THRESHOLD, computed, mean
+from sweeps.analysis.wording import counted, listed, number, symbol
+from sweeps.engine.experiment import DRAW, REPLICATE
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Theories(Claim):
+    errors: dict[str, Estimate]
+    """The mean of |predicted − simulated|, over the samples to which all these theories apply."""
+    biases: dict[str, float]
+    """The mean of predicted − simulated, over the same samples."""
+    size: float
+    """The mean of |simulated|."""
+    count: int
+    others: list[str]
+    """Those that apply to too few samples to be ranked with the rest."""
+
+    @property
+    def nearest(self) -> list[str]:
+        return leaders(self.errors, lowest=True) if self.errors else []
+
+    def sentence(self) -> str:
+        if not self.errors:
+            return "None of the theories applies to these matrices."
+        nearest, what = self.nearest, f"the simulated {self.measure}"
+        error = self.errors[nearest[0]]
+        scope = f" where {'it applies' if len(self.errors) == 1 else 'all apply'}"
+        scope = scope if self.count < self.basis.tally.done else ""
+        miss = f"by {error.words('95% interval')} on average{scope}"
+        if len(self.errors) == 1:
+            return f"The {nearest[0]} theory misses {what} {miss}."
+        if len(nearest) == 1:
+            return f"Of the theories, {nearest[0]} comes nearest, and misses {what} {miss}."
+        misses = between([self.errors[name].value for name in nearest])
+        return f"No one theory is clearly nearest: {listed(nearest)} miss {what} by {misses} on average{scope}."
+
+    def table(self) -> Table | None:
+        if not self.errors:
+            return None
+        rows = [
+            [
+                name,
+                error.text,
+                error.ends,
+                f"{error.value / self.size:.1%}" if self.size else NONE,
+                number(self.biases[name]),
+            ]
+            for name, error in sorted(self.errors.items(), key=lambda item: item[1].value)
+        ]
+        caption = (
+            f"How near the theories come to the {self.measure}, over the {self.count:,} samples to which all apply. "
+            "The error is the mean size of predicted − simulated, and the bias is its mean."
+        )
+        caption += f" Too few samples have {listed(self.others)} to rank." if self.others else ""
+        head = ["theory", "error", "95% interval", f"share of |{self.measure}|", "bias"]
+        return Table(caption, head, rows, is_detail=True)
+
+    def methods(self) -> list[str]:
+        if not self.errors:
+            return []
+        words = "A theory's error is the mean of |predicted − simulated|, in which cells weigh equally"
+        if all(np.isnan(error.low) for error in self.errors.values()):
+            return [f"{words}."]
+        return [f"{words}; its interval is Student's, by the jackknife over replicates."]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PredictedThreshold(Claim):
+    """For a study that kept its verdicts but no abscissa, so that theories cannot be ranked."""
+
+    theory: str
+    along: str
+    miss: float
+    count: int
+    among: int
+    """The curves that have a simulated threshold, of which `count` have a predicted one too."""
+
+    def sentence(self) -> str:
+        where = " on average" if self.count > 1 else ""
+        where += f", in the {counted(self.count, 'curve')} where it sees one" if self.count < self.among else ""
+        miss = number(self.miss, 2)
+        return f"The {self.theory} theory misses the simulated threshold in {symbol(self.along)} by {miss}{where}."
+
+
+def mean_over_cells(values: xr.DataArray) -> Estimate:
+    """Cells weigh equally. They share their replicates' random numbers, so replicates are the independent units."""
+    values = mean(values, [DRAW]) if DRAW in values.dims and REPLICATE in values.dims else values
+    units = sample_dims(values)
+    cells = [dim for dim in values.dims if dim not in units]
+    count, means = values.count(units), mean(values, units)
+    # How far each cell's mean moves when a replicate is taken out.
+    moves = ((means - values) / (count - 1).where(count > 1)).fillna(0).sum(cells)
+    parts = {"(mean)": mean(means, cells), "(moves)": moves / (count > 0).sum(), "(has)": values.notnull().any(cells)}
+    found = computed(xr.Dataset(parts | {"(fewest)": count.where(count > 0, np.inf).min()}))
+    centre, n = float(found["(mean)"]), int(found["(has)"].sum())
+    if found["(fewest)"] < 2:
+        return Estimate(centre)
+    half = special.stdtrit(n - 1, 0.975) * float((found["(moves)"] ** 2).sum() * (n - 1) / n) ** 0.5
+    return Estimate(centre, max(centre - half, 0), centre + half)
+
+
+def of_theories(evidence: Evidence, of: str = "abscissa") -> list[Claim]:
+    data, names = evidence.data, theories_of(evidence.data, of)
+    if of not in data or not names or not (basis := evidence.basis(of)).tally.done:
+        return []
+    known = {name: np.isfinite(data[name] - data[of]) for name in names}
+    counts = {name: int(x) for name, x in computed(xr.Dataset(known).sum()).items()}
+    ranked = sorted((name for name in names if counts[name] > max(counts.values()) / 2), key=lambda x: -counts[x])
+    while ranked:
+        common = xr.Dataset({name: known[name] for name in ranked}).to_dataarray("(theory)").all("(theory)")
+        if count := int(computed(common.sum())):
+            errors = {name: mean_over_cells(abs(data[name] - data[of]).where(common)) for name in ranked}
+            size = mean_over_cells(abs(data[of]).where(common)).value
+            others = [name for name in names if counts[name] and name not in ranked]
+            biases = {name: mean_over_cells((data[name] - data[of]).where(common)).value for name in ranked}
+            recipe = {"kind": "predictions"} if of == "abscissa" else None
+            return [
+                Theories(
+                    measure=of,
+                    basis=basis,
+                    recipe=recipe,
+                    errors=errors,
+                    biases=biases,
+                    size=size,
+                    count=count,
+                    others=others,
+                )
+            ]
+        ranked.pop()
+    return [Theories(measure=of, basis=basis, errors={}, biases={}, size=np.nan, count=0, others=[])]
+
+
+def of_predicted_threshold(evidence: Evidence, along: str) -> list[Claim]:
+    """By the theory that the study's figure names, or else the most refined one that sees the most thresholds."""
+    simulated = crossings(evidence.summary("stable"), along, 0.5)[THRESHOLD]
+    names = theories_of(evidence.data, "abscissa")
+    names = [evidence.figure["theory"]] if evidence.figure.get("theory") in names else names[::-1]
+    misses = {name: abs(crossing(evidence.summary(name)[MEAN], along, 0) - simulated) for name in names}
+    theory = max(misses, key=lambda name: int(misses[name].count()), default=None)
+    if theory is None or not (count := int(misses[theory].count())):
+        return []
+    basis, miss = evidence.basis("stable", misses[theory].notnull()), float(misses[theory].mean())
+    among = int(simulated.count())
+    return [
+        PredictedThreshold(
+            measure="stable", basis=basis, theory=theory, along=along, miss=miss, count=count, among=among
+        )
+    ]

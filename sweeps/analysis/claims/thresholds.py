@@ -1,0 +1,170 @@
+"""Claims about where, along an axis, half of the samples are stable."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sweeps.analysis import wording
+from sweeps.analysis.claims.base import (
+    MOST_IN_SENTENCE,
+    NONE,
+    Cell,
+    Claim,
+    Estimate,
+    Table,
+    at,
+    between,
+    depending,
+    for_each,
+    table_by_cell,
+)
+from sweeps.analysis.claims.evidence import Evidence
+from sweeps.analysis.crossings import Passage, every_passage
+from sweeps.analysis.statistics import COUNT, MEAN, carrier
+from sweeps.analysis.wording import symbol
+from sweeps.engine.experiment import POINT
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The cells along the axis that have a verdict, at one combination of the other axes."""
+
+    cell: Cell
+    passages: list[Passage]
+    is_mostly_stable: bool
+    """Whether half or more of the samples are stable in every one of those cells."""
+    count: int
+
+
+def _estimate(passage: Passage) -> Estimate:
+    return Estimate(passage.at, passage.low, passage.high)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Thresholds(Claim):
+    along: str
+    noun: str
+    curves: list[Curve]
+    """All that have a verdict, with or without a passage."""
+
+    def _passages(self) -> list[tuple[Cell, Passage]]:
+        return [(curve.cell, passage) for curve in self.curves for passage in curve.passages]
+
+    def _is_plain(self) -> bool:
+        """Whether no curve passes twice, and all that pass go the same way."""
+        directions = {passage.falls for _, passage in self._passages()}
+        return len(directions) == 1 and all(len(curve.passages) < 2 for curve in self.curves)
+
+    def _fits_sentence(self) -> bool:
+        count = len(self._passages())
+        return count <= MOST_IN_SENTENCE and (len(self.curves) == 1 or (len(self.curves) == 2 and self._is_plain()))
+
+    def sentence(self) -> str:
+        passages = self._passages()
+        cell, first = passages[0]
+        lost = f"Half of the communities have lost their stability once {self.noun} "
+        lost += "rises past" if first.falls else "falls below"
+        if self._fits_sentence() and self._is_plain():
+            return f"{lost} {for_each([(cell, _estimate(passage)) for cell, passage in passages], '95% interval')}."
+        if self._fits_sentence():
+            start, end = _estimate(first).words("95% interval"), _estimate(passages[1][1]).words()
+            where = f" for {at(cell)}" if cell else ""
+            most = "Most communities are unstable" if first.falls else "Half or more of the communities are stable"
+            return f"{most}{where} only while {self.noun} lies between {start} and {end}."
+        places = between([passage.at for _, passage in passages])
+        varied = depending([cell for cell, _ in passages]) if "between" in places else ""
+        if not self._is_plain():
+            return f"Stability is both lost and gained as {self.noun} rises, at values {places}."
+        if len(passages) == 1:
+            return f"{lost} {for_each([(cell, _estimate(first))], '95% interval')}."
+        return f"{lost} {'a value ' if varied else ''}{places}{varied}."
+
+    def table(self) -> Table | None:
+        if self._fits_sentence():
+            return None
+        rows = []
+        for curve in self.curves:
+            for passage in curve.passages:
+                change = "lost" if passage.falls else "gained"
+                rows.append((curve.cell, [change, _estimate(passage).text, _estimate(passage).ends]))
+            if not curve.passages:
+                throughout = "mostly stable throughout" if curve.is_mostly_stable else "mostly unstable throughout"
+                rows.append((curve.cell, [throughout, NONE, NONE]))
+        name = symbol(self.along)
+        caption = (
+            f"Where the probability of stability passes one half, as {name} rises through the values that were run."
+        )
+        return table_by_cell(caption, ["stability is", f"at {name}", "95% interval"], rows)
+
+    def advice(self) -> str | None:
+        if any(np.isnan(passage.low) and np.isnan(passage.high) for _, passage in self._passages()):
+            return "Where a threshold has no interval, there are too few replicates to bound it."
+        return None
+
+    def methods(self) -> list[str]:
+        return [
+            "A threshold is where the probability of stability, joined by straight lines, passes one half. Its "
+            "interval is where the ends of the probability's own do, joined both straight and on the logit scale."
+        ]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OneSided(Claim):
+    """Beside curves that pass one half, those that stay on one side of it."""
+
+    along: str
+    curves: list[Curve]
+    among: int
+
+    def sentence(self) -> str:
+        everywhere = f"at every {symbol(self.along)} that has results"
+        sides = {True: "half or more are stable", False: "most are unstable"}
+        if len(self.curves) == 1:
+            return f"For {at(self.curves[0].cell)}, {sides[self.curves[0].is_mostly_stable]} {everywhere}."
+        counts = {side: sum(curve.is_mostly_stable == side for curve in self.curves) for side in sides}
+        (side, count), *other = ((side, count) for side, count in counts.items() if count)
+        parts = [f"In {count:,} of the {self.among:,} combinations, {sides[side]} {everywhere}"]
+        return "; ".join([*parts, *(f"in {count:,}, {sides[side]}" for side, count in other)]) + "."
+
+
+def _recipe(evidence: Evidence, along: str) -> dict[str, Any]:
+    sizes, dim = evidence.data.sizes, carrier(evidence.summary("stable"), along)
+    others = [other for other in evidence.numeric_axes if other != dim and along == dim]
+    second = next((other for other in others if sizes[other] > 4 or {other, along} == {"P", "q"}), None)
+    return {"kind": "map", "x": along, "y": second} if second else {"kind": "profile", "x": along}
+
+
+def _candidates(evidence: Evidence) -> list[str]:
+    """The axis along which the study's figure looks, and then the others."""
+    figure, summary = evidence.figure, evidence.summary("stable")
+    named = figure.get("along") or figure.get("x") or ("P" if figure.get("kind") == "map" else None)
+    labels = summary[named] if named in summary.coords else None
+    fits = labels is not None and labels.size > 1 and labels.dtype.kind in "iuf" and POINT not in labels.dims
+    return list(dict.fromkeys([str(named), *evidence.numeric_axes] if fits else evidence.numeric_axes))
+
+
+def of_thresholds(evidence: Evidence) -> list[Claim]:
+    """Nothing if no curve passes one half along any axis. A curve without a verdict has no part in any claim."""
+    summary = evidence.summary("stable")
+    for along in _candidates(evidence):
+        every, dim = every_passage(summary, along, 0.5), carrier(summary, along)
+        if not any(every.values.flat):
+            continue
+        known = (summary[COUNT] > 0) & summary[along].notnull()
+        counts = summary[COUNT].where(known, 0).sum(dim).transpose(*every.dims).values
+        mostly = ((summary[MEAN] >= 0.5) | ~known).all(dim).transpose(*every.dims).values
+        curves = [
+            Curve(cell, every.values[k], bool(mostly[k]), int(counts[k]))
+            for k, cell in evidence.cells(every)
+            if counts[k]
+        ]
+        basis, noun = evidence.basis("stable"), wording.in_sentence(summary[along])
+        recipe = _recipe(evidence, along)
+        found: list[Claim] = [
+            Thresholds(measure="stable", basis=basis, recipe=recipe, along=along, noun=noun, curves=curves)
+        ]
+        if flat := [curve for curve in curves if not curve.passages]:
+            found.append(OneSided(measure="stable", basis=basis, along=along, curves=flat, among=len(curves)))
+        return found
+    return []
