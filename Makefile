@@ -6,20 +6,23 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 # Packages are compiled as they are first imported, and not at installation, so that work must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-slurm test-kills test-accuracy lint bench reproduce docs gallery clean
+.PHONY: demo test test-slow test-slurm test-hosts test-kills test-accuracy lint bench reproduce docs gallery clean
 
 demo: $(READY)
 	$(BIN)/foodweb run study=tour
 	$(BIN)/foodweb report tour.zarr
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 -m "not slow and not slurm"
+	$(BIN)/pytest -q -n 2 -m "not slow and not slurm and not hosts"
 
 test-slow: $(READY)-slow
 	$(BIN)/pytest -q -n 2 -m slow
 
 test-slurm: $(READY)
 	tests/slurm.sh $(BIN)/pytest -q -m slurm
+
+test-hosts: $(READY)
+	tests/hosts.sh $(BIN)/pytest -q -m hosts
 
 test-kills: $(READY)
 	KILLS=300 $(BIN)/pytest -q -s tests/sweeps/test_kills.py

@@ -18,6 +18,7 @@ limits:
   samples: 1.0e+10
   memory_gb: 16
   disk_gb: 1000
+  seconds: null  # for one sample
 
 hydra:
   # Axes are expanded by the sweeper, so `-m` is implied. All results go to `out`, and Hydra writes no folders.

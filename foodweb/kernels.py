@@ -27,13 +27,23 @@ _compiling: list["_Cache"] = []
 
 
 @contextmanager
-def announcing(callback: Callable[[], object]) -> Iterator[None]:
-    """Call `callback()` whenever a thread of this process begins to compile a kernel, but not when it loads one."""
+def announcing(callback: Callable[[], object], alone: bool = False) -> Iterator[None]:
+    """Call `callback()` whenever a thread of this process begins to compile a kernel, but not when it loads one.
+
+    `alone` drops all other listeners, such as those that a copy of a process has from the original.
+    """
+    if alone:
+        _listeners.clear()
     _listeners.append(callback)
     try:
         yield
     finally:
         _listeners.remove(callback)
+
+
+def announce() -> None:
+    for listener in list(_listeners):
+        listener()
 
 
 def cached_kernel(function: Callable[..., Any], **options: Any) -> Any:
@@ -171,8 +181,7 @@ class _Cache:
             if found := self._read(path, context):
                 return found
         if not _compiling:  # The kernels that this one calls are part of the same wait.
-            for listener in list(_listeners):
-                listener()
+            announce()
         _compiling.append(self)
         self.held.callback(_compiling.pop)
         return None

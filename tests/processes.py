@@ -60,3 +60,11 @@ def free_port():
 
 def assert_same(first, second):
     xr.testing.assert_equal(first.load(), second.load())
+
+
+def install(folder, monkeypatch, **commands):
+    """Stand-ins for a queue's commands."""
+    for name, text in commands.items():
+        (folder / name).write_text(f"#!/bin/sh\n{text}\n")
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")

@@ -7,3 +7,5 @@ memory: 16GB  # for one job
 walltime: "01:00:00"
 min_jobs: 1
 max_jobs: 4
+security: true  # temporary TLS keys, without which any user of the machine could run code as you
+dashboard: false

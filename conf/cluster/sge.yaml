@@ -8,3 +8,5 @@ walltime: "01:00:00"
 min_jobs: 1
 max_jobs: 4
 parallel_environment: smp  # your site's name for several slots on one node; `qconf -spl` lists them
+security: true  # temporary TLS keys, without which any user of the machine could run code as you
+dashboard: false

@@ -147,6 +147,12 @@ class Location:
                 file.write(content)
         except FileExistsError:
             return False
+        except OSError as error:
+            # s3fs knows only a 412 that names its condition. Other services name none, and AWS answers a race with 409.
+            answer = getattr(error.__cause__, "response", None) or {}
+            if answer.get("ResponseMetadata", {}).get("HTTPStatusCode") in (409, 412):
+                return False
+            raise
         return True
 
     def delete(self, key: str) -> None:

@@ -19,7 +19,7 @@ from typing import Any
 
 import psutil
 
-from foodweb_store.errors import StoreError
+from foodweb_store.errors import Locked, StoreError
 from foodweb_store.location import Location
 
 LOCK_KEY = re.compile(r"writer(\.\d+)?\.lock(\.partial)?")
@@ -47,7 +47,7 @@ def _described(signature: dict[str, Any]) -> str:
 
 def _refusal(location: Location, signature: dict[str, Any]) -> StoreError:
     elsewhere = signature.get("host", socket.gethostname()) != socket.gethostname()
-    return StoreError(
+    return Locked(
         f"{location.name} is being written by {_described(signature)}; wait for it, stop it, or choose another out"
         + " (if it has died, its lock ends within a minute)" * elsewhere
     )
@@ -94,9 +94,25 @@ def holder(location: Location) -> str | None:
     return _described(signature) if signature else None
 
 
+def _outwait(location: Location, tell: Callable[[str], None]) -> None:
+    """A job that is requeued finds its own lease. Only a renewal shows that a writer on another host is alive."""
+    first = _holder(location, _leases(location))
+    if first.get("host", socket.gethostname()) == socket.gethostname():
+        return
+    tell(f"{location.name} is locked by {_described(first)}; waiting up to a minute, in case that has died")
+    end = time.monotonic() + LEASE_SECONDS + 1
+    while time.monotonic() < end and _holder(location, _leases(location)) == first:
+        time.sleep(LEASE_SECONDS / 60)
+
+
 @contextmanager
-def locked(location: Location) -> Iterator[Callable[[], None]]:
-    """Hold the lock. The function yielded raises if it has been lost, and is called before every write."""
+def locked(location: Location, tell: Callable[[str], None] | None = None) -> Iterator[Callable[[], None]]:
+    """Hold the lock. The function yielded raises if it has been lost, and is called before every write.
+
+    Given a way to `tell` of the wait, it waits out the lease of a writer that has died on another host.
+    """
+    if tell is not None:
+        _outwait(location, tell)
     with ExitStack() as stack:
         by_kernel = location.is_local and stack.enter_context(_kernel_lock(location))
         yield stack.enter_context(_lease(location, by_kernel))

@@ -1,11 +1,15 @@
 """`foodweb run`: the Hydra app, its one job, and what the sweeper does."""
 
+import argparse
 import os
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import hydra
+from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from foodweb.errors import InputError
@@ -13,9 +17,26 @@ from sweeps.commands import arguments, tell
 from sweeps.config import composing, overrides
 from sweeps.config.shipped import CONF
 
+_statuses: list[int] = []
+"""Of the jobs that another sweeper has run in this process."""
+
 
 def job(config: DictConfig) -> tuple[int, str]:
-    """The exit status and the closing words, which are returned because a launcher may run this elsewhere."""
+    """The exit status and the closing words. Our sweeper prints them, because a launcher may run this elsewhere."""
+    status, words = _outcome(config)
+    if "AxesSweeper" not in str(HydraConfig.get().sweeper.get("_target_")):  # No other looks at what is returned.
+        _show(words)
+        _statuses.append(status)
+        if status and "BasicLauncher" not in str(HydraConfig.get().launcher.get("_target_")):
+            raise InputError(f"a job ended with status {status}; see its output")
+    return status, words
+
+
+def _show(words: str) -> None:
+    print(words, file=sys.stderr if words.startswith("error") else sys.stdout)
+
+
+def _outcome(config: DictConfig) -> tuple[int, str]:
     from sweeps.studies.driver import Unfinished, run
 
     try:
@@ -48,7 +69,7 @@ def launch(sweeper: Any, given: list[str]) -> None:
     worst = 0
     for returned in sweeper.launcher.launch(jobs, initial_job_idx=0):
         status, words = returned.return_value
-        print(words, file=sys.stderr if words.startswith("error") else sys.stdout)
+        _show(words)
         worst = max(worst, status)
     if worst:
         raise SystemExit(worst)
@@ -67,6 +88,20 @@ def _with_defaults(found: arguments.Arguments) -> list[str]:
     return [*for_hydra, *chosen, *(f"++{name}={shown(value)}" for name, value in defaults.items())]
 
 
+@contextmanager
+def _plain_help() -> Iterator[None]:
+    """Python 3.14 checks each help text as it is added, and one of Hydra 1.3's is no string until it is shown."""
+    parser: Any = argparse.ArgumentParser
+    check = getattr(parser, "_check_help", None)
+    if check:
+        parser._check_help = lambda *given: None
+    try:
+        yield
+    finally:
+        if check:
+            parser._check_help = check
+
+
 def main(given: list[str]) -> int:
     found = arguments.parse("run", given)
     if found.wants_help:
@@ -82,8 +117,9 @@ def main(given: list[str]) -> int:
         *(flags + ["-m"] * (not found.showing)),
     ]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises, and does not print a traceback of its own.
+    _statuses.clear()
     try:
-        with composing.in_one_line():
+        with composing.in_one_line(), _plain_help():
             hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")(job)()
     except SystemExit as end:
         return int(end.code or 0)
@@ -91,4 +127,4 @@ def main(given: list[str]) -> int:
         sys.argv = before[0]
         if before[1] is None:
             del os.environ["HYDRA_FULL_ERROR"]
-    return 0
+    return max(_statuses, default=0)

@@ -124,7 +124,7 @@ def composed(
 
 def from_keywords(study: Any, keywords: Mapping[str, Any], tell: Callable[[str], None]) -> dict[str, Any]:
     given = {plain_key(key): value for key, value in keywords.items()}
-    cluster = given.pop("cluster", None)
+    cluster, limits = given.pop("cluster", None), given.pop("limits", None)
     kind = cluster.get("kind") if isinstance(cluster, Mapping) else cluster
     chosen = [f"{group}={choice}" for group, choice in (("study", study), ("cluster", kind)) if choice is not None]
     jobs = composed([overrides.normalised(argument, (), tell) for argument in chosen], later=given)
@@ -133,7 +133,7 @@ def from_keywords(study: Any, keywords: Mapping[str, Any], tell: Callable[[str],
             f"study={study} makes {len(jobs)} separate studies; run one at a time, or use the command line"
         )
     config = jobs[0][1]
-    for key, part in (("cluster", cluster), ("limits", given.pop("limits", None))):
+    for key, part in (("cluster", cluster), ("limits", limits)):
         if isinstance(part, Mapping):
             config[key] = cast(dict[str, Any], config[key]) | dict(part)
         elif key == "limits" and part is not None:

@@ -1,9 +1,11 @@
 """Starting, or connecting to, the workers that `cluster` describes."""
 
+import importlib.util
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
@@ -14,9 +16,11 @@ from sweeps.engine.experiment import Parameter
 from sweeps.engine.grid import Grid
 from sweeps.engine.values import setting
 from sweeps.running import jobs
-from sweeps.running.executors import Executor, OnDask, Serial
+from sweeps.running.executors import Executor, Serial
 from sweeps.running.memory import WORKER_BYTES, available_memory
+from sweeps.running.on_dask import OnDask
 from sweeps.running.queue import Queue
+from sweeps.running.worker import Performer
 
 QUIET: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
@@ -27,10 +31,37 @@ QUIET: dict[str, Any] = {
 """Dask's self-monitoring costs a few per cent of a core in each process, and nobody looks at it."""
 
 _TLS = ("tls_ca_file", "tls_cert", "tls_key")
-_KEYS = {"serial": (), "local": ("workers",), "scheduler": ("address", "scheduler_file", "timeout", *_TLS)}
-_LOOPBACK = "127.0.0.1"
-# Ctrl-C reaches the whole process group; the driver stops its workers once it has stored their results.
-_DEAF = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+_KEYS = {
+    "serial": (),
+    "local": ("workers", "security", "dashboard"),
+    "scheduler": ("address", "scheduler_file", "timeout", *_TLS),
+}
+_GRANTED = {
+    "SLURM_JOB_ID": ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"),
+    "PBS_JOBID": ("NCPUS", "PBS_NUM_PPN"),
+    "JOB_ID": ("NSLOTS",),
+    "LSB_JOBID": ("LSB_DJOB_NUMPROC",),
+    "_CONDOR_JOB_AD": ("OMP_NUM_THREADS",),
+}
+"""By what marks a job of each queue, where it says how many cores the job has."""
+_LOOPBACK, _ALLOWED_DEATHS = "127.0.0.1", "distributed.scheduler.allowed-failures"
+# Ctrl-C, and a queue's warning, reach every process; the driver stops its workers once it has stored their results.
+_DEAF = """import signal
+for name in ("SIGINT", "SIGHUP", "SIGUSR1", "SIGUSR2"):
+    if hasattr(signal, name):
+        signal.signal(getattr(signal, name), signal.SIG_IGN)
+"""
+
+
+def _check_switches(cluster: dict[str, Any]) -> None:
+    for key, default in (("security", True), ("dashboard", False)):
+        given = default if cluster.get(key) is None else cluster[key]
+        is_keys = key == "security" and hasattr(given, "get_connection_args")
+        cluster[key] = given if is_keys else setting(Parameter(f"cluster.{key}", bool, default, ""), given)
+    if cluster["security"] is True and importlib.util.find_spec("cryptography") is None:
+        raise InputError("TLS keys need the package cryptography; install it, or set cluster.security=false")
+    if cluster["dashboard"] and importlib.util.find_spec("bokeh") is None:
+        raise InputError("cluster.dashboard needs bokeh; install this package with its dashboard extra")
 
 
 def check_cluster(raw: Any, tell: Callable[[str], None] = lambda note: None) -> dict[str, Any]:
@@ -48,6 +79,8 @@ def check_cluster(raw: Any, tell: Callable[[str], None] = lambda note: None) -> 
     for key, least in (("workers", 1), ("cores", 1), ("max_jobs", 1), ("min_jobs", 0), ("timeout", 1)):
         if cluster.get(key) is not None:
             cluster[key] = setting(Parameter(f"cluster.{key}", int, least, "", low=least), cluster[key])
+    if "security" in known:
+        _check_switches(cluster)
     if kind == "scheduler":
         if bool(cluster["address"]) == bool(cluster["scheduler_file"]):
             raise InputError("cluster=scheduler needs one of cluster.address and cluster.scheduler_file; give one")
@@ -59,12 +92,20 @@ def check_cluster(raw: Any, tell: Callable[[str], None] = lambda note: None) -> 
     return cluster
 
 
-def local_workers(cluster: Mapping[str, Any], sample_bytes: float) -> int:
-    """One for each core that this process may use, as far as memory allows."""
+def _cores() -> int:
+    """Dask sees to which cores a process is pinned, but many queues only tell a job its number."""
     from dask.system import CPU_COUNT
 
+    for name in (name for mark, names in _GRANTED.items() if mark in os.environ for name in names):
+        with suppress(KeyError, ValueError):
+            return min(int(CPU_COUNT), int(os.environ[name]))
+    return int(CPU_COUNT)
+
+
+def local_workers(cluster: Mapping[str, Any], sample_bytes: float) -> int:
+    """One for each core that this process may use, as far as memory allows."""
     fitting = int(available_memory() / (WORKER_BYTES + sample_bytes))
-    return int(cluster.get("workers") or max(1, min(CPU_COUNT, fitting)))
+    return int(cluster.get("workers") or max(1, min(_cores(), fitting)))
 
 
 @contextmanager
@@ -79,7 +120,7 @@ def _without_main() -> Iterator[None]:
         main.__spec__ = spec
 
 
-def _local(stack: ExitStack, workers: int) -> Any:
+def _local(stack: ExitStack, cluster: Mapping[str, Any], workers: int) -> Any:
     import multiprocessing
 
     import dask
@@ -96,8 +137,8 @@ def _local(stack: ExitStack, workers: int) -> Any:
         threads_per_worker=1,
         host=_LOOPBACK,
         dashboard_address=f"{_LOOPBACK}:0",
-        worker_dashboard_address=f"{_LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
+        scheduler_kwargs={"dashboard": cluster["dashboard"]},
+        security=cluster["security"] or None,
         memory_limit=0,
         preload=[_DEAF],
         silence_logs=logging.CRITICAL,
@@ -136,30 +177,35 @@ def _connect(cluster: Mapping[str, Any]) -> Any:
 def start(
     cluster: Mapping[str, Any],
     client: Any,
-    grid: Grid,
-    layout: Layout,
+    study: tuple[Grid, Layout, float | None],
     sample_bytes: float,
     tell: Callable[[str], None],
 ) -> Iterator[Executor]:
-    """A caller's own client is used as it is, and left open."""
+    """`study` has the seconds that a sample may take. A caller's own client is used as it is, and left open."""
     with ExitStack() as stack:
         kind, most, tend = cluster["kind"], 0, None
-        if client is None and kind == "serial":
-            yield Serial(grid, layout)
-            return
         if client is None and kind == "scheduler":
             client = stack.enter_context(_connect(cluster))
-        elif client is None:
+        elif client is None and kind != "serial":
             import dask
             from distributed import Client
 
             stack.enter_context(dask.config.set(QUIET))
+            if dask.config.get(_ALLOWED_DEATHS) == 3:  # Dask's default. Here each may cost a wait in the queue.
+                stack.enter_context(dask.config.set({_ALLOWED_DEATHS: 1}))
             if kind == "local":
-                own = stack.enter_context(_local(stack, local_workers(cluster, sample_bytes)))
+                second_process = 0 if study[2] is None else WORKER_BYTES
+                own = stack.enter_context(_local(stack, cluster, local_workers(cluster, sample_bytes + second_process)))
             else:
                 queue = stack.enter_context(Queue(cluster, tell))
                 own, most, tend = queue.cluster, cluster["max_jobs"] * cluster["cores"], queue.tend
+            if cluster["dashboard"]:
+                tell(f"Dask's dashboard is at {_dashboard(own.scheduler)}")
             client = stack.enter_context(Client(own, set_as_default=False, direct_to_workers=True))
-        executor = OnDask(grid, layout, client, most, tend)
+        executor: Executor = Serial(Performer(*study)) if client is None else OnDask(study, client, tell, most, tend)
         stack.callback(executor.close)
         yield executor
+
+
+def _dashboard(scheduler: Any) -> str:
+    return f"http://{scheduler.http_server.address}:{scheduler.http_server.port}/status"

@@ -1,52 +1,25 @@
 """The run loop: keep the workers fed, and store what they return."""
 
-import signal
-import threading
+import os
+import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 
 from foodweb_store.layout import sample_bytes
 from foodweb_store.writer import Writer
-from sweeps.running.executors import Executor
+from sweeps.running.executors import Executor, Listeners
 from sweeps.running.planner import Task, Work, planner_for, survey
 from sweeps.running.progress import Progress
+from sweeps.running.results import Result, failure
+from sweeps.running.signals import Signals, Stopped
 from sweeps.running.space import Space
-from sweeps.running.worker import Result
 
 FLUSH_SECONDS = 2.0
 KILLER = "its worker died every time that it ran; it may need more memory than a worker has, or a longer walltime"
-
-
-class Stopped(KeyboardInterrupt):
-    """A signal ended the run, and all that had finished is stored."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__("stopped; what had finished is stored, so the same command will go on from there")
-        self.number = number
-
-
-@contextmanager
-def _deferring_signals() -> Iterator[list[int]]:
-    """The first Ctrl-C or SIGTERM waits for a safe moment. The second does not."""
-    received: list[int] = []
-
-    def handle(number: int, frame: Any) -> None:
-        received.append(number)
-        if len(received) > 1:
-            raise Stopped(number)
-
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 class Pace:
@@ -58,7 +31,8 @@ class Pace:
 
     def record(self, cost: float, seconds: float) -> None:
         self.spent += cost
-        self._recent.append((cost, seconds))
+        if seconds:  # A sample that was stopped says nothing of the others.
+            self._recent.append((cost, seconds))
 
     def task_seconds(self, slots: int) -> float:
         """About a second; longer on a cluster that would otherwise outrun the driver."""
@@ -82,66 +56,73 @@ class Run:
         self.space, self.writer, self.prepare_for, self.report = space, writer, prepare_for, report
         self.suspects: deque[Task] = deque()
         self.pace = Pace()
-        self.flying = self.done = self.failed = self.computed = self.slots = 0
+        self.done = self.failed = self.computed = self.slots = self.unheeded = 0
         self.flushed, self.alone, self.compiling = 0.0, False, False
 
-    def through(self, executor: Executor, passes: Iterable[Work]) -> None:
-        executor.on_compiling = self._on_compiling
-        with _deferring_signals() as signals:
-            try:
-                for work in passes:
-                    self._complete(executor, work, signals)
-                    if signals:
-                        break
-            finally:
-                if len(signals) < 2:  # After a second signal a write may be under way, and another must not race it.
-                    self.writer.flush()
-        if signals:
-            raise Stopped(signals[0])
+    def through(self, executor: Executor, passes: Iterable[Work], signals: Signals) -> None:
+        self.executor, self.signals = executor, signals
+        executor.listeners, signals.on_stop = Listeners(self._on_compiling, self._on_waiting), executor.interrupt
+        try:
+            for work in passes:
+                self._complete(work)
+                if signals.stop:
+                    break
+        finally:
+            if not signals.is_forced:  # After a second signal a write may be under way, and another must not race it.
+                self.writer.flush()
 
-    def _complete(self, executor: Executor, work: Work, signals: list[int]) -> None:
+    def _complete(self, work: Work) -> None:
+        executor, signals = self.executor, self.signals
         self.writer.flush()
         self.planner, self.done = planner_for(self.space, work, self.writer.store), 0
         tasks, factor = survey(self.space, work)
         self.pace.total, self.pace.spent = factor * sum(task.cost for task in tasks), 0.0
-        while not signals and (self.flying or self.suspects or not self.planner.exhausted):
-            self._feed(executor)
-            for task, result in executor.finished(timeout=0.2 if self.flying else 0):
-                self.flying -= 1
-                self._suspect(task) if result is None else self._store(task, result)
-            self._tend(executor)
-        for _ in () if signals else self.planner.copy_repeats(self.writer, self._sample_bytes()):
-            self._tend(executor)
-            if signals:
+        while not signals.stop and (executor.flying() or self.suspects or not self.planner.exhausted):
+            self._feed()
+            for task, result in executor.finished(timeout=0.2 if executor.flying() else 0):
+                if result is not None:
+                    self._store(task, result)
+                elif not signals.stop:  # What stops the driver may have killed its workers too.
+                    self._suspect(task)
+            if not signals.stop:
+                self._tend()
+        for _ in () if signals.stop else self.planner.copy_repeats(self.writer, self._sample_bytes()):
+            self._tend()
+            if signals.stop:
                 break
         self.computed += work.count
 
     def _sample_bytes(self) -> int:
         return sample_bytes(self.writer.layout.variables, self.writer.layout.inner)
 
-    def _feed(self, executor: Executor) -> None:
+    def _feed(self) -> None:
         """Fill the window. Tasks under which workers died come last, and one at a time."""
+        executor = self.executor
         self.slots = slots = executor.slots()
         deadline, each = 2.5 * self.pace.task_seconds(slots), self._sample_bytes()
-        while self.flying < executor.window():
+        while executor.flying() < executor.window():
             task = self.planner.take(self.pace.budget(slots), each)
             if task is None:
                 break
             executor.submit(task, deadline)
-            self.flying, self.alone = self.flying + 1, False
-        if self.planner.exhausted and self.suspects and not self.flying:
+            self.alone = False
+        if self.planner.exhausted and self.suspects and not executor.flying():
             executor.submit(self.suspects.popleft(), deadline)
-            self.flying, self.alone = 1, True
+            self.alone = True
 
     def _suspect(self, task: Task) -> None:
         """A death can be another task's doing, so only a sample that kills workers by itself has failed."""
         if self.alone and len(task) == 1:
-            self._store(task, Result(1, {}, np.array([KILLER], dtype=object), 1e-9))
+            self._store(task, failure(KILLER))
         else:
             step = -(-len(task) // 16)
             self.suspects += (task.part(start, start + step) for start in range(0, len(task), step))
 
     def _store(self, task: Task, result: Result) -> None:
+        if result.count < len(task):
+            self.planner.waiting.appendleft(task.part(result.count))
+        if not result.count:
+            return
         finished = task if result.blocks else task.part(0, result.count)
         self.prepare_for(result)
         for block, contents in result.blocks.items():
@@ -152,23 +133,30 @@ class Run:
         self.pace.record(finished.cost, result.seconds)
         self.done, self.compiling = self.done + result.count, False
         self.failed += 0 if result.messages is None else int(np.count_nonzero(result.messages))
-        if result.count < len(task):
-            self.planner.waiting.appendleft(task.part(result.count))
 
     def _on_compiling(self) -> None:
         self.compiling = True
         self._report()
 
-    def _tend(self, executor: Executor) -> None:
+    def _on_waiting(self) -> None:
+        """While a sample has the driver's own thread, the writer is free for this one."""
+        with suppress(Exception):  # The driver's next write will meet the same error.
+            self._tend()
+        self.unheeded = self.unheeded + 1 if (number := self.signals.unheeded()) else 0
+        if number and self.unheeded > FLUSH_SECONDS + 1:
+            with suppress(OSError):
+                print(Stopped(number), file=sys.stderr, flush=True)
+            os._exit(128 + number)
+
+    def _tend(self) -> None:
         if self.done and time.monotonic() - self.flushed > FLUSH_SECONDS:
             self.writer.flush()
             self.flushed = time.monotonic()
-        self.slots = executor.slots()
+        self.slots = self.executor.slots()
         self._report()
 
     def _report(self) -> None:
         work, done = self.planner.work, self.done + self.planner.repeats
         effort = min(self.pace.spent / self.pace.total, 1.0) if self.pace.total else done / work.count
-        self.report(
-            Progress(min(done, work.count), work.count, self.failed, effort, self.slots, work.title, self.compiling)
-        )
+        counts = min(done, work.count), work.count, self.failed
+        self.report(Progress(*counts, effort, self.slots, work.title, self.compiling, self.executor.delays))

@@ -4,8 +4,10 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+
+from sweeps.running.watch import Delay
 
 COMPILING = "compiling, which takes some seconds once after installing"
 _LINE_SECONDS = 10.0
@@ -21,6 +23,7 @@ class Progress:
     workers: int
     title: str = ""
     compiling: bool = False
+    delays: Callable[[], list[Delay]] = list
 
     @property
     def share(self) -> float:
@@ -41,6 +44,7 @@ class _Wording:
     def __init__(self) -> None:
         self.began = time.monotonic()
         self.history: deque[tuple[float, float]] = deque()
+        self.delays, self.asked = list[Delay](), 0.0
 
     def __call__(self, event: Progress) -> str:
         now = time.monotonic()
@@ -50,15 +54,22 @@ class _Wording:
             self.history.append((now, event.effort))
         while len(self.history) > 2 and now - self.history[1][0] > (now - self.began) / 2:
             self.history.popleft()
+        if now - self.asked > 0.5:  # With thousands of workers, that list takes a while to make.
+            self.delays, self.asked = event.delays(), now
         parts = [f"{event.done:,} of {event.total:,} samples {event.title}".strip()]
         parts += [f"{event.failed:,} failed"] * bool(event.failed)
-        if event.compiling:
+        longest = max(self.delays, key=lambda delay: delay.seconds, default=None)
+        # Nothing tells when compiling has ended but a result, and a sample that hangs gives none.
+        if event.compiling and not (longest and longest.seconds > 60):
             parts.append(COMPILING)
         elif not event.workers:
             parts.append("waiting for workers")
         elif self.history and event.effort > self.history[0][1] and event.done < event.total:
             then, effort = self.history[0]
             parts.append(f"about {duration((1 - event.effort) * (now - then) / (event.effort - effort))} left")
+        if longest and COMPILING not in parts and event.done < event.total:
+            others = f" (and {len(self.delays) - 1:,} more)" if len(self.delays) > 1 else ""
+            parts.append(f"waiting {duration(longest.seconds)} for {longest.words}{others}")
         return ", ".join(parts)
 
 
@@ -74,7 +85,11 @@ def display(wanted: bool) -> Iterator[Callable[[Progress], None]]:
     if screen.is_jupyter:
         yield _in_notebook(wording)
     elif screen.is_terminal:
-        columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TextColumn("{task.description}"))
+        columns = (
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+        )
         with progress.Progress(*columns, console=screen, transient=True, refresh_per_second=4) as bar:
             row = bar.add_task("starting workers", total=1)
             yield lambda event: bar.update(row, completed=event.share, description=wording(event))
@@ -92,7 +107,8 @@ def _in_lines(wording: _Wording) -> Callable[[Progress], None]:
             has_compiled |= event.compiling
             # A run of days should not fill its log.
             due = now + max(_LINE_SECONDS, min((now - wording.began) / 20, 600))
-            print(f"{event.share:4.0%} {text}", file=sys.stderr, flush=True)
+            with suppress(OSError):  # The terminal has gone, with its session.
+                print(f"{event.share:4.0%} {text}", file=sys.stderr, flush=True)
 
     return show
 

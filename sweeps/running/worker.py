@@ -3,10 +3,8 @@
 import hashlib
 import pickle
 import threading
-import time
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -16,32 +14,22 @@ import scipy
 
 import foodweb
 from foodweb.kernels import announcing
-from foodweb_store.layout import Block, Layout
+from foodweb_store.layout import Layout
 from foodweb_store.writer import encoded_blocks
 from sweeps.engine import indexing
-from sweeps.engine.batch import Batch, Memo, joined
+from sweeps.engine.batch import Memo
 from sweeps.engine.grid import Grid
+from sweeps.running import watch
 from sweeps.running.allocator import keep_freed_memory
-from sweeps.running.planner import MOST_RESULT_BYTES, priced
+from sweeps.running.limited import Limited
+from sweeps.running.results import Result
+from sweeps.running.steps import computed, in_steps, one_step
 from sweeps.running.threads import one_blas_thread
 
-_STEP_SECONDS, _MOST_IN_STEP = 0.5, 2**16
+__all__ = ["Performer", "Result", "computed", "perform", "perform_shipped", "versions"]
+
+_STEP_SECONDS = 0.5
 _thread = threading.local()
-
-
-@dataclass(frozen=True)
-class Result:
-    """For the first `count` samples of a task; a worker that runs out of time returns the rest undone."""
-
-    count: int
-    values: dict[str, np.ndarray]
-    messages: np.ndarray | None
-    seconds: float
-    notes: tuple[str, ...] = ()
-    files: dict[str, dict[str, str]] = field(default_factory=dict)
-    """By the title of a user's function, the digests of the files that it was newly seen to read."""
-    blocks: dict[Block, dict[str, bytes]] = field(default_factory=dict)
-    """The chunks of whole blocks, in place of `values`."""
 
 
 @cache
@@ -59,69 +47,68 @@ def versions() -> dict[str, str]:
     return {"foodweb-sweeps": _code(), "numpy": np.__version__, "scipy": scipy.__version__}
 
 
-def computed(batch: Batch) -> Batch:
-    try:
-        batch.grid.experiment.compute(batch)
-    except Exception as error:
-        batch.fail(slice(None), error)
-    return batch
-
-
-def _as_array(numbers: np.ndarray | range) -> np.ndarray:
-    return np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else numbers
-
-
 def perform(
     grid: Grid, memo: Memo, numbers: np.ndarray | range, deadline: float, measures: tuple[str, ...] | None = None
 ) -> Result:
-    """Compute in steps, the first one short, until done or `deadline` seconds have passed."""
-    began, left = (
-        time.perf_counter(),
-        priced(grid, _as_array(numbers), grid.measures if measures is None else measures),
-    )
-    budget, batches, size_so_far = left.cost / 32, list[Batch](), 0
+    """Compute in this process, until done or `deadline` seconds have passed."""
     with one_blas_thread():
-        while len(left) and (not batches or time.perf_counter() - began < deadline):
-            size, start = left.part(0, _MOST_IN_STEP).affordable(budget), time.perf_counter()
-            batches.append(computed(Batch(grid, np.asarray(left.numbers[:size]), memo, left.measures)))
-            budget = left.costs[:size].sum() * min(8.0, _STEP_SECONDS / (time.perf_counter() - start + 1e-9))
-            left = left.part(size)
-            if (size_so_far := size_so_far + sum(x.nbytes for x in batches[-1].out.values())) > 8 * MOST_RESULT_BYTES:
-                break
-    messages = np.concatenate([batch.messages for batch in batches])
-    names = dict.fromkeys(name for batch in batches for name in batch.out)
-    return Result(
-        len(messages),
-        {name: joined([b.out[name] if name in b.out else np.full(b.size, np.nan) for b in batches]) for name in names},
-        messages if any(batch.errors for batch in batches) else None,
-        time.perf_counter() - began,
-        tuple({note: None for batch in batches for note in batch.notes}),
-        {f.title: read for f in grid.experiment.functions if f.folder and (read := f.folder.files_read())},
-    )
+        wanted = grid.measures if measures is None else measures
+        return in_steps(grid, partial(one_step, grid, memo), _STEP_SECONDS, numbers, deadline, wanted)
 
 
-def perform_for(
-    grid: Grid, layout: Layout, memo: Memo, numbers: np.ndarray | range, deadline: float, measures: tuple[str, ...]
-) -> Result:
-    """As `perform`, with whole blocks encoded for a store of this layout."""
-    result = perform(grid, memo, numbers, deadline, measures)
-    if not isinstance(numbers, range) or result.count < len(numbers):
-        return result
-    index = indexing.unravel(_as_array(numbers), grid.nesting)
-    blocks = encoded_blocks(layout, tuple(index[dim] for dim in layout.axes), result.values, result.messages)
-    return replace(result, values={}, blocks=blocks)
+class Performer:
+    """Computes the tasks of one study, and encodes whole blocks for a store of this layout."""
+
+    def __init__(self, grid: Grid, layout: Layout, limit: float | None) -> None:
+        self.grid, self.layout, self.memo = grid, layout, Memo()
+        self.limited = None if limit is None else Limited(grid, limit)
+
+    def __call__(self, numbers: np.ndarray | range, deadline: float, measures: tuple[str, ...]) -> Result:
+        if self.limited:
+            result = self.limited.perform(numbers, deadline, measures)
+        else:
+            result = perform(self.grid, self.memo, numbers, deadline, measures)
+        if not isinstance(numbers, range) or result.count < len(numbers):
+            return result
+        index = indexing.unravel(np.arange(numbers.start, numbers.stop), self.grid.nesting)
+        positions = tuple(index[dim] for dim in self.layout.axes)
+        return replace(result, values={}, blocks=encoded_blocks(self.layout, positions, result.values, result.messages))
+
+    def close(self) -> None:
+        if self.limited:
+            self.limited.close()
 
 
-def perform_shipped(token: str, pickled_study: bytes, *task: Any) -> Result:
-    def announce() -> None:
-        from distributed import get_worker
+def _performer(worker: Any, token: str) -> Performer | None:
+    """The study comes from the scheduler, so that no worker needs to reach another. None if its run has ended."""
+    from distributed.utils import sync
 
-        with suppress(ValueError):
-            get_worker().log_event(token, "compiling")
+    if getattr(_thread, "token", None) != token:
+        if hasattr(_thread, "performer"):
+            _thread.performer.close()
+        if not (packed := sync(worker.loop, worker.scheduler.get_metadata, keys=[token], default=None)):
+            return None
+        _thread.performer, _thread.token = Performer(*pickle.loads(packed)), token
+    performer: Performer = _thread.performer
+    return performer
+
+
+def perform_shipped(
+    token: str, numbers: np.ndarray | range, deadline: float, measures: tuple[str, ...], serial: int
+) -> Result | None:
+    """On a Dask worker, which tells the driver when it compiles, and what it is waiting for."""
+    from distributed import get_worker
+
+    worker, watcher, told = get_worker(), watch.Watch(), None
+
+    def tell_of_delay() -> None:
+        nonlocal told
+        if (delay := watcher.delay(watch.SLOW_SECONDS)) and delay.numbers != told:
+            told = delay.numbers
+            worker.log_event(token, [serial, worker.address, told.start, told.stop, delay.words, delay.seconds])
 
     keep_freed_memory()
-    if getattr(_thread, "token", None) != token:
-        _thread.study, _thread.memo, _thread.token = pickle.loads(pickled_study), Memo(), token
-    with announcing(announce):
-        grid, layout = _thread.study
-        return perform_for(grid, layout, _thread.memo, *task)
+    if (performer := _performer(worker, token)) is None:
+        return None
+    with announcing(lambda: worker.log_event(token, "compiling")), watch.watching(watcher, tell_of_delay):
+        return performer(numbers, deadline, measures)

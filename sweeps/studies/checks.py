@@ -17,6 +17,7 @@ from sweeps.engine.grid import Grid
 from sweeps.engine.values import ordered, shown
 from sweeps.running import jobs
 from sweeps.running.memory import WORKER_BYTES
+from sweeps.studies.extension import with_former
 from sweeps.studies.study import Study
 
 _MOST_CHECKS = 100_000
@@ -171,6 +172,7 @@ def check_precision(study: Study, outputs: Mapping[str, Output], arrays: set[str
 
 def checked(study: Study, stored: Grid | None) -> Study:
     """The study with its input files read, once its combinations of values and its limits have passed."""
+    study = with_former(study, stored)
     notes = list(study.notes)
     check_formulas(study.grid)
     grid = _expanded(replace(study.grid, inputs=_load(study.grid, stored, notes)))

@@ -25,13 +25,14 @@ from sweeps.running import clusters
 from sweeps.running.executors import ClusterLost
 from sweeps.running.loop import Run
 from sweeps.running.progress import COMPILING, display
+from sweeps.running.results import Result
+from sweeps.running.signals import Signals
 from sweeps.running.space import Space
-from sweeps.running.worker import Result
 from sweeps.studies import checks, record, shaping
 from sweeps.studies.extension import Fit, fit
 from sweeps.studies.passes import passes
 from sweeps.studies.study import Study, check_size, parse, store_path
-from sweeps.studies.trial import tried, with_measures
+from sweeps.studies.trial import check_sizes, tried, with_measures
 from sweeps.studies.verification import verify
 
 EXPORTS = (".csv", ".xlsx", ".nc")
@@ -122,6 +123,7 @@ def prepare(config: Mapping[str, Any]) -> Prepared:
     with as_bad_input():
         study = parse(config, record.functions_of(store.attributes) if store else ())
         stored = _stored_grid(store, study)
+        check_sizes(study)
         study = tried(checks.checked(study, stored), stored)
         if store is None or stored is None:
             return _shaped(study, None, None)
@@ -163,7 +165,7 @@ def run(config: Mapping[str, Any], client: Any, tell: Callable[[str], None], pro
     with announcing(lambda: progress and not next(said) and print(COMPILING, file=sys.stderr, flush=True)):
         prepared = prepare(config)
     location = Location(prepared.study.out)
-    with as_bad_input(), location.reaching(), locked(location) as check_lock:
+    with as_bad_input(), location.reaching(), locked(location, tell) as check_lock:
         old, before = open_store(location), prepared.store
         if (old and old.root) != (before and before.root):  # Another run came in between.
             prepared = prepare(config)
@@ -175,12 +177,12 @@ def run(config: Mapping[str, Any], client: Any, tell: Callable[[str], None], pro
         writer, computed = Writer(keeper.commit(old, prepared.layout, prepared.fitted.places), check_lock), 0
         work = passes(study, space, writer)
         if (first := next(work, None)) is not None:
-            workers = clusters.start(
-                study.cluster, client, space.grid, writer.layout, checks.memory_bytes(study.grid), tell
-            )
-            with display(progress) as report, workers as executor, _as_unfinished(location):
+            shipped = space.grid, writer.layout, study.sample_seconds
+            workers = clusters.start(study.cluster, client, shipped, checks.memory_bytes(study.grid), tell)
+            with Signals().deferred() as signals, display(progress) as report, workers as executor:
                 loop = Run(space, writer, partial(keeper.prepare_for, writer), report)
-                loop.through(executor, itertools.chain([first], work))
+                with _as_unfinished(location):
+                    loop.through(executor, itertools.chain([first], work), signals)
             computed = loop.computed
         writer.flush()
         return Outcome(study, computed, space.failures(writer.store), time.monotonic() - began)

@@ -1,6 +1,7 @@
 """What a study will take, from a short measured sample of it."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,11 +11,13 @@ from foodweb_store.layout import DONE, FAILED, FILLED, STATUS, UNWANTED
 from foodweb_store.writer import Positions, Writer
 from sweeps.engine.batch import Memo
 from sweeps.experiments.own.experiment import ALL
+from sweeps.running.apart import Apart, Crashed, Overdue
 from sweeps.running.planner import Task, Work, survey
 from sweeps.running.space import Space
 from sweeps.running.worker import perform
 from sweeps.studies import record
 from sweeps.studies.driver import Prepared
+from sweeps.studies.trial import PATIENCE
 
 _PROBES, _PROBE_SECONDS, _MOST_SECONDS = 16, 0.2, 8.0
 _NOTHING, _ALL = -1, 255
@@ -81,6 +84,16 @@ def _timed(space: Space, windows: list[Task]) -> tuple[float, int]:
     return spent[-1] * float(np.mean(rates or 1.0)), measured
 
 
+def _timed_safely(space: Space, windows: list[Task]) -> tuple[float, int]:
+    """A user's code is timed in a process apart. If it crashes or does not return, only the guess is left."""
+    if not space.grid.experiment.functions:
+        return _timed(space, windows)
+    with Apart(partial(_timed, space), brief=True) as apart, suppress(Crashed, Overdue):
+        found: tuple[float, int] = apart.surely(windows, seconds=2 * PATIENCE)
+        return found
+    return max(sum(window.cost for window in windows), PATIENCE), 0
+
+
 def estimate(prepared: Prepared) -> Estimate:
     space, variables = prepared.space, prepared.layout.variables
     grid, found = space.grid, Estimate(0, True, 0.0, 0)
@@ -90,7 +103,7 @@ def estimate(prepared: Prepared) -> Estimate:
         work = Work(partial(grid.walk, grid.nesting), grid.samples, partial(_has, prepared, generation), 0, wanted)
         windows, factor = survey(space, work)
         if windows:
-            seconds, measured = _timed(space, windows)
+            seconds, measured = _timed_safely(space, windows)
             found = Estimate(
                 found.pending + round(factor * sum(map(len, windows))),
                 factor == 1,

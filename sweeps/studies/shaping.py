@@ -24,7 +24,8 @@ def merged(old: Sequence[Label], new: Sequence[Label]) -> Sequence[Label]:
 
 
 def _blocked(layout: Layout, grid: Grid, old: Layout | None) -> Layout:
-    """The old chunks stay as they are, unless the dimensions change, or they would be vast or scatter every write."""
+    """The old chunks stay as they are, unless the dimensions change, or they would be vast, too many, or scatter
+    every write."""
     each = sample_bytes(layout.variables, layout.inner)
     block = choose_block(grid.nesting, each, REPLICATE)
     if old is not None and old.axes.keys() == grid.axes.keys():
@@ -32,7 +33,9 @@ def _blocked(layout: Layout, grid: Grid, old: Layout | None) -> Layout:
         spanned = [dim for dim in grid.nesting if old.block[dim] > 1]
         inside = list(grid.nesting)[list(grid.nesting).index(spanned[0]) + 1 :] if spanned else []
         scatter = prod(ceil(grid.nesting[dim] / old.block[dim]) for dim in inside)
-        if scatter <= _MOST_SCATTER and each * prod(old.block.values()) <= 8 * BLOCK_BYTES:
+        kept, fresh = (prod(ceil(size / x[dim]) for dim, size in grid.nesting.items()) for x in (old.block, block))
+        is_litter = kept > max(_MOST_SCATTER, 4 * fresh)
+        if scatter <= _MOST_SCATTER and each * prod(old.block.values()) <= 8 * BLOCK_BYTES and not is_litter:
             block = old.block
     variables = dict(layout.variables)
     for name, variable in variables.items():

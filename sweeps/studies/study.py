@@ -21,7 +21,8 @@ from sweeps.studies.design import grid_of, later_keys, single
 from sweeps.studies.functions import with_functions
 from sweeps.studies.recipes import check_recipes
 
-_LIMITS = ("samples", "memory_gb", "disk_gb")
+_SIZES = ("samples", "memory_gb", "disk_gb")
+_LIMITS = (*_SIZES, "seconds")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Study:
     notes: tuple[str, ...] = ()
     examples: dict[str, np.ndarray] = field(default_factory=dict)
     """What a user's functions returned on trial, which gives their measures a first shape."""
+    sample_seconds: float | None = None
+    """The most that one sample may take. With any number, even infinity, samples run in a process apart."""
 
     @property
     def remarks(self) -> tuple[str, ...]:
@@ -69,7 +72,7 @@ def _limits(raw: Any) -> dict[str, float]:
         raise InputError(f"limits has the keys {', '.join(_LIMITS)}; set one as limits.samples=1e11")
     for key in raw.keys() - set(_LIMITS):
         raise InputError(f"limits.{key} is not known; {did_you_mean(key, _LIMITS)}")
-    return {key: single({f"limits.{key}": raw.get(key)}, f"limits.{key}", float, 1e18, low=0) for key in _LIMITS}
+    return {key: single({f"limits.{key}": raw.get(key)}, f"limits.{key}", float, 1e18, low=0) for key in _SIZES}
 
 
 def _precision(keys: Mapping[str, Any]) -> Precision | None:
@@ -96,6 +99,7 @@ def parse(config: Mapping[str, Any], recorded: Sequence[Function] = ()) -> Study
     )
     check_size(grid, limits)
     notes: list[str] = []
+    seconds = config["limits"].get("seconds")
     given = {plain_key(str(key)) for part in (config, *grid.cases.values()) for key in part}
     return Study(
         grid,
@@ -110,6 +114,7 @@ def parse(config: Mapping[str, Any], recorded: Sequence[Function] = ()) -> Study
         ALL in measures,
         tuple(name for name in grid.experiment.by_name if name in given),
         tuple(notes),
+        sample_seconds=single({"limits.seconds": seconds}, "limits.seconds", float, None, low=0, above=True),
     )
 
 

@@ -1,7 +1,15 @@
-"""Trying a user's functions before a run, so that what is wrong with them is told at once."""
+"""Trying a user's functions before a run, so that what is wrong with them is told at once.
 
+They are called in a process apart, so that none can crash or hang the driver.
+"""
+
+import math
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +20,36 @@ from sweeps.engine.experiment import REPLICATE, Output
 from sweeps.engine.functions import BadReturn, Function
 from sweeps.engine.grid import Grid
 from sweeps.experiments.own.experiment import ALL, TAKEN
-from sweeps.running.worker import computed
+from sweeps.running.apart import Apart, Crashed, Overdue
+from sweeps.running.steps import computed
+from sweeps.running.threads import one_blas_thread
 from sweeps.studies.study import Study
 
 _PROBES, _MOST_PROBES, _MOST_SECONDS = 8, 64, 10.0
+PATIENCE = 30.0
+"""The seconds that a call may take. A slower function is not wrong, so the run goes on without that trial."""
+_PATIENCE_FOR_SIZES = 600.0
+
+
+class _Failure(Exception):
+    """A call has failed, as the message says."""
+
+
+class _Trial(Apart):
+    def __init__(self, function: Callable[..., Any], limit: float | None) -> None:
+        super().__init__(partial(_with_one_thread, function), brief=True)
+        self.seconds = min(PATIENCE, (limit or PATIENCE) + 2)
+
+    def attempt(self, *arguments: Any) -> Any:
+        try:
+            return self.surely(*arguments, seconds=self.seconds)
+        except Crashed as error:
+            raise _Failure(f"it crashed its process, with {error}") from None
+
+
+def _with_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    with one_blas_thread():
+        return function(*arguments)
 
 
 def with_measures(grid: Grid, names: tuple[str, ...]) -> Grid:
@@ -37,29 +71,40 @@ def _spread(grid: Grid, count: int) -> list[int]:
     return list(np.unique(first[np.linspace(0, len(first) - 1, count).astype(int)]).tolist())
 
 
-def _first_that_works(grid: Grid, numbers: list[int]) -> dict[str, np.ndarray]:
-    batches = []
+def _sample(grid: Grid, number: int) -> dict[str, np.ndarray] | Exception:
+    batch = computed(Batch(grid, np.array([number]), measures=(ALL,)))
+    if batch.errors:
+        return batch.errors[0] if isinstance(batch.errors[0], BadReturn) else _Failure(batch.messages[0])
+    return batch.out
+
+
+def _first_that_works(grid: Grid, trial: _Trial, numbers: list[int]) -> dict[str, np.ndarray]:
+    failed = []
     for number in numbers:
-        batches.append(batch := computed(Batch(grid, np.array([number]), measures=(ALL,))))
-        if batch.out and not batch.errors:
-            return batch.out
-        if batch.errors and isinstance(batch.errors[0], BadReturn):
-            raise batch.errors[0]
-    if not (failed := [batch.messages[0] for batch in batches if batch.errors]):
+        try:
+            if isinstance(found := trial.attempt(number), Exception):
+                raise found
+        except _Failure as error:
+            failed.append(error)
+        else:
+            if found:
+                return dict(found)
+    if not failed:
         raise InputError(f"{grid.experiment.name} returns nothing; return a number, or a dict of numbers")
     raise InputError(
-        f"{grid.experiment.name} failed in all {len(batches)} trial calls ({failed[0]}); mend it, "
+        f"{grid.experiment.name} failed in all {len(numbers)} trial calls ({failed[0]}); mend it, "
         "or name its results in measures=[...] to skip the trial"
     )
 
 
-def _of_experiment(grid: Grid) -> dict[str, np.ndarray]:
-    numbers = _spread(grid, _PROBES)
-    found = _first_that_works(grid, numbers)
-    # An array's length often follows an axis, and chunks are better cut for the longest.
-    if grid.cells > 1 and any(values.ndim > 1 for values in found.values()):
-        last = _first_that_works(grid, numbers[::-1])
-        found = {name: joined([x[name] for x in (found, last) if name in x]) for name in found | last}
+def _of_experiment(grid: Grid, trial: _Trial) -> dict[str, np.ndarray]:
+    numbers, found = _spread(grid, _PROBES), {}
+    with suppress(Overdue):
+        found = _first_that_works(grid, trial, numbers)
+        # An array's length often follows an axis, and chunks are better cut for the longest.
+        if grid.cells > 1 and any(values.ndim > 1 for values in found.values()):
+            last = _first_that_works(grid, trial, numbers[::-1])
+            found = {name: joined([x[name] for x in (found, last) if name in x]) for name in found | last}
     return found
 
 
@@ -85,9 +130,19 @@ def _uses_of(function: Function, grid: Grid) -> list[int]:
     return found[:1] + found[:0:-1]
 
 
-def _of_stage(function: Function, grid: Grid) -> dict[str, np.ndarray]:
-    began, memo, worked, failure = time.monotonic(), Memo(), list[np.ndarray](), None
+def _product(grid: Grid, memo: Memo, name: str, number: int, keep: bool) -> np.ndarray | Exception | None:
     assert grid.experiment.product is not None
+    try:
+        product = grid.experiment.product(name, Batch(grid, np.array([number]), memo))
+    except (BadReturn, SamplingError) as error:
+        return error
+    except Exception as error:
+        return _Failure(" ".join(f"{type(error).__name__}: {error}".split()))
+    return product if keep else None
+
+
+def _of_stage(function: Function, grid: Grid, trial: _Trial) -> dict[str, np.ndarray]:
+    began, worked, failure = time.monotonic(), list[np.ndarray](), None
     wanted = {"measures": function.label, "web": "webs", "pairs": "base"}.get(function.role, "M")
     uses, step = _uses_of(function, grid), indexing.strides(grid.nesting)[REPLICATE]
     # A function may fail by chance, so further replicates are tried until one works.
@@ -96,30 +151,63 @@ def _of_stage(function: Function, grid: Grid) -> dict[str, np.ndarray]:
         if n >= len(uses) and (worked or not failure):
             break
         try:
-            worked.append(grid.experiment.product(wanted, Batch(grid, np.array([number]), memo)))
-        except BadReturn:
-            raise
+            if isinstance(found := trial.attempt(wanted, number, function.role == "measures"), Exception):
+                raise found
+            worked.append(found)
         except SamplingError:
             continue
-        except Exception as error:
+        except _Failure as error:
             failure = failure or error
-        if time.monotonic() - began > _MOST_SECONDS:
+        except Overdue:
+            failure = None
+            break
+        if time.monotonic() - began > _MOST_SECONDS and (worked or not trial.has_crashed):
             break
     if failure and not worked:
-        cause = " ".join(f"{type(failure).__name__}: {failure}".split())
-        raise InputError(f"{function.label} failed in every trial call ({cause}); mend it")
+        raise InputError(f"{function.label} failed in every trial call ({failure}); mend it")
     return {function.name: joined(worked)} if worked and function.role == "measures" else {}
+
+
+def _all_sizes(grid: Grid) -> None:
+    assert grid.experiment.size is not None
+    for _ in grid.results(grid.experiment.size):
+        pass
+
+
+def check_sizes(study: Study) -> None:
+    """The driver calls a web function that is not told S, to learn the size. Those calls are first made apart."""
+    grid, seconds = study.grid, study.sample_seconds
+    webs = [f for f in grid.experiment.functions if f.role == "web" and f.code and "S" not in f.shared]
+    if not webs or grid.experiment.size is None:
+        return
+    with _Trial(partial(_all_sizes, grid), None) as trial:
+        trial.seconds = _PATIENCE_FOR_SIZES if seconds is None else PATIENCE + seconds * grid.cells
+        try:
+            trial.attempt()
+        except (_Failure, Overdue) as error:
+            raise InputError(
+                f"{webs[0].label} was called to learn the size of its web, and failed ({error}); mend it, "
+                "or let it take S"
+            ) from None
+        except Exception:  # The checks that follow will meet it too, and word it.
+            return
 
 
 def tried(study: Study, stored: Grid | None) -> Study:
     """The study with its functions' results named. A store names them already, and so does `measures`."""
-    grid, examples = with_measures(study.grid, study.grid.measures), {}
-    if grid.experiment.own:
-        examples = _of_experiment(grid) if stored is None and study.keeps_all else {}
-        return replace(
-            study, grid=with_measures(grid, tuple({**examples, **dict.fromkeys(grid.measures)})), examples=examples
-        )
-    for function in grid.experiment.functions:
-        if function.code is not None:
-            examples |= _of_stage(function, grid)
+    grid, examples = with_measures(study.grid, study.grid.measures), dict[str, np.ndarray]()
+    call = partial(_sample, grid) if grid.experiment.own else partial(_product, grid, Memo())
+    with _Trial(call, study.sample_seconds) as trial:
+        if not grid.experiment.own:
+            for function in grid.experiment.functions:
+                examples |= _of_stage(function, grid, trial) if function.code is not None else {}
+        else:
+            names = list(grid.measures)
+            if stored is None and study.keeps_all:
+                examples = _of_experiment(grid, trial)
+                if study.precision and not examples:
+                    names.append(study.precision.of)
+            study = replace(study, grid=with_measures(grid, tuple(dict.fromkeys([*examples, *names]))))
+    if trial.has_crashed and study.cluster["kind"] == "serial":
+        study = replace(study, sample_seconds=study.sample_seconds or math.inf)
     return replace(study, examples=examples)

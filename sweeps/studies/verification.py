@@ -1,11 +1,9 @@
 """One store, one model: when the code behind a store has changed, some of its samples are computed again."""
 
-import ctypes
-import queue
-import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -22,8 +20,11 @@ from sweeps.engine.indexing import Index
 from sweeps.engine.values import shown
 from sweeps.experiments.own.experiment import ALL
 from sweeps.running import worker
+from sweeps.running.apart import Apart, Crashed, Overdue
 from sweeps.running.planner import priced
+from sweeps.running.steps import computed
 from sweeps.running.threads import one_blas_thread
+from sweeps.running.watch import sample_words
 from sweeps.studies import record
 from sweeps.studies.functions import same_place
 from sweeps.studies.study import Study
@@ -122,54 +123,41 @@ def _chosen(grid: Grid, numbers: np.ndarray) -> list[int]:
     return list(numbers[found].tolist())
 
 
-def _in_time(grid: Grid, numbers: list[int], measures: tuple[str, ...]) -> Iterator[Batch]:
-    """In a thread, which is interrupted if a sample takes too long."""
-    results: queue.SimpleQueue[Batch | None] = queue.SimpleQueue()
-    wanted, began = threading.Semaphore(0), time.monotonic()
+Checked = tuple[str | None, dict[str, np.ndarray]]
+"""How a sample differs from the stored one, if it does; and the results that it has now."""
 
-    def work() -> None:
-        with one_blas_thread():
-            for number in iter(lambda: wanted.acquire() and (numbers.pop(0) if numbers else None), None):
-                results.put(worker.computed(Batch(grid, np.array([number]), measures=measures)))
 
-    def guarded() -> None:
-        try:
-            work()
-        except KeyboardInterrupt:
-            pass
-        finally:
-            results.put(None)
+def _again(grid: Grid, measures: tuple[str, ...], number: int, stored: dict[str, np.ndarray]) -> Checked:
+    with one_blas_thread():
+        batch = computed(Batch(grid, np.array([number]), measures=measures))
+        cell = sample_words(grid, number)
+        if batch.errors:
+            return f"at {cell} it now fails ({batch.messages[0]})", batch.out
+        for name in (name for name in stored if name in batch.out):
+            if found := difference(grid, name, stored[name], batch.out[name], batch.index):
+                return f"at {cell}, {name} is {found[1]} there and {found[2]} now", batch.out
+    return None, batch.out
 
-    (thread := threading.Thread(target=guarded, daemon=True)).start()
-    try:
-        first = None
-        while numbers and (first is None or time.monotonic() - first < SOFT_SECONDS):
-            wanted.release()
-            if (batch := results.get(timeout=max(began + HARD_SECONDS - time.monotonic(), 0))) is None:
+
+def _in_time(store: Reader, grid: Grid, numbers: list[int], measures: tuple[str, ...]) -> Iterator[Checked]:
+    """In a process apart, which the code may crash, and which is killed if a sample takes too long."""
+    source, end, first = Writer(store), time.monotonic() + HARD_SECONDS, None
+    with Apart(partial(_again, grid, measures), brief=True) as apart:
+        for number in numbers:
+            if first is not None and time.monotonic() - first > SOFT_SECONDS:
                 return
+            index = indexing.unravel(np.array([number]), grid.nesting)
+            at = tuple(index[dim] for dim in store.layout.axes)
+            generation = source.get(FILLED, at)[0]
+            stored = {name: source.get(name, at) for name, x in store.layout.variables.items() if x.since <= generation}
+            try:
+                checked = apart.surely(number, stored, seconds=end - time.monotonic())
+            except Overdue:
+                return
+            except Crashed as error:
+                checked = f"at {sample_words(grid, number)} it now crashes, with {error}", {}
             first = first or time.monotonic()  # The first may have had to compile.
-            yield batch
-    except queue.Empty:
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(
-            ctypes.c_ulong(thread.ident or 0), ctypes.py_object(KeyboardInterrupt)
-        )
-    finally:
-        numbers.clear()
-        wanted.release()
-        thread.join(1)
-
-
-def _compared(batch: Batch, source: Writer) -> str | None:
-    grid, layout = batch.grid, source.layout
-    positions = tuple(batch.index[dim] for dim in layout.axes)
-    cell = grid.described({dim: batch.index[dim].item() for dim in layout.axes})
-    if batch.errors:
-        return f"at {cell} it now fails ({batch.messages[0]})"
-    for name in layout.variables.keys() & batch.out.keys():
-        has = layout.variables[name].since <= source.get(FILLED, positions)[0]
-        if has and (found := difference(grid, name, source.get(name, positions), batch.out[name], batch.index)):
-            return f"at {cell}, {name} is {found[1]} there and {found[2]} now"
-    return None
+            yield checked
 
 
 def verify(study: Study, store: Reader, stored: Grid) -> Verdict:
@@ -187,10 +175,10 @@ def verify(study: Study, store: Reader, stored: Grid) -> Verdict:
         usable &= function.code is not None or function.role == "measures" or ~is_active(function, batch)
     absent = {function.name for function in functions if function.role == "measures" and function.code is None}
     measures = (*(name for name in stored.measures if name not in absent), *[ALL] * study.keeps_all)
-    agreed, further, source = 0, dict[str, np.ndarray](), Writer(store)
-    for batch in _in_time(stored, _chosen(stored, numbers[usable]) if usable.any() else [], measures):
-        further |= {name: x for name, x in batch.out.items() if name not in store.layout.variables}
-        if changes and (differs := _compared(batch, source)):
+    agreed, further = 0, dict[str, np.ndarray]()
+    for differs, results in _in_time(store, stored, _chosen(stored, numbers[usable]) if usable.any() else [], measures):
+        further |= {name: x for name, x in results.items() if name not in store.layout.variables}
+        if changes and differs:
             if study.accept_changes:
                 return Verdict(
                     (f"{study.out} holds results of two models, by accept_changes: {changes}; {differs}",), further

@@ -2,6 +2,7 @@ import json
 import multiprocessing
 import shutil
 import sys
+from contextlib import nullcontext
 from functools import partial
 
 import pytest
@@ -98,3 +99,36 @@ def test_every_race_has_one_winner(races, with_flock, tmp_path):
     for process in racers:
         process.join()
     assert list(shared[1]) == [1] * races
+
+
+@pytest.mark.parametrize("is_renewed", [False, True])
+def test_a_lease_from_another_host_is_watched(is_renewed, tmp_path, monkeypatch):
+    location, notes = Location(tmp_path), []
+    monkeypatch.setattr(lock, "LEASE_SECONDS", 600 if is_renewed else 1)
+
+    def sign(*given):
+        location.write("writer.3.lock", json.dumps(json.loads(lock._signature()) | {"host": "node7"}).encode())
+
+    sign()
+    if is_renewed:
+        monkeypatch.setattr(lock.time, "sleep", sign)
+    with pytest.raises(StoreError, match="node7") if is_renewed else nullcontext(), lock.locked(location, notes.append):
+        assert lock._leases(location) == [4]
+    assert "waiting up to a minute" in notes[0]
+
+
+@pytest.mark.parametrize(("status", "code"), [(412, "PreconditionFailed"), (409, "ConditionalRequestConflict")])
+def test_an_object_store_may_refuse_a_second_writer_in_its_own_words(status, code, monkeypatch):
+    from botocore.exceptions import ClientError
+    from s3fs.errors import translate_boto_error
+
+    def refuse(*given, **more):
+        answer = {"Error": {"Code": code, "Message": ""}, "ResponseMetadata": {"HTTPStatusCode": status}}
+        raise translate_boto_error(ClientError(answer, "PutObject"))
+
+    location = Location("memory://bucket/a.zarr")
+    monkeypatch.setattr(location.fs, "pipe_file", refuse)
+    assert not location.create("writer.1.lock", b"")
+    status, code = 500, "InternalError"
+    with pytest.raises(OSError, match="Errno"):
+        location.create("writer.1.lock", b"")

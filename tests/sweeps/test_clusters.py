@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info
 
 import sweeps
 from foodweb import InputError
-from sweeps.running import executors
+from sweeps.running import on_dask
 
 LOOPBACK = {
     "host": "127.0.0.1",
@@ -80,9 +80,7 @@ def test_few_tasks_are_in_flight_however_large_the_study(threads, here):
 
 @pytest.mark.parametrize("name", ["foodweb-sweeps", "numpy", "scipy"])
 def test_a_worker_with_another_version_is_reported(name, threads, run, monkeypatch):
-    monkeypatch.setattr(
-        executors, "_guarded", lambda found, guarded=executors._guarded: guarded(found | {name: "0.0.1"})
-    )
+    monkeypatch.setattr(on_dask, "_guarded", lambda found, guarded=on_dask._guarded: guarded(found | {name: "0.0.1"}))
     with pytest.raises(InputError, match=rf"a worker on .* has {name} .* this driver has 0\.0\.1"):
         run(S=5, client=threads)
 
@@ -90,7 +88,7 @@ def test_a_worker_with_another_version_is_reported(name, threads, run, monkeypat
 def test_a_worker_without_the_package_is_reported(here):
     import cloudpickle
 
-    (here / "task").write_bytes(cloudpickle.dumps(executors._guarded({})))
+    (here / "task").write_bytes(cloudpickle.dumps(on_dask._guarded({})))
     code = "import pickle, sys; sys.modules.update(sweeps=None, foodweb=None); print(pickle.load(open('task', 'rb'))())"
     assert (
         "has no working foodweb-sweeps"

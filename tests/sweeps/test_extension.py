@@ -1,6 +1,5 @@
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pond
@@ -28,11 +27,9 @@ def counted(run):
     """A run of the function above, and how many samples it computed."""
 
     def call(**parameters):
-        is_new = not Path(parameters.get("out", "study.zarr")).exists()
         CALLS.clear()
         ds = run(experiment=model, **{"replicates": 2} | parameters)
-        # A new store's trial calls are on its first cell and, if there is another, its last.
-        return ds, len(CALLS) - is_new * min(ds.status.size // ds.sizes["replicate"], 2)
+        return ds, len(CALLS)  # Trials and spot checks are made in another process.
 
     BROKEN.clear()
     return call
@@ -89,9 +86,10 @@ def test_failed_cells_are_kept_until_a_retry_is_asked_for(counted):
     assert set(ds.study.failures().message) == {f"ZeroDivisionError: x is {x}.0" for x in (2, 3, 4)}
     BROKEN.clear()
     # That changes what the function refers to, so the four samples that are done are checked once.
-    for checked in (4, 0):
-        with pytest.warns((RuntimeWarning, InputWarning)):
-            assert counted(x=[1, 2, 3, 4, 5])[1] == checked
+    for is_checked in (True, False):
+        with pytest.warns((RuntimeWarning, InputWarning)) as said:
+            assert counted(x=[1, 2, 3, 4, 5])[1] == 0
+        assert any("4 stored sample(s) came out the same" in str(x.message) for x in said) == is_checked
     ds, computed = counted(x=[1, 2, 3, 4, 5], retry_failed=True)
     assert (computed, len(ds.study.failures()), ds.y.count()) == (6, 0, 10)
 
@@ -150,7 +148,7 @@ def test_a_parameter_added_later_leaves_old_cells_alone(run):
     CALLS.clear()
     with pytest.warns(InputWarning, match="4 stored sample.* came out the same"):
         new = run(experiment=later, x=[1, 2], added=[0, 5], replicates=2)
-    assert len(CALLS) == 4 + 4
+    assert len(CALLS) == 4
     assert_same(new.sel(added=0, drop=True), old)
     assert_same(run(experiment=later, x=[1, 2], replicates=2, out="fresh.zarr"), old)
 

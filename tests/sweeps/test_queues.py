@@ -1,14 +1,17 @@
 """What batch jobs ask for, and what is made of a queue's answers. test_slurm.py has a real queue."""
 
-import os
+import signal
+import socket
 import sys
 
 import dask
 import pytest
+from processes import assert_same, finished, foodweb, free_port, install, wait_until
 
+import sweeps
 from foodweb import InputError
 from sweeps.config.composing import from_keywords
-from sweeps.running import clusters, jobs, memory, queue
+from sweeps.running import clusters, jobs, listings, memory, queue
 from sweeps.studies.driver import prepare
 
 
@@ -103,13 +106,6 @@ def test_local_workers_fit_in_the_memory_of_their_cgroup(line, file, tmp_path):
     assert memory.available_memory(tmp_path) == 4e8
 
 
-def install(folder, monkeypatch, **commands):
-    for name, text in commands.items():
-        (folder / name).write_text(f"#!/bin/sh\n{text}\n")
-        (folder / name).chmod(0o755)
-    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-
-
 posix = pytest.mark.skipif(sys.platform == "win32", reason="the stand-ins for a queue are shell scripts")
 
 
@@ -125,7 +121,7 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="the stand-ins for a 
 )
 def test_a_queues_listing(kind, answer, held, tmp_path, monkeypatch):
     install(tmp_path, monkeypatch, qstat=answer, squeue=answer)
-    found = queue.listing(kind, ["7", "8"])
+    found = listings.listing(kind, ["7", "8"])
     assert (None if found is None else list(found)) == held
 
 
@@ -143,3 +139,134 @@ def test_a_run_with_no_worker_and_no_job_stops_with_the_cause(answer, words, cli
     monkeypatch.setattr(queue, "_ASK_SECONDS", 0)
     status, _, errors = cli("run S=5 cluster=slurm cluster.max_jobs=1 cluster.scheduler_options.host=127.0.0.1")
     assert (status, words in errors) == (1, True), errors
+
+
+def test_lsf_counts_hours_and_minutes():
+    text = script("lsf", queue="long", project="web", walltime="02:30:00", lsf_units="mb")
+    assert all(f"#BSUB {words}\n" in text for words in ("-q long", '-P "web"', "-n 8", "-W 02:30", "-M 16000"))
+
+
+def test_htcondor_takes_its_directives_as_keys():
+    text = script("htcondor", cores=2, job_extra_directives={"+MaxRuntime": 3600})
+    assert all(words in text for words in ("MY.DaskWorkerCores = 2", "+MaxRuntime = 3600", "--lifetime 3000s"))
+    with pytest.raises(InputError, match="keys with values"):
+        script("htcondor", job_extra_directives=["+MaxRuntime = 3600"])
+
+
+def test_a_named_section_of_a_sites_configuration_is_kept():
+    jobs.cluster_class("slurm")
+    own = {"job-script-prologue": ["module load python"], "job-extra-directives": ["--qos=big"], "queue": "bigmem"}
+    with dask.config.set({"jobqueue.big": dask.config.get("jobqueue.slurm") | own}):
+        text = script("slurm", config_name="big")
+    assert all(words in text for words in ("-p bigmem", "module load python", "#SBATCH --qos=big"))
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        {"JOB_ID": "7", "NSLOTS": "3"},
+        {"SLURM_JOB_ID": "7", "SLURM_CPUS_PER_TASK": "3", "SLURM_CPUS_ON_NODE": "12"},
+        {"PBS_JOBID": "7", "NCPUS": "3"},
+        {"LSB_JOBID": "7", "LSB_DJOB_NUMPROC": "3"},
+        {"_CONDOR_JOB_AD": "ad", "OMP_NUM_THREADS": "3"},
+        {"OMP_NUM_THREADS": "3"},
+    ],
+)
+def test_local_workers_are_as_many_as_the_job_was_granted(job, monkeypatch):
+    monkeypatch.setattr("dask.system.CPU_COUNT", 16)
+    monkeypatch.setattr(clusters, "available_memory", lambda: 1e12)
+    monkeypatch.setattr(clusters.os, "environ", job)
+    assert clusters.local_workers({}, 0) == (3 if len(job) > 1 else 16)
+
+
+@posix
+@pytest.mark.parametrize(
+    ("kind", "answer", "held"),
+    [
+        ("lsf", "echo 'JOBID USER STAT\n7 me PEND normal\n8 me EXIT normal'", ["7"]),
+        ("lsf", "echo 'Job <7> is not found' >&2; exit 255", []),
+        ("htcondor", "echo '7.0 2 undefined\n8.0 4 undefined'", ["7"]),
+        ("htcondor", "echo 'Failed to fetch ads' >&2; exit 1", None),
+    ],
+)
+def test_the_listings_of_lsf_and_htcondor(kind, answer, held, tmp_path, monkeypatch):
+    install(tmp_path, monkeypatch, bjobs=answer, condor_q=answer)
+    found = listings.listing(kind, ["7", "8"])
+    assert (None if found is None else list(found)) == held
+
+
+ON_LOOPBACK = "cluster.max_jobs=1 cluster.scheduler_options.host=127.0.0.1"
+ONE_WORKER = f"{ON_LOOPBACK} cluster.cores=1 'cluster.worker_extra_args=[--host,127.0.0.1]'"
+CONDOR = """import os, re, shlex, shutil, sys, tempfile
+keys = dict(re.findall(r"(?m)^(\\S+) = (.*)$", open(sys.argv[1]).read()))
+os.environ["_CONDOR_SCRATCH_DIR"] = tempfile.mkdtemp(dir=".")
+shutil.copy(keys["transfer_input_files"], os.environ["_CONDOR_SCRATCH_DIR"])
+os.execv(keys["Executable"], ["sh", *shlex.split(keys["Arguments"][1:-1])])
+"""
+STAND_INS = {
+    "lsf": {
+        "bsub": "cat > job; sh job > log 2>&1 &\necho 'Job <7> is submitted to queue <normal>.'",
+        "bjobs": "echo 7 me RUN",
+        "bkill": "echo $* > cancelled",
+    },
+    "htcondor": {
+        "condor_submit": f"cp $1 job; {sys.executable} condor.py job > log 2>&1 &\necho 1 job submitted to cluster 7.",
+        "condor_q": "echo 7.0 2 undefined",
+        "condor_rm": "echo $* > cancelled",
+    },
+}
+
+
+@posix
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", STAND_INS)
+def test_a_job_of_lsf_or_htcondor_gets_its_keys_and_works(kind, here, run, monkeypatch):
+    install(here, monkeypatch, **STAND_INS[kind])
+    (here / "condor.py").write_text(CONDOR)
+    status, output = finished(f"run S=8,9 replicates=5 cluster={kind} {ONE_WORKER}")
+    assert status == 0, output
+    assert ("tls://127.0.0.1" in (here / "log").read_text(), (here / "cancelled").read_text()) == (True, "7\n")
+    assert_same(sweeps.open_study("study.zarr"), run(S=[8, 9], replicates=5, out="serial.zarr"))
+
+
+@posix
+@pytest.mark.slow
+def test_a_job_on_another_cluster_is_watched_there_and_cancelled_when_the_session_closes(here, monkeypatch):
+    squeue = 'case "$*" in *--clusters=b*) echo >> asked; echo 7 PENDING None;; *) exit 1;; esac'
+    sbatch = "echo Submitted batch job 7 on cluster b"
+    install(here, monkeypatch, sbatch=sbatch, squeue=squeue, scancel="echo $* >> cancelled")
+    hangs_up = {"preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)}
+    with foodweb(f"run S=5 cluster=slurm {ON_LOOPBACK}", **hangs_up) as process:
+        wait_until(lambda: (here / "asked").exists() and len((here / "asked").read_text()) > 2)
+        process.send_signal(signal.SIGHUP)
+        assert process.wait(60) == 128 + signal.SIGHUP
+    assert (here / "cancelled").read_text() == "--clusters=b 7\n"
+
+
+@posix
+@pytest.mark.slow
+def test_a_sample_that_gets_its_job_killed_is_found(here, monkeypatch):
+    (here / "m.py").write_text("import os\ndef f(x=1): return os.kill(os.getpid(), 9) if x == 2 else x")
+    sbatch = (
+        "echo >> sent; n=$(wc -l < sent); cp $1 job$n; echo $n RUNNING None > state$n\n"
+        "(sh job$n; echo $n OUT_OF_MEMORY None > state$n) > slurm-$n.out 2>&1 &\necho Submitted batch job $n"
+    )
+    install(here, monkeypatch, sbatch=sbatch, squeue="cat state*", scancel="true")
+    status, output = finished(
+        f"run experiment=m.f x=1,2,3 measures=value cluster=slurm cluster.nanny=false {ONE_WORKER}"
+    )
+    assert (status, "ran out of memory" in output) == (1, True), output
+    assert sweeps.open_study("study.zarr").status.values.ravel().tolist() == [1, 2, 1]
+
+
+@posix
+@pytest.mark.slow
+def test_a_run_that_can_reach_no_worker_stops_with_the_cause(here, monkeypatch):
+    sbatch = "cp $1 job; sh job > log 2>&1 &\necho Submitted batch job 7"
+    install(here, monkeypatch, sbatch=sbatch, squeue="echo 7 RUNNING None", scancel="true")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        listen, contact = (f"tcp://127.0.0.1:{port}" for port in (free_port(), closed.getsockname()[1]))
+        extra = f"'cluster.worker_extra_args=[--listen-address,{listen},--contact-address,{contact}]'"
+        status, output = finished(f"run S=5 cluster=slurm cluster.cores=1 cluster.nanny=false {ON_LOOPBACK} {extra}")
+    assert (status, "open the firewall" in output, "Traceback" in output) == (1, True, False), output
