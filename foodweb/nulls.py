@@ -147,6 +147,55 @@ def niche(adjacency: Booleans, rng: Generator, *, simple: bool = True) -> Boolea
     return _nearest(adjacency, distances, simple, rng, "niche")
 
 
+def has_two_layers(web: np.ndarray) -> bool:
+    """Whether no species both eats and is eaten, as with plants and their pollinators. Self-links do not count."""
+    links = (web != 0) & ~np.eye(len(web), dtype=bool)
+    return bool(links.any() and not (links.any(axis=0) & links.any(axis=1)).any())
+
+
+def layered(adjacency: Booleans, model: str, rng: Generator) -> Booleans:
+    """A null web in which, as in this one, every link runs from the lower layer to the upper.
+
+    In a cascade each consumer draws as many resources as it had. In a niche web the resources lie along one axis, of
+    which each consumer takes an interval. Niche and random webs keep the number of links, and leave no species out.
+    """
+    if model == "curveball":
+        return curveball(adjacency, rng, simple=True)
+    S, lower, degrees = len(adjacency), np.flatnonzero(adjacency.any(axis=1)), adjacency.sum(axis=0)
+    upper, L = np.flatnonzero(degrees), int(degrees.sum())
+    drawn = np.zeros((S, S), dtype=bool)
+    if model == "cascade":
+        for consumer in upper:
+            drawn[rng.choice(lower, degrees[consumer], replace=False), consumer] = True
+        return drawn
+    shape = len(lower), len(upper)
+    if model == "random":
+        distance = rng.random(shape)
+    else:
+        C = min(L / (len(lower) * len(upper)), 0.99)
+        width = np.maximum(rng.beta(1, 1 / C - 1, len(upper)), 1e-300)
+        distance = np.abs(rng.random(len(lower))[:, None] - rng.random(len(upper))) / width
+    nearest = np.unravel_index(np.argsort(distance, axis=None, kind="stable")[:L], shape)
+    if tuple(len(set(ends)) for ends in nearest) != shape:
+        # The fewest links that join every species then come first, so even the sparsest web has its nulls.
+        distance[_cover(distance)] = -1
+        nearest = np.unravel_index(np.argsort(distance, axis=None, kind="stable")[:L], shape)
+    drawn[lower[nearest[0]], upper[nearest[1]]] = True
+    return drawn
+
+
+def _cover(distance: Floats) -> tuple[Integers, Integers]:
+    """As many short links as the larger layer has species, such that every species has one."""
+    from scipy.optimize import linear_sum_assignment
+
+    if len(distance) < distance.shape[1]:
+        return _cover(distance.T)[::-1]
+    partner, least = distance.argmin(axis=1), distance.min(axis=1, keepdims=True)
+    rows, columns = linear_sum_assignment(distance - least)
+    partner[rows] = columns
+    return np.arange(len(distance)), partner
+
+
 def simple_web(adjacency: Booleans, model: str, rng: Generator) -> Booleans:
     """A curveball, niche or random web that, like this one, has no self-link and no two-way link."""
     if model == "curveball":
@@ -160,7 +209,9 @@ def reweighted(web: Floats, model: str, rng: Generator) -> Floats:
     In a cascade each consumer keeps its own weights.
     """
     adjacency = (web != 0) & ~np.eye(len(web), dtype=bool)
-    if model == "cascade":
+    if has_two_layers(adjacency):
+        drawn = layered(adjacency, model, rng)
+    elif model == "cascade":
         drawn = cascade(adjacency, rng)
     else:
         drawn = {"niche": niche, "random": random}[model](adjacency, rng, simple=False)

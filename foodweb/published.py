@@ -32,6 +32,11 @@ EXAMPLE = "invented_lake"
 EXAMPLE_LINKS, EXAMPLE_NODES = (
     Path(__file__).parent / "measured" / "example" / f"lake_{part}.csv" for part in ("links", "nodes")
 )
+EXAMPLE_SITES = "invented_ponds"
+"""Thirty invented webs along a gradient, which a column headed pond tells apart."""
+POND_LINKS, POND_NODES, POND_SITES = (
+    EXAMPLE_LINKS.with_name(f"pond_{part}.csv") for part in ("links", "nodes", "sites")
+)
 
 
 def folder() -> Path:

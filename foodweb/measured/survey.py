@@ -38,13 +38,18 @@ class Survey:
     """Per unit of biomass and time: catch, emigration, and whatever else closes the budget of a balanced model."""
     balanced: bool = False
     """Whether diets are shares of intake and efficiencies are the consumers', as in Ecopath and SCOR."""
+    biomass_sd: Floats | None = None
+    loss_sd: Floats | None = None
+    probability: Floats | None = None
+    """Of each link."""
 
     @property
     def is_consumer(self) -> Booleans:
         return np.asarray(self.diet.any(axis=0) | (self.imported > 0))
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: np.asarray(value) for name, value in values.items() if value is not None}
 
     @classmethod
     def of(cls, arrays: Mapping[str, Any]) -> "Survey":
@@ -69,6 +74,37 @@ def perturbed(survey: Survey, deviation: float, rng: Generator) -> Survey:
     """Multiply each biomass and each loss by its own lognormal factor of median 1."""
     biomass, loss = np.exp(deviation * rng.standard_normal((2, len(survey.names))))
     return replace(survey, biomass=survey.biomass * biomass, loss=survey.loss * loss)
+
+
+def with_errors(survey: Survey, rng: Generator) -> Survey:
+    """Draw each biomass and each loss from the lognormal law that has its value as the mean, and its own deviation."""
+
+    def drawn(mean: Floats, deviation: Floats | None, normal: Floats) -> Floats:
+        if deviation is None:
+            return mean
+        variance = np.log1p(np.divide(deviation, mean, out=np.zeros(len(mean)), where=mean > 0) ** 2)
+        return np.asarray(mean * np.exp(np.sqrt(variance) * normal - variance / 2))
+
+    normal = rng.standard_normal((2, len(survey.names)))
+    biomass, loss = drawn(survey.biomass, survey.biomass_sd, normal[0]), drawn(survey.loss, survey.loss_sd, normal[1])
+    return replace(survey, biomass=biomass, loss=loss)
+
+
+def with_drawn_links(survey: Survey, rng: Generator) -> Survey:
+    """Keep each link with its probability, given that every consumer keeps some food other than itself.
+
+    The first link that a consumer keeps is drawn from its exact law, and those after it independently.
+    """
+    assert survey.probability is not None
+    chance = np.where(survey.diet > 0, survey.probability, 0)
+    kept = rng.random(chance.shape) < chance
+    np.fill_diagonal(chance, 0)
+    for j in np.flatnonzero(chance.any(axis=0)):
+        first_is = chance[:, j] * np.cumprod(np.append(1, 1 - chance[:-1, j]))
+        first = rng.choice(len(chance), p=first_is / first_is.sum())
+        kept[:first, j] &= np.arange(first) == j
+        kept[first, j] = True
+    return replace(survey, diet=survey.diet * kept)
 
 
 def fed(survey: Survey, present: Booleans) -> Booleans:

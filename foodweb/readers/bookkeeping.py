@@ -16,7 +16,8 @@ from foodweb.readers.matrices import TITLE_ROWS, Matrix
 _IMPORT = r"(diet)?imports?|imported(diet|food)|importdiet"
 _ACCOUNTS = re.compile(
     rf"{_IMPORT}|exports?|inputs?|outputs?|respirations?|dissipation|biomass(es)?|trophic(level|position)|isalive"
-    r"|isliving|x?1(minus)?sum|(row|col|column|diet)?(sum|total)s?|grandtotal"
+    r"|isliving|x?1(minus)?sum|(row|col|column|diet)?(sum|total)s?|grandtotal|abundances?|bodymass(es)?|bodysizes?"
+    r"|num(ber)?ofhostssampled"
 )
 _ECOPATH = {"PB", "QB", "EE"}
 
@@ -64,6 +65,7 @@ def without_bookkeeping(
         first=[found.first[n] for n in links],
         second=[found.second[n] for n in links],
         weights=found.weights and tuple(found.weights[n] for n in links),
+        probabilities=found.probabilities and tuple(found.probabilities[n] for n in links),
         species=tuple(every[n] for n in listed),
         masses=found.masses and tuple(found.masses[n] for n in listed),
     )

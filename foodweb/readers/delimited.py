@@ -21,7 +21,7 @@ class Row:
     cells: list[str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Rows that are not empty, with every cell trimmed."""
 

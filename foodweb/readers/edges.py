@@ -1,26 +1,36 @@
 """Edge lists: one row for each link."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from foodweb.measured.budgets import Flows
+from foodweb.readers import columns
+from foodweb.readers.columns import GAPS, WEB, cells_of
 from foodweb.readers.delimited import Row, Table, filled_width
 from foodweb.readers.files import Reading, some
 from foodweb.readers.headings import bare_words
-from foodweb.readers.labels import heading_words, key, role
+from foodweb.readers.labels import key, role
+from foodweb.readers.link_headings import (
+    SHARES,
+    WEIGHTS,
+    Meanings,
+    column_named,
+    ends_of,
+    is_globi,
+    meanings_of_links,
+    note_doubts,
+)
 from foodweb.readers.matrices import TITLE_ROWS, without_margins
 from foodweb.readers.numbers import Numbers, is_entry, is_number
+from foodweb.readers.once import once
+from foodweb.readers.verbs import eater
 
-# Words that may follow a role in the heading of a column of species, the likeliest first.
-_NAMING = ("", "taxonomy", "name", "names", "species", "taxon", "sp", "node", "label", "id", "code")
-_ENDS = (("from", "to"), ("source", "target"), ("tail", "head"))
-_WEIGHTS = {"weight", "value", "flow", "flux", "link", "strength", "freq", "interaction", "diet fraction"}
-_PREFERENCES = {"preference", "preferences", "pref", "weights"}
-_SHARES = {"diet", "proportion", "share", "fraction", "percent", "percentage", "flow", "flux"}
-_WEBS = {"foodweb name", "food web name", "foodweb", "food web", "web", "web name", "web id", "network", "network name"}
-_SORTING = {"interaction", "type", "relation", "site", "location", "season", "year"}
-_NO, _YES = {"0", "no", "n", "false", "absent"}, {"1", "yes", "y", "true", "present"}
+LINKS = "links"
+_ENDS = ("resource", "consumer", "source", "target")
+_STAGES = ("resource_stage", "consumer_stage")
 _NOBODY = {"none", "-", "nothing", "n/a"}
+_NAMELESS = ("", "NA", "no name", "no:match")
 
 
 @dataclass(frozen=True)
@@ -40,53 +50,47 @@ class Edges:
     """The table of species, where the source has one."""
     budget: Callable[[], Flows] | None = None
     """Reads the biomasses and all the flows, where the source has them."""
+    probabilities: tuple[float, ...] | None = None
 
 
-def _species_columns(cells: list[str]) -> tuple[int, int, bool] | None:
-    headings = [heading_words(cell) for cell in cells]
-    found: dict[str | None, list[tuple[int, int]]] = {}
-    for column, (cell, parts) in enumerate(zip(cells, headings, strict=True)):
-        rest = [word for word in parts if not role(word)]
-        if len(parts) - len(rest) == 1 and all(word in _NAMING for word in rest):
-            found.setdefault(role(cell), []).append((sum(map(_NAMING.index, rest)), column))
-    if len(found) == 2:
-        return min(found["resource"])[1], min(found["consumer"])[1], True
-    for start, end in _ENDS:
-        if [start] in headings and [end] in headings:
-            return headings.index([start]), headings.index([end]), False
-    return None
+@dataclass(frozen=True)
+class _LinkTable:
+    """What all the webs of a table share."""
 
-
-def _column(header: Row, names: set[str]) -> int | None:
-    return next((n for n, cell in enumerate(header.cells) if " ".join(heading_words(cell)) in names), None)
-
-
-def _weight_column(header: Row, body: list[Row], taken: tuple[int | None, ...], reading: Reading) -> int | None:
-    """The column of numbers that weighs the links, where the weights matter."""
-    numeric = [
-        n
-        for n, heading in enumerate(header.cells)
-        if heading and n not in taken and any(is_number(cell) for row in body for cell in row.cells[n : n + 1])
-    ]
-    words = {n: bare_words(header.cells[n]) for n in numeric}
-    found = [n for n in numeric if " ".join(words[n]) in _WEIGHTS or (_PREFERENCES | _SHARES) & set(words[n])]
-    if len(found) > 1:
-        reading.refuse(
-            f"has several columns of weights ({some(header.cells[n] for n in found)}); keep one", header.line
-        )
-    if numeric and not found:
-        unused = some(header.cells[n] for n in numeric)
-        reading.note(f"all links weigh the same; if a column ({unused}) holds preferences, head it preference")
-    return found[0] if found else None
+    header: Row
+    meanings: Meanings
+    webs: dict[str, list[Row]]
+    """The rows that count, by the name of their web. A table of one web has it under no name."""
 
 
 def headed_edges(table: Table, select: str | None, reading: Reading) -> Edges | None:
     """The edge list in a table whose headings name the two species, or None if it has no such headings."""
+    found = once((table, LINKS, reading.choices, reading.weighted), reading, lambda own: _link_table(table, own))
+    if found is None:
+        return None
+    header, meanings = found.header, found.meanings
+    if WEB in meanings and found.webs:
+        body = columns.rows_of_web(header, found.webs, meanings, select, table.delimiter, reading)
+    else:
+        reading.check_single(select)
+        body = found.webs.get("", [])
+    if "interaction" in meanings:
+        body = _feeding(body, meanings, is_globi(header), reading)
+    note_doubts(header, body, meanings, reading)
+    edges = _edges(body, meanings, table.delimiter, reading)
+    are_shares = any(SHARES.intersection(bare_words(header.cells[n])) for n in meanings.get("weight", ()))
+    return replace(edges, are_shares=are_shares)
+
+
+def _link_table(table: Table, reading: Reading) -> _LinkTable | None:
     for n, header in enumerate(table.rows[:TITLE_ROWS]):
-        if (columns := _species_columns(header.cells)) and not _heads_matrix(header, table.rows[n + 1 :]):
-            return _headed(without_margins(table.rows, n, reading), columns, table.delimiter, select, reading)
-        if len(header.cells) == 2 and any(map(role, header.cells)) and _column(header, _WEIGHTS) is not None:
+        if (ends := ends_of(header, reading)) and not _heads_matrix(header, table.rows[n + 1 : n + 21]):
+            return _under(without_margins(table.rows, n, reading), ends, table.delimiter, reading)
+        if len(header.cells) == 2 and any(map(role, header.cells)) and column_named(header, WEIGHTS):
             reading.refuse("has weights, but only one column of species; add the other", header.line)
+    header = max(table.rows[:TITLE_ROWS], key=lambda row: filled_width(row.cells))
+    if any(columns.chosen(header, _ENDS, reading).values()):
+        reading.refuse("columns names only one end of each link; give both resource and consumer", header.line)
     return None
 
 
@@ -97,67 +101,113 @@ def _heads_matrix(header: Row, body: list[Row]) -> bool:
     return numeric and any(not is_number(row.cells[0]) and key(row.cells[0]) in columns for row in body[:20])
 
 
-def _headed(
-    rows: list[Row], columns: tuple[int, int, bool], delimiter: str, select: str | None, reading: Reading
-) -> Edges:
+def _under(rows: list[Row], ends: Meanings, delimiter: str, reading: Reading) -> _LinkTable:
     header, body = rows[0], [row for row in rows[1:] if row.cells != rows[0].cells]
-    first, second, directed = columns
     width = filled_width(header.cells)
     if body and all(len(row.cells) > width and is_number(row.cells[0]) and row.cells[width] for row in body):
         body = [Row(row.line, row.cells[1:]) for row in body]  # R's row names have no heading.
-    web, weight = _column(header, _WEBS), _column(header, _WEIGHTS)
-    if reading.weighted:
-        weight = _weight_column(header, body, (first, second, web), reading)
-    needed = max(first, second, web or 0, weight or 0) + 1
+    meanings = meanings_of_links(header, body, ends, reading)
+    needed = 1 + max(n for meaning in (*ends, WEB, "weight", "interaction") for n in meanings.get(meaning, ()))
+    most = max(width, len(header.cells) * (delimiter == ""))
     for row in body:
-        if len(row.cells) < needed or filled_width(row.cells) > max(width, len(header.cells) * (delimiter == "")):
+        if len(row.cells) < needed or (len(row.cells) > most and filled_width(row.cells) > most):
             cause = f"has {filled_width(row.cells)} cells under a header of {width}"
             reading.refuse(f"{cause}; complete the row, and quote names that hold the separator", row.line)
-    if web is None:
-        reading.check_single(select)
-    elif body:
-        chosen = reading.choose(list(dict.fromkeys(row.cells[web] for row in body)), select, "webs")
-        body = [row for row in body if row.cells[web] == chosen]
-    for row in body:
-        if not (row.cells[first] and row.cells[second]) or "NA" in (row.cells[first], row.cells[second]):
-            reading.refuse("a link lacks one of its two species; complete or delete that row", row.line)
-    _note_doubts(header, body, (first, second), (web, weight), reading)
-    edges = _weighted(body, first, second, weight, directed, delimiter, reading)
-    return replace(edges, are_shares=weight is not None and not _SHARES.isdisjoint(bare_words(header.cells[weight])))
+    body, meanings["keep"] = columns.kept(header, body, delimiter, reading)
+    if reading.choices.life_stages and meanings.keys() & set(_STAGES):
+        reading.met.add("life_stages")
+    shown = {meaning: x for meaning, x in meanings.items() if meaning not in _STAGES or reading.choices.life_stages}
+    columns.record(header.cells, shown, LINKS, reading)
+    webs = columns.split(header, body, meanings[WEB], reading) if WEB in meanings else {"": body}
+    return _LinkTable(header, meanings, webs)
 
 
-def _note_doubts(
-    header: Row, body: list[Row], ends: tuple[int, int], read: tuple[int | None, ...], reading: Reading
-) -> None:
-    """Signs that some rows are not feeding links of one web."""
-    for n, heading in enumerate(header.cells):
-        values = list(dict.fromkeys(key(cell) for row in body for cell in row.cells[n : n + 1] if cell))
-        if n in ends:
-            if nobody := _NOBODY.intersection(values):
-                reading.note(f"{min(nobody)!r} is taken as a species; if it means no link, delete its rows")
-        elif len(values) > 1 and not (n in read and all(map(is_entry, values))):
-            is_presence = _NO.intersection(values) and set(values) <= _NO | _YES
-            if is_presence or (n not in read[:1] and _SORTING.intersection(heading_words(heading))):
-                cause = f"every row is taken as a feeding link, whatever its {heading} ({some(values)})"
-                reading.note(f"{cause}; delete the rows that do not belong")
+def _ends(body: list[Row], meanings: Meanings) -> list[list[str]]:
+    return [cells_of(body, meanings[end]) for end in (_ENDS[:2] if "resource" in meanings else _ENDS[2:])]
 
 
-def _weighted(
-    body: list[Row], first: int, second: int, weight: int | None, directed: bool, delimiter: str, reading: Reading
-) -> Edges:
-    """A matrix in long form lists absent links too, with weight 0."""
-    species: tuple[str, ...] = ()
-    weights = None
-    if weight is not None and (reading.weighted or all(is_entry(row.cells[weight]) for row in body)):
-        cells = [Row(row.line, [row.cells[weight]]) for row in body]
-        numbers = Numbers(cells, delimiter, reading, exact=reading.weighted)
-        if absent := [str(row.line) for row in body if numbers[row.cells[weight]] == 0]:
-            reading.note(f"rows with weight 0 are not links: line {some(absent)}")
-            species = tuple(row.cells[column] for row in body for column in (first, second))
-            body = [row for row in body if numbers[row.cells[weight]] != 0]
-        weights = tuple(numbers[row.cells[weight]] for row in body)
-    ends = [row.cells[first] for row in body], [row.cells[second] for row in body]
-    return Edges(*ends, directed, species, weights=weights)
+def _feeding(body: list[Row], meanings: Meanings, globi: bool, reading: Reading) -> list[Row]:
+    """The rows whose verb is one of feeding, less those that GloBI marks as refuted or could not name."""
+    verbs, kind = cells_of(body, meanings["interaction"]), "GloBI interactions" if globi else "interactions"
+    others = Counter(verb or "no type" for verb in verbs if not eater(verb))
+    counted = some(f"{verb} ({count})" for verb, count in others.items())
+    if counted and others.total() == len(body):
+        fix = "ask GloBI for eats or preysOn" if globi else "write eats, or pick the rows with keep= instead"
+        reading.refuse(f"none of its {kind} is feeding: {counted}; {fix}")
+    if counted:
+        reading.note(f"dropped {kind} that are not feeding: {counted}")
+    body = [row for row, verb in zip(body, verbs, strict=True) if eater(verb)]
+    if "refutation" in meanings:
+        refuting = ["refut" in cell.lower() for cell in cells_of(body, meanings["refutation"])]
+        body = _without(body, refuting, "dropped rows that refute an interaction", reading)
+    if globi:
+        nameless = [a in _NAMELESS or b in _NAMELESS for a, b in zip(*_ends(body, meanings), strict=True)]
+        body = _without(body, nameless, "dropped interactions that lack a name", reading)
+    return body
+
+
+def _without(body: list[Row], dropped: list[bool], words: str, reading: Reading) -> list[Row]:
+    if any(dropped):
+        reading.note(f"{words}: line {some(str(row.line) for row, drop in zip(body, dropped, strict=True) if drop)}")
+    return [row for row, drop in zip(body, dropped, strict=True) if not drop]
+
+
+def _species(body: list[Row], meanings: Meanings, reading: Reading) -> list[list[str]]:
+    """The first and the second species of each row. Where a verb says who eats, the first is the resource."""
+    ends = _ends(body, meanings)
+    names = {*ends[0], *ends[1]}
+    if names & {"", "NA"}:
+        line = next(row.line for row, *pair in zip(body, *ends, strict=True) if {"", "NA"} & set(pair))
+        reading.refuse("a link lacks one of its two species; complete or delete that row", line)
+    if nobody := _NOBODY.intersection(map(key, names)):
+        reading.note(f"{min(nobody)!r} is taken as a species; if it means no link, delete its rows")
+    stages = [cells_of(body, meanings[x]) if x in meanings else [""] * len(body) for x in _STAGES]
+    if reading.choices.life_stages:
+        ends = [columns.with_stages(*side) for side in zip(ends, stages, strict=True)]
+    elif meanings.keys() & set(_STAGES):
+        seen = dict.fromkeys(zip(ends[0] + ends[1], stages[0] + stages[1], strict=True))
+        counts = Counter(name for name, _ in {(n, "" if x.lower() in GAPS else key(x)): 0 for n, x in seen})
+        if merged := [name for name, count in counts.items() if count > 1]:
+            reading.note(f"merged the life stages of a taxon: {some(merged)}; life_stages=true keeps them apart")
+    if "source" in meanings and "interaction" in meanings:
+        for n, verb in enumerate(cells_of(body, meanings["interaction"])):
+            if eater(verb) == "source":
+                ends[0][n], ends[1][n] = ends[1][n], ends[0][n]
+    return ends
+
+
+def _numbers(body: list[Row], places: columns.Places, delimiter: str, reading: Reading, exact: bool) -> list[float]:
+    cells = [Row(row.line, [cell]) for row, cell in zip(body, cells_of(body, places), strict=True)]
+    return Numbers(cells, delimiter, reading, exact=exact).of(row.cells[0] for row in cells)
+
+
+def _edges(body: list[Row], meanings: Meanings, delimiter: str, reading: Reading) -> Edges:
+    """A matrix in long form lists absent links too, with a weight, a count or a probability of 0."""
+    first, second = _species(body, meanings, reading)
+    numbers, absent = {}, set[int]()
+    for meaning in ("weight", "count", "probability"):
+        exact = meaning == "probability" or (meaning == "weight" and reading.weighted)
+        if meaning in meanings and (exact or all(map(is_entry, set(cells_of(body, meanings[meaning]))))):
+            numbers[meaning] = _numbers(body, meanings[meaning], delimiter, reading, exact)
+            if zeros := [n for n, number in enumerate(numbers[meaning]) if number == 0]:
+                reading.note(f"rows with {meaning} 0 are not links: line {some(str(body[n].line) for n in zeros)}")
+            absent.update(zeros)
+    for row, probability in zip(body, numbers.get("probability", ()), strict=False):
+        if not 0 <= probability <= 1:
+            reading.refuse("a probability is missing, or not between 0 and 1; correct that cell", row.line)
+    links = [n for n in range(len(body)) if n not in absent]
+    weights, probabilities = (
+        tuple(numbers[meaning][n] for n in links) if meaning in numbers else None
+        for meaning in ("weight", "probability")
+    )
+    return Edges(
+        [first[n] for n in links],
+        [second[n] for n in links],
+        directed_by_heading="resource" in meanings or "interaction" in meanings,
+        species=tuple(name for pair in zip(first, second, strict=True) for name in pair) if absent else (),
+        weights=weights,
+        probabilities=probabilities,
+    )
 
 
 def bare_edges(table: Table, select: str | None, reading: Reading) -> Edges | None:
@@ -175,6 +225,9 @@ def bare_edges(table: Table, select: str | None, reading: Reading) -> Edges | No
     later = {key(cell) for row in rows[1:] for cell in row.cells[:2]}
     weighted = width == 3 and all(is_number(row.cells[2]) for row in rows)
     if (width == 3 and not weighted) or later.isdisjoint(map(key, rows[0].cells[:2])):
-        reading.refuse("cannot tell which column eats which; head them resource and consumer", rows[0].line)
+        fix = "head them resource and consumer, or give columns={resource: HEADING, consumer: HEADING}"
+        reading.refuse(f"cannot tell which column eats which; {fix}", rows[0].line)
     rows = without_margins(table.rows, start, reading)
-    return _weighted(rows, 0, 1, 2 if weighted else None, False, table.delimiter, reading)
+    meanings: Meanings = {"source": (0,), "target": (1,)} | ({"weight": (2,)} if weighted else {})
+    columns.record([""] * width, meanings, LINKS, reading)
+    return _edges(rows, meanings, table.delimiter, reading)

@@ -6,10 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from foodweb.errors import InputError, did_you_mean
+from foodweb.readers.choices import Choices
 
+EACH = "each"
+"""As `select`: every web of a collection."""
 MOST_BYTES = 256 * 2**20
 MOST_SPECIES = 20_000
 
@@ -23,6 +26,19 @@ _MARKS = (
 _WESTERN = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
 
 
+class Several(InputError):
+    """A source holds several webs, and one was needed."""
+
+    names: Sequence[str] = ()
+    covariates: dict[str, dict[str, float | str]] | None = None
+
+
+class Taken(NamedTuple):
+    heading: str
+    meaning: str | None
+    """None for a column that was ignored."""
+
+
 @dataclass
 class Reading:
     """One act of reading: what to call the source in messages, and all that was merged, dropped or guessed."""
@@ -31,6 +47,16 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     weighted: bool = False
     """Whether the weights of links are wanted, and so must be exact, or only which of them are zero."""
+    choices: Choices = field(default_factory=Choices)
+    met: set[str] = field(default_factory=set)
+    """The choices that a table has followed."""
+    taken: dict[str, list[Taken]] = field(default_factory=dict)
+    """For the table of links, and that of nodes, what each column was taken as."""
+    may_be_shared: bool = False
+    """Whether `select` may name a site of another table, so that a source without parts serves every site."""
+    is_shared: bool = False
+    parts: tuple[Sequence[str], str] | None = None
+    """The sheets or objects of a file, and what they are called, if `select` was passed on to the one that fits."""
 
     def note(self, text: str) -> None:
         if (note := f"{self.name}: {text}") not in self.notes:
@@ -60,18 +86,33 @@ class Reading:
 
     def choose(self, options: Sequence[str], select: str | None, what: str) -> str:
         """The one of several webs, sheets or objects in a file that `select` names."""
-        if select is None:
-            if len(options) != 1:
-                self.refuse(f"holds {len(options)} {what} ({some(options)}); pick one with select=NAME")
+        if select is None and len(options) == 1:
             return options[0]
+        if select is None or (select == EACH and EACH not in options):
+            fix = "pick one with select=NAME, or run them all with select=each"
+            several = Several(f"{self.name}: holds {len(options)} {what} ({some(options)}); {fix}")
+            several.names = options
+            raise several
         matches = [select] if select in options else [o for o in options if o.casefold() == select.casefold()]
         if len(matches) != 1:
             self.refuse(f"none of its {what} is called {select!r}; {did_you_mean(select, options)[:300]}")
         return matches[0]
 
     def check_single(self, select: str | None) -> None:
-        if select is not None:
-            self.refuse(f"has no named parts for select={select} to pick from; leave select out")
+        self.is_shared = select is not None
+        if select is None or self.may_be_shared:
+            return
+        if self.choices.by is not None:
+            self.check_choices()
+        if self.parts is not None:
+            self.choose(self.parts[0], select, self.parts[1])
+        self.refuse(f"has no named parts for select={select} to pick from; leave select out, or split it with by=")
+
+    def check_choices(self) -> None:
+        """A choice that changed nothing is most likely mistyped."""
+        if cause := self.choices.unmet(self.met):
+            headings = [column.heading for table in self.taken.values() for column in table]
+            self.refuse(cause + (f"; the columns are {some(headings, 60)}" if headings and "; " not in cause else ""))
 
 
 def some(names: Iterable[str], most: int = 6) -> str:

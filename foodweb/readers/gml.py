@@ -7,6 +7,7 @@ from typing import Any
 from foodweb.readers.edges import Edges
 from foodweb.readers.files import Reading, some
 from foodweb.readers.networks import UNDIRECTED, named
+from foodweb.readers.once import once
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]]|[^\s\[\]"]+|"')
 
@@ -44,7 +45,7 @@ def gml(text: str, select: str | None, reading: Reading) -> Edges:
         return next((value for key in keys for value in tree.get(key, []) if value and isinstance(value, str)), "")
 
     with reading.parsing("GML"):
-        every = _tree(text, reading)["graph"]
+        every = once(text, reading, lambda own: _tree(text, own))["graph"]
         graphs = {first(graph, "name", "label") or str(n): graph for n, graph in enumerate(every, 1)}
         graph = graphs[reading.choose(list(graphs), select, "graphs")]
         if first(graph, "directed") != "1":

@@ -2,8 +2,6 @@
 
 import re
 
-from foodweb.readers.labels import heading_words
-
 # fmt: off
 _SPELLINGS = {
     "name": "name names node nodes species group groupname speciesname nodename taxon taxa taxonomy taxonname "
@@ -18,6 +16,11 @@ _SPELLINGS = {
     "body_mass": "bodymass bodymasses mass m bodyweight meanmass meanbodymass individualmass",
     "loss": "loss losses lossrate metabolicrate metabolicrates metrate metabolism metabolicloss deathrate "
             "naturaldeathrate",
+    "individual_loss": "",
+    "total_loss": "",
+    "biomass_sd": "biomasssd",
+    "loss_sd": "losssd",
+    "stage": "stage lifestage",
     "efficiency": "efficiency efficiencies conversionefficiency",
     "assimilation": "assimilation assimilationefficiency",
     "production": "production productionefficiency",
@@ -37,10 +40,18 @@ _SPELLINGS = {
 _UNITS = {
     "g", "kg", "mg", "ug", "t", "tonnes", "j", "kj", "c", "gc", "mgc", "dw", "ww", "dry", "wet", "m", "km", "ha", "l",
     "s", "h", "d", "day", "y", "yr", "year", "per", "ind", "mean", "ratio", "fraction", "proportion",
+    "individual",
 }
 # fmt: on
 _FIELDS = {spelling: field for field, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+FIELDS = tuple(_SPELLINGS)
 LABELS = ("name", "id")
+_ERRORS = {"sd", "se", "sem", "std", "stdev", "deviation", "error"}
+_INDIVIDUAL = {"ind", "indiv", "individual", "individuals"}
+
+
+def heading_words(heading: str) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
 
 
 def bare_words(heading: str) -> list[str]:
@@ -50,6 +61,16 @@ def bare_words(heading: str) -> list[str]:
 
 def field_of(heading: str) -> str | None:
     """What a column holds, whatever unit follows in its heading."""
+    field, words = _bare_field(heading), set(heading_words(heading))
+    if field in ("biomass", "loss") and words & _ERRORS and "mean" not in words:
+        return f"{field}_sd"
+    # Deaths for each individual are a rate like any other, but its metabolism is not.
+    if field == "loss" and words & _INDIVIDUAL and "death" not in words:
+        return "individual_loss"
+    return field
+
+
+def _bare_field(heading: str) -> str | None:
     words = bare_words(heading)
     while words:
         if (field := _FIELDS.get("".join(words))) and (field not in LABELS or not re.search(r"\d", heading)):

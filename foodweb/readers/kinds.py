@@ -38,9 +38,9 @@ def stated_kinds(nodes: Nodes) -> np.ndarray:
     return np.where((kinds == "") & groups, "detritus", kinds)
 
 
-def kinds_of(nodes: Nodes, diet: Floats, seems_dead: Booleans) -> np.ndarray:
+def kinds_of(nodes: Nodes, diet: Floats, seems_dead: Booleans, starved: Booleans | bool = False) -> np.ndarray:
     """The stated kinds. Of the rest, what eats is an animal, and what does not is a plant unless it seems dead."""
-    kinds, eats = stated_kinds(nodes), diet.any(axis=0)
+    kinds, eats = stated_kinds(nodes), diet.any(axis=0) | starved
     dead = ~eats & (seems_dead | np.array([bool(_DEAD.search(key(name))) for name in nodes.names]))
     unstated = kinds == ""
     nodes.note(unstated & dead, "took as detritus: {}; a column headed type can say otherwise")

@@ -5,15 +5,12 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from foodweb.readers.files import Reading, some
+from foodweb.readers.headings import heading_words
 
 _ROLES = {
     "resource": {"resource", "resources", "res", "prey"},
     "consumer": {"consumer", "consumers", "con", "cons", "predator", "predators", "pred"},
 }
-
-
-def heading_words(heading: str) -> list[str]:
-    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
 
 
 def role(heading: str) -> str | None:

@@ -1,5 +1,6 @@
 """Finding a matrix and its labels in a table."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from foodweb.arrays import Floats
 from foodweb.readers.delimited import Row, Table, filled_width
-from foodweb.readers.files import Reading, some
+from foodweb.readers.files import Reading, Taken, some
 from foodweb.readers.labels import are_serial, key, respelled
 from foodweb.readers.numbers import MISSING, Numbers, is_entry, is_number
 
 TITLE_ROWS = 50
 TOTALS = ("total", "totals", "sum", "grand total")
+_REMARKS = re.compile(r"(remark|note|comment|source|reference)s?")
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ def _from_top(table: Table, reading: Reading) -> tuple[list[Row], int]:
     rows = table.rows
     data = [row for row in rows if _is_data(row) and not _is_comment(row)]
     if not data:
-        reading.refuse("holds no matrix of numbers, nor columns headed resource and consumer; add them")
+        fix = "add them, or give columns={resource: HEADING, consumer: HEADING}"
+        reading.refuse(f"holds no matrix of numbers, nor columns headed resource and consumer; {fix}")
     width = Counter(len(row.cells) for row in reversed(data)).most_common(1)[0][0]
     first = next(
         n for n, row in enumerate(rows) if _is_data(row) and len(row.cells) >= width - 1 and not _is_comment(row)
@@ -122,10 +125,45 @@ def find_matrix(table: Table, reading: Reading, *, exact: bool) -> Matrix:
         # R leaves the corner out, and a spreadsheet then pads that header at its end.
         short = len(header) < width or (not header[-1] and key(header[0]) in map(key, side))
         corner, header = ("", header[: width - 1]) if short else (header[0], header[1:])
+    remarks = []
+    if header and side:
+        remarks = _remarks(entries, header, side)
+        if remarks:
+            reading.note(f"did not use the columns {some(header[n] for n in remarks)}, which hold text")
+            entries = [Row(row.line, [x for n, x in enumerate(row.cells) if n not in remarks]) for row in entries]
+    reading.taken["matrix"] = [
+        *([Taken(corner or "column 1", "name")] if side else []),
+        Taken(f"{len(entries[0].cells)} columns", "entries"),
+        *(Taken(header[n], None) for n in remarks if header),
+    ]
+    header = header and [label for n, label in enumerate(header) if n not in remarks]
     values = _values(entries, table.delimiter, reading, exact=exact, labelled=bool(header or side))
     if header is None and side is None:
         return Matrix(values)
     return _labelled(values, side, header, corner, [row.line for row in body], reading)
+
+
+def _remarks(entries: list[Row], header: list[str], side: list[str]) -> list[int]:
+    """The columns of text beside a matrix: they hold no number, and no row has their label."""
+    species = set(map(key, side))
+    is_square = sum(key(label) in species for label in header) * 2 > len(header)
+    found = []
+    for n, label in enumerate(header):
+        if label and key(label) not in species and (is_square or _REMARKS.fullmatch(key(label))):
+            cells = [row.cells[n] for row in entries]
+            is_blank = _REMARKS.fullmatch(key(label)) and not any(cells)
+            if is_blank or (_texts(cells) and not any(map(is_number, cells))):
+                found.append(n)
+    return found
+
+
+def _numbered(header: list[str], side: list[str], reading: Reading) -> list[str]:
+    """R heads the column of species 7 with V7, and keeps that when other species are taken out."""
+    numbers = [label[1:] for label in header]
+    if are_serial(header) or not all(re.fullmatch(r"V\d+", label) for label in header) or set(numbers).isdisjoint(side):
+        return header
+    reading.note(f"matched columns that R has numbered to their rows: {some(f'V{n} = {n}' for n in numbers)}")
+    return numbers
 
 
 def _values(entries: list[Row], delimiter: str, reading: Reading, *, exact: bool, labelled: bool) -> Floats:
@@ -167,7 +205,7 @@ def _labelled(
     )
     square = values.shape[0] == values.shape[1]
     if side and header:
-        header = respelled(header, side, reading)
+        header = respelled(_numbered(header, side, reading), side, reading)
         if not (square and set(side).isdisjoint(header) and (are_serial(side) or are_serial(header))):
             return Matrix(values, side, header, corner)
     elif not square:

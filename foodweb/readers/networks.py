@@ -7,6 +7,7 @@ from typing import Any
 from foodweb.readers.delimited import words
 from foodweb.readers.edges import Edges
 from foodweb.readers.files import Reading, some
+from foodweb.readers.once import once
 
 UNDIRECTED = "its links have no direction; save it as a directed graph, from resource to consumer"
 _NOT_NETWORKS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
@@ -62,7 +63,7 @@ def _pajek_networks(text: str) -> dict[str, Lines]:
 
 
 def pajek(text: str, select: str | None, reading: Reading) -> Edges:
-    if not (networks := _pajek_networks(text)):
+    if not (networks := once(text, reading, lambda _: _pajek_networks(text))):
         reading.refuse("is a Pajek file without a network; save the network too")
     chosen = next(iter(networks)) if select is None else reading.choose(list(networks), select, "networks")
     if select is None and len(networks) > 1:
@@ -100,7 +101,7 @@ def graphml(content: bytes | str, select: str | None, reading: Reading) -> Edges
     from defusedxml import ElementTree
 
     with reading.parsing("GraphML"):
-        root = ElementTree.fromstring(content)
+        root = once(content, reading, lambda _: ElementTree.fromstring(content))
         graphs = {graph.get("id", str(n)): graph for n, graph in enumerate(root.findall("{*}graph"), 1)}
         graph = graphs[reading.choose(list(graphs), select, "graphs")]
         meaning = {key.get("id"): key.get("attr.name", "").lower() for key in root.findall("{*}key")}

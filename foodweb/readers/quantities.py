@@ -7,10 +7,13 @@ import numpy as np
 
 from foodweb.arrays import Floats
 from foodweb.readers.bookkeeping import is_bookkeeping
+from foodweb.readers.columns import cells_of, chosen
 from foodweb.readers.delimited import Row, Table, filled_width
 from foodweb.readers.edges import Edges
 from foodweb.readers.files import Reading, some
-from foodweb.readers.labels import are_serial, heading_words, key, role
+from foodweb.readers.growth import check_no_growth, split_growth
+from foodweb.readers.headings import heading_words
+from foodweb.readers.labels import are_serial, key, role
 from foodweb.readers.matrices import Matrix, find_matrix, without_margins
 from foodweb.readers.numbers import MISSING, Numbers, is_entry, is_number
 from foodweb.readers.sources import open_source
@@ -42,8 +45,17 @@ def read_community_matrix(source: Any, reading: Reading, select: str | None = No
 def read_named_matrix(source: Any, reading: Reading, select: str | None = None) -> tuple[Floats, list[str] | None]:
     """The community matrix, and its species if each row has a name of its own."""
     matrix = _matrix(source, select, reading)
+    check_no_growth(matrix, reading)
     is_named = matrix.rows and len(set(matrix.rows)) == len(matrix.rows)
     return _aligned(matrix, reading), matrix.rows if is_named else None
+
+
+def read_lotka_volterra(
+    source: Any, reading: Reading, select: str | None = None
+) -> tuple[Floats, Floats, list[str]] | None:
+    """The interactions, the growth rates and the species; or None if the table has no column of growth rates."""
+    found = split_growth(_matrix(source, select, reading), reading)
+    return found and (_aligned(found[0], reading), found[1], found[0].rows or [])
 
 
 def _aligned(matrix: Matrix, reading: Reading) -> Floats:
@@ -168,8 +180,15 @@ def read_species_masses(source: Any, names: tuple[str, ...], reading: Reading) -
     else:
         headings, rows = _columns(found, 1, reading)
         headed = [n for n, text in enumerate(headings) if {"m", "mass", "bodymass"} & set(heading_words(text))]
+        given = chosen(Row(rows[0].line - 1, headings), ("name", "body_mass"), reading)
+        headed = list(given.get("body_mass", headed))
         column = headed[0] if headed else max(n for row in rows for n, cell in enumerate(row.cells) if is_number(cell))
         masses = _picked(rows, [column], found.delimiter, reading)
+        if headed[1:]:
+            reading.note(f"took the masses in {headings[column]}; columns={{body_mass: HEADING}} names another column")
+        if given.get("name"):
+            rows = [Row(row.line, [name]) for row, name in zip(rows, cells_of(rows, given["name"]), strict=True)]
+            return np.asarray(masses[_rows_of(names, rows, -1, reading), 0])
         if any(cell for row in rows for n, cell in enumerate(row.cells) if n != column):
             return np.asarray(masses[_rows_of(names, rows, column, reading), 0])
     if masses.size != len(names):

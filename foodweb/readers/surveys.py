@@ -8,15 +8,18 @@ import numpy as np
 from foodweb.arrays import Booleans, Floats
 from foodweb.measured import budgets
 from foodweb.measured.survey import Survey
+from foodweb.readers import rates
 from foodweb.readers.bookkeeping import is_bookkeeping, is_import, without_bookkeeping
 from foodweb.readers.ecopath import ecopath, is_ecopath
 from foodweb.readers.edges import Edges
-from foodweb.readers.files import Reading, some
+from foodweb.readers.files import Reading, Several, some
+from foodweb.readers.folders import files_of
 from foodweb.readers.kinds import USUAL_EFFICIENCY, kinds_of, stated_kinds
 from foodweb.readers.labels import key
-from foodweb.readers.nodes import Nodes, find_nodes, holds_nodes, rows_of
+from foodweb.readers.matrices import Matrix
+from foodweb.readers.nodes import NODES, Nodes, find_nodes, holds_nodes, rows_of
 from foodweb.readers.sources import open_source, start_reading
-from foodweb.readers.webs import find_web, links_of
+from foodweb.readers.webs import find_web, links_of, probabilities_of
 
 _IMBALANCE = 0.05
 _MOST_EFFICIENCY = 0.7
@@ -30,25 +33,24 @@ def read_survey(
     select: str | None = None,
     keep_bookkeeping: bool = False,
     merge_similar: bool = False,
+    reading: Reading | None = None,
 ) -> tuple[Survey, tuple[str, ...]]:
     """The survey, with its species in the order of the table of nodes; and all that was merged, dropped or guessed.
 
     `web` holds links, preferences or Ecopath's diets. Without `nodes` it must hold the biomasses too, as a cheddar
     community and a SCOR file do.
     """
-    reading = replace(start_reading(web), weighted=True)
-    found = find_web(web, select, False, reading, lambda part: not holds_nodes(part))
-    table = None
-    if nodes is not None:
-        of_nodes = replace(start_reading(nodes), notes=reading.notes)
-        table = find_nodes(open_source(nodes, None, of_nodes, holds_nodes)[0], of_nodes)
+    reading = reading or start_reading(web, weighted=True)
+    found, table, is_metaweb = open_survey(web, nodes, select, reading)
     if isinstance(found, Edges) and found.budget:
+        reading.check_choices()
         survey = _from_scor(found.budget(), table, merge_similar, reading)
         return _linked(survey, reading), tuple(reading.notes)
     if table is None:
         if not isinstance(found, Edges) or found.nodes is None:
             reading.refuse("holds no biomasses; give nodes=, a table with name, biomass, and loss or body_mass")
         table = find_nodes(found, replace(reading, name=f"{reading.name} (nodes)"))
+    reading.check_choices()
 
     imports: dict[str, float] = {}
     if is_ecopath(table):
@@ -56,12 +58,22 @@ def read_survey(
     elif not keep_bookkeeping:
         found = without_bookkeeping(found, reading)
     names, links, weights, _ = links_of(found, rows, merge_similar, reading)
-    places = rows_of(names, table, merge_similar)
+    chances = probabilities_of(found, names, links, reading)
+    may_lack = is_metaweb or bool(reading.choices.keep and "keep" in (x.meaning for x in reading.taken[NODES]))
+    if is_metaweb:
+        absent = table.numbers("biomass", "habitat_biomass", "abundance") == 0
+        table = table.only(~absent)
+    places = rows_of(names, table, merge_similar, may_lack=may_lack)
+    eats_elsewhere = np.isin(np.arange(len(table.rows)), places[links[links[:, 0] != links[:, 1], 1]])
+    if (places < 0).any():
+        reading.note(f"left out the species that have no row of nodes here: {_listed(names, places < 0)}")
+        here = (places[links] >= 0).all(axis=1)
+        links, weights = links[here], weights[here]
     diet = _diet(table.names, places[links], weights, reading)
     present = np.isin(np.arange(len(diet)), places)
     if is_ecopath(table):
         imported = np.zeros(len(diet))
-        np.add.at(imported, places, [imports.get(key(name), 0) for name in names])
+        np.add.at(imported, places[places >= 0], np.array([imports.get(key(name), 0) for name in names])[places >= 0])
         is_fleet = stated_kinds(table) == "fleet"
         table.note(is_fleet, "dropped the fleets: {}")
         table.note(~present & ~is_fleet, "dropped what the diet table does not name: {}")
@@ -70,10 +82,49 @@ def read_survey(
     else:
         kept = np.isin(np.arange(len(diet)), places[links])
         table.note(~kept, "dropped what has no link in the web: {}")
-        survey = _from_nodes(table.only(kept), diet[np.ix_(kept, kept)])
+        if not kept.any():
+            reading.refuse("has no feeding link between two species; check that it is the right file")
+        by_heading = isinstance(found, Edges) and found.directed_by_heading
+        survey = _from_nodes(table.only(kept), diet[np.ix_(kept, kept)], eats_elsewhere[kept], by_heading)
         if _look_like_shares(survey.diet) or (isinstance(found, Edges) and found.are_shares):
             reading.note("its weights look like what is eaten; if so, set preferences=none, or biomass counts twice")
+    if chances is not None:
+        probability = np.zeros(diet.shape)
+        probability[places[links[:, 0]], places[links[:, 1]]] = chances[links[:, 0], links[:, 1]]
+        survey = replace(survey, probability=probability[np.ix_(kept, kept)])
     return _linked(survey, reading), tuple(reading.notes)
+
+
+def open_nodes(nodes: Any, select: str | None, reading: Reading) -> Nodes:
+    """The table of species; or, of its files, sheets or sites, the one that `select` names."""
+    try:
+        found = open_source(nodes, None, reading, holds_nodes)[0]
+    except Several:
+        return replace(find_nodes(open_source(nodes, select, reading, holds_nodes)[0], reading), is_split=True)
+    return find_nodes(found, reading, select)
+
+
+def site_of_nodes(web: Any, nodes: Any, select: str | None) -> str | None:
+    """What the nodes call a site. Under two patterns, north_links.csv goes with north_nodes.csv."""
+    if files_of(nodes) and select in (files := files_of(web) or {}):
+        return files[select].wild
+    return select
+
+
+def open_survey(
+    web: Any, nodes: Any, select: str | None, reading: Reading
+) -> tuple[Edges | Matrix, Nodes | None, bool]:
+    """The links, the species if they have a table of their own, and whether the links serve several sites."""
+    if nodes is None:
+        return find_web(web, select, False, reading), None, False
+    of_nodes = replace(reading, name=start_reading(nodes).name, weighted=False)
+    reading.may_be_shared = True
+    found = find_web(web, select, False, reading)
+    table = open_nodes(nodes, site_of_nodes(web, nodes, select), of_nodes)
+    if reading.is_shared and not table.is_split:
+        reading.may_be_shared = False
+        reading.check_single(select)
+    return found, table, table.is_split and (reading.is_shared or select is None)
 
 
 def _look_like_shares(diet: Floats) -> bool:
@@ -126,30 +177,25 @@ def _listed(names: tuple[str, ...], which: Booleans) -> str:
     return some(names[n] for n in np.flatnonzero(which))
 
 
-def _biomass(nodes: Nodes) -> Floats:
-    biomass = nodes.numbers("biomass", "habitat_biomass")
-    if "abundance" in nodes.columns and np.isnan(biomass).any():
-        product = nodes.numbers("abundance") * nodes.numbers("body_mass")
-        nodes.note(np.isnan(biomass) & (product > 0), "took abundance × body mass as the biomass of {}")
-        biomass = np.where(np.isnan(biomass), product, biomass)
-    nodes.refuse(np.isnan(biomass), "gives no biomass for {}; add it, in a column headed biomass")
-    nodes.refuse(biomass <= 0, "the biomass of {} is not positive; correct it, or delete the species' links")
-    return biomass
+def _check_direction(nodes: Nodes, diet: Floats, kinds: np.ndarray, by_heading: bool) -> None:
+    fix = "swap them, as columns={resource: A, consumer: B} does" if by_heading else "set rows=consumers"
+    for kind, cause in (("plant", "the plants ({}) have diets and are"), ("detritus", "detritus ({}) eats and is")):
+        which = kinds == kind
+        if diet[:, which].any() and not diet[which].any():
+            nodes.refuse(which, f"{cause} not eaten; turn the links round, or {fix}")
 
 
-def _from_nodes(nodes: Nodes, diet: Floats) -> Survey:
-    biomass, loss, mass = _biomass(nodes), nodes.numbers("loss"), nodes.numbers("body_mass")
+def _from_nodes(nodes: Nodes, diet: Floats, eats_elsewhere: Booleans, by_heading: bool) -> Survey:
+    biomass, mass = rates.biomass(nodes), nodes.numbers("body_mass")
+    loss = rates.loss(nodes, biomass)
     efficiency, assimilation = nodes.numbers("efficiency"), nodes.numbers("assimilation")
     efficiency = np.where(np.isnan(efficiency), assimilation * nodes.numbers("production", default=1), efficiency)
     for values, what in ((efficiency, "efficiency"), (assimilation, "assimilation")):
         nodes.refuse((values <= 0) | (values > 1), f"the {what} of {{}} is not above 0 and at most 1; correct it")
-    kinds = kinds_of(nodes, diet, efficiency == USUAL_EFFICIENCY["detritus"])
+    kinds = kinds_of(nodes, diet, efficiency == USUAL_EFFICIENCY["detritus"], eats_elsewhere)
     nodes.refuse(kinds == "fleet", "{} is a fleet, which only an Ecopath model may have; delete its links")
     is_detritus = kinds == "detritus"
-    if (plants := kinds == "plant").any() and diet[:, plants].any() and not diet[plants].any():
-        nodes.refuse(
-            plants, "the plants ({}) have diets and are not eaten; turn the links round, or set rows=consumers"
-        )
+    _check_direction(nodes, diet, kinds, by_heading)
     nodes.note(is_detritus & diet.any(axis=0), "links into detritus are not feeding, and were dropped: {}")
     diet = diet * ~is_detritus
     eats = diet.any(axis=0)
@@ -166,7 +212,8 @@ def _from_nodes(nodes: Nodes, diet: Floats) -> Survey:
         nodes.note(np.isnan(loss) & eats, "the loss of {} comes from body mass; check that the others have its unit")
     usual = ", ".join(f"{kind} {value}" for kind, value in USUAL_EFFICIENCY.items())
     nodes.note(np.isnan(efficiency), f"took the usual efficiency as food ({usual}) for {{}}")
-    nodes.note_unused(set())
+    from_mass = f"; the losses come from {nodes.heading('body_mass')}" if np.isnan(loss[eats]).all() else ""
+    nodes.note_unused(set(), from_mass)
     return Survey(
         names=nodes.names,
         diet=diet,
@@ -179,6 +226,8 @@ def _from_nodes(nodes: Nodes, diet: Floats) -> Survey:
         fate=np.outer(~is_detritus, is_detritus) / max(is_detritus.sum(), 1),
         imported=np.zeros(len(diet)),
         exported=np.zeros(len(diet)),
+        biomass_sd=rates.deviation(nodes, "biomass", biomass),
+        loss_sd=rates.deviation(nodes, "loss", loss),
     )
 
 
@@ -196,8 +245,8 @@ def _from_scor(model: budgets.Flows, nodes: Nodes | None, merge_similar: bool, r
     if nodes is not None:
         places = rows_of(names, nodes, merge_similar)
         kept = np.isin(np.arange(len(nodes.rows)), places)
-        model = replace(model, biomass=_biomass(nodes.only(kept))[np.flatnonzero(kept).searchsorted(places)])
-        nodes.reading.note("only its biomasses were used, as the SCOR file has the flows")
+        model = replace(model, biomass=rates.biomass(nodes.only(kept))[np.flatnonzero(kept).searchsorted(places)])
+        nodes.reading.note("only its biomasses were used, as the model has the flows")
     if (empty := model.biomass <= 0).any():
         reading.refuse(f"gives no positive biomass for {_listed(names, empty)}; add it to the first block")
     inflow = model.flows.sum(axis=0) + model.imports

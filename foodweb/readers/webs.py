@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,15 +12,18 @@ import numpy as np
 from foodweb.arrays import Booleans, Floats, Integers
 from foodweb.errors import InputError, InputWarning, did_you_mean
 from foodweb.readers.bookkeeping import check_not_parameters, without_bookkeeping
+from foodweb.readers.choices import Choices
 from foodweb.readers.delimited import Table
 from foodweb.readers.edges import Edges, bare_edges, headed_edges
 from foodweb.readers.files import Reading, some
-from foodweb.readers.globi import find_globi
-from foodweb.readers.labels import Species, heading_words, key, role
+from foodweb.readers.growth import check_no_growth
+from foodweb.readers.headings import heading_words
+from foodweb.readers.labels import Species, key, role
 from foodweb.readers.layouts import with_codes_as_numbers, with_one_label_column
 from foodweb.readers.matrices import Matrix, find_matrix
+from foodweb.readers.nodes import may_hold_web
 from foodweb.readers.similar import listed_pairs, similar_pairs
-from foodweb.readers.sources import Fits, open_source, start_reading
+from foodweb.readers.sources import open_source, start_reading
 
 ROWS = ("resources", "consumers")
 
@@ -39,6 +42,8 @@ class Web:
         Body masses, where the source has them.
     notes : tuple of str
         All that was merged, dropped or guessed.
+    probabilities : ndarray or None
+        That of each link, where `columns` names a column of them.
     adjacency : ndarray of bool, shape (S, S)
         Entry [i, j] says whether j eats i.
 
@@ -58,6 +63,7 @@ class Web:
     links: Integers
     masses: Floats | None = None
     notes: tuple[str, ...] = ()
+    probabilities: Floats | None = None
 
     @cached_property
     def adjacency(self) -> Booleans:
@@ -77,6 +83,10 @@ def read_web(
     select: str | None = None,
     keep_bookkeeping: bool = False,
     merge_similar: bool = False,
+    by: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    keep: str | None = None,
+    life_stages: bool = False,
 ) -> Web:
     """Read a food web from a file or a Python object.
 
@@ -95,6 +105,14 @@ def read_web(
     merge_similar : bool, default False
         Whether a row and a column whose labels differ only by a suffix or a misspelling are one species. Such
         pairs are named in a note either way. Size classes are never merged.
+    by : str, optional
+        The column, or the columns as in ``"plot+year"``, that split a table of links into webs for `select`.
+    columns : mapping, optional
+        The heading for each meaning, as in ``{"consumer": "genus+species"}``. It overrules the guesses.
+    keep : str, optional
+        Which rows of a table of links count, as in ``"type == 'eats'"``.
+    life_stages : bool, default False
+        Whether each life stage of a taxon is a species of its own.
 
     Returns
     -------
@@ -119,9 +137,9 @@ def read_web(
     >>> foodweb.read_web(links)
     Web(3 species, 3 links)
     """
-    web = read_web_quietly(
-        source, rows=rows, select=select, keep_bookkeeping=keep_bookkeeping, merge_similar=merge_similar
-    )
+    naming = {"keep_bookkeeping": keep_bookkeeping, "merge_similar": merge_similar}
+    reading = start_reading(source, Choices.of(by, columns, keep, life_stages))
+    web = read_web_quietly(source, rows=rows, select=select, reading=reading, **naming)
     for note in web.notes:
         warnings.warn(note, InputWarning, stacklevel=2)
     return web
@@ -134,27 +152,40 @@ def read_web_quietly(
     select: str | None = None,
     keep_bookkeeping: bool = False,
     merge_similar: bool = False,
+    reading: Reading | None = None,
 ) -> Web:
-    reading = start_reading(source)
+    reading = reading or start_reading(source)
     found = find_web(source, select, keep_bookkeeping, reading)
+    reading.check_choices()
     found = found if keep_bookkeeping else without_bookkeeping(found, reading)
     names, links, _, masses = links_of(found, rows, merge_similar, reading)
     distinct = np.unique(links[:, 0] * len(names) + links[:, 1])
     if isinstance(found, Edges) and len(distinct) < len(links):
         reading.note(f"merged {len(links) - len(distinct)} links that were listed more than once")
-    return Web(names, np.column_stack(np.divmod(distinct, len(names))), masses, tuple(reading.notes))
+    resources, consumers = np.divmod(distinct, len(names))
+    chances = probabilities_of(found, names, links, reading)
+    probabilities = None if chances is None else chances[resources, consumers]
+    return Web(names, np.column_stack([resources, consumers]), masses, tuple(reading.notes), probabilities)
 
 
-def find_web(
-    source: Any, select: str | None, keep_bookkeeping: bool, reading: Reading, fits: Fits | None = None
-) -> Edges | Matrix:
+def probabilities_of(found: Edges | Matrix, names: tuple[str, ...], links: Integers, reading: Reading) -> Floats | None:
+    """Entry [i, j] is the probability that j eats i, if the source gives such."""
+    if not isinstance(found, Edges) or found.probabilities is None:
+        return None
+    chances = np.zeros((len(names), len(names)))
+    chances[links[:, 0], links[:, 1]] = found.probabilities
+    differing = chances[links[:, 0], links[:, 1]] != found.probabilities
+    if differing.any():
+        resource, consumer = (names[n] for n in links[differing.argmax()])
+        reading.refuse(f"the link from {resource} to {consumer} is listed with two probabilities; keep one")
+    return chances
+
+
+def find_web(source: Any, select: str | None, keep_bookkeeping: bool, reading: Reading) -> Edges | Matrix:
     """The links or the matrix that a source holds, with its labels as they stand."""
-    found, select = open_source(source, select, reading, fits)
+    found, select = open_source(source, select, reading, may_hold_web)
     if isinstance(found, Table):
         if edges := headed_edges(found, select, reading):
-            return edges
-        if edges := find_globi(found, reading):
-            reading.check_single(select)
             return edges
         if not keep_bookkeeping:
             check_not_parameters(found, reading)
@@ -163,7 +194,9 @@ def find_web(
             return edges
     reading.check_single(select)
     if isinstance(found, Table):
-        return find_matrix(with_one_label_column(found, reading), reading, exact=reading.weighted)
+        found = find_matrix(with_one_label_column(found, reading), reading, exact=reading.weighted)
+        if not keep_bookkeeping:
+            check_no_growth(found, reading)
     return found
 
 

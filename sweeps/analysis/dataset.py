@@ -16,6 +16,7 @@ from foodweb_store.layout import STATUS, Layout, coordinate
 from foodweb_store.location import Location
 from foodweb_store.reader import Reader, open_store
 from sweeps.analysis import lazy
+from sweeps.engine.covariates import SELECT, values_along
 from sweeps.engine.experiment import CASE, DRAW, REPLICATE
 
 if TYPE_CHECKING:
@@ -103,6 +104,9 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
         for dim, labels in (layout.axes | layout.inner).items()
     }
     coordinates |= _derived(layout, grid) if grid else {}
+    covariates = values_along(json.loads(store.attributes.get("covariates", "{}")), layout.axes.get(SELECT, ()))
+    free = covariates.keys() - {*coordinates, *layout.arrays}
+    coordinates |= {name: ((SELECT,), x) for name, x in covariates.items() if name in free}
     dataset = xr.Dataset(
         {
             name: ((*layout.axes, *layout.arrays[name].dims), array, {"long_name": layout.arrays[name].long_name})

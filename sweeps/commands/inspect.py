@@ -1,5 +1,6 @@
-"""`foodweb inspect`: one web or one community matrix."""
+"""`foodweb inspect`: a web, a collection of webs, a table of species or a community matrix."""
 
+import argparse
 import json
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 from foodweb import published, structure
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
-from foodweb.readers.files import Reading, resolve, some
+from foodweb.readers.choices import Choices
+from foodweb.readers.files import EACH, Reading, Several, resolve, some
+from foodweb.readers.once import parsing_once
 from foodweb.readers.quantities import read_community_matrix
-from foodweb.readers.webs import ROWS, Web, read_web_quietly
-from sweeps.commands import Parser
+from foodweb.readers.webs import ROWS, Web
+from sweeps.commands import Parser, tables
 from sweeps.experiments.files import check_is_path
 
 _MOST_LEVELS = 12
@@ -33,6 +36,8 @@ def _web_facts(web: Web) -> dict[str, Any]:
         "S": S,
         "L": len(links),
         "connectance": len(links) / (S * (S - 1) / 2),
+        "connectance_formula": "L/(S(S−1)/2)",
+        "directed_connectance": len(links) / S**2,
         "structural_rank": structure.structural_rank(adjacency | adjacency.T),
         "feedback_links": int((ordered.resource > ordered.consumer).sum()),
         "basal": [web.names[n] for n in kept[levels == 1]],
@@ -50,7 +55,8 @@ def _web_lines(facts: dict[str, Any]) -> dict[str, str]:
     listed = ", ".join(f"{name} {x:.2f}" for x, name in levels[: _MOST_LEVELS if len(levels) <= _MOST_LEVELS else 3])
     return lines | {
         "size": f"S = {facts['S']}, L = {facts['L']}",
-        "connectance": f"{facts['connectance']:.4f}",
+        "connectance": f"{facts['connectance']:.4f} as {facts['connectance_formula']}, and "
+        f"{facts['directed_connectance']:.4f} as L/S²",
         "structural rank": str(facts["structural_rank"]),
         "feedback links": f"{facts['feedback_links']} in the best trophic order found",
         "basal species": some(facts["basal"]) or "none",
@@ -111,50 +117,93 @@ def _plot(M: Floats, name: str, target: str | None) -> str:
     return str(path)
 
 
-def main(given: list[str]) -> int:
-    parser = Parser(prog="foodweb inspect", description="Describe one web or community matrix.")
+def _arguments(given: list[str]) -> argparse.Namespace:
+    parser = Parser(prog="foodweb inspect", description="Describe a web, many webs, a table of species or a matrix.")
     parser.add_argument("source", metavar="FILE_OR_NAME")
     parser.add_argument("--as", dest="kind", choices=["web", "matrix"], help="what the file holds")
     parser.add_argument("--rows", choices=ROWS, help="what a web's rows are")
     parser.add_argument("--select", help="one web, sheet or R object among several")
     parser.add_argument("--keep-bookkeeping", action="store_true", help="count Import and the like as species")
     parser.add_argument("--merge-similar", action="store_true", help="merge near-identical names")
+    parser.add_argument("--nodes", metavar="FILE", help="the web's table of species")
+    parser.add_argument("--sites", metavar="FILE", help="a table with a row for each web")
+    parser.add_argument("--by", metavar="A+B", help="the columns that split a table into webs")
+    parser.add_argument("--columns", metavar="MAPPING", help="what columns mean, as in '{biomass: meanB}'")
+    parser.add_argument("--keep", metavar="CONDITION", help="which rows count, as in \"type=='eats'\"")
+    parser.add_argument("--life-stages", action="store_true", help="count each life stage as a species")
     parser.add_argument("--plot", metavar="PNG", help="where to draw a matrix's spectrum (NAME-spectrum.png)")
     parser.add_argument("--no-plot", action="store_true")
     parser.add_argument("--json", action="store_true", help="print JSON")
-    found = parser.parse_args(given)
-    name, kind, rows = found.source, found.kind, found.rows
+    return parser.parse_args([flag for word in given for flag in tables.as_flags(word)])
+
+
+def _matrix_lines(facts: dict[str, Any]) -> dict[str, str]:
+    def shown(value: Any) -> str:
+        if value is None:
+            return "does not apply"
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, dict):
+            return ", ".join(f"{name} {x:.6g}" for name, x in value.items())
+        return f"{value:.9g}" if isinstance(value, float) else str(value)
+
+    return {key.replace("_", " "): shown(value) for key, value in facts.items() if key not in ("kind", "notes")}
+
+
+def _described(path: str | Path, found: argparse.Namespace, reading: Reading) -> tuple[dict[str, Any], dict[str, str]]:
+    """The facts, and the lines that show them."""
+    name, is_plain = found.source, found.nodes is None and found.select != EACH and reading.choices.by is None
+    if is_plain and found.kind != "web" and (model := tables.equilibrium(path, found.select, reading)):
+        facts, M = model
+        if M is not None:
+            solved = _matrix_facts(M, [])
+            facts |= {key: solved[key] for key in ("abscissa", "stable")}
+        return facts, _matrix_lines(facts)
+    trial = Reading(reading.name, choices=reading.choices)
+    if is_plain and (M := _as_matrix(path, found.kind, found.select, trial)) is not None:
+        trial.check_choices()
+        reading.taken.update(trial.taken)
+        facts = _matrix_facts(M, trial.notes if path == name else [])
+        facts |= {} if found.no_plot else {"plot": _plot(M, name, found.plot)}
+        return facts, _matrix_lines(facts)
+    if found.nodes is None and found.kind is None and (species := tables.species(path, found.select, reading)):
+        return species
+    options = {key: getattr(found, key) for key in ("rows", "keep_bookkeeping", "merge_similar")}
+    try:
+        if found.select is None and (found.by or found.sites):
+            raise Several
+        web = tables.web_of(path, found.nodes, found.select, options, reading)
+    except Several:
+        if found.select not in (None, EACH):
+            raise
+        return tables.webs(path, found.nodes, found.sites, options, reading)
+    facts = _web_facts(web)
+    if name in published.REVERSED and found.rows == "resources":
+        facts["notes"].append(f"{name}: {published.REVERSED[name]}")
+    return facts, _web_lines(facts)
+
+
+def main(given: list[str]) -> int:
+    found = _arguments(given)
+    name = found.source
     path: str | Path = name
     if name in published.WEBS:
-        path, kind, rows = published.fetch(published.WEBS[name]), "web", rows or "resources"
+        path, found.kind, found.rows = published.fetch(published.WEBS[name]), "web", found.rows or "resources"
     elif name == published.EXAMPLE:
         path = published.EXAMPLE_LINKS
+    elif name == published.EXAMPLE_SITES:
+        path, found.by, found.sites = published.POND_LINKS, found.by or "pond", found.sites or published.POND_SITES
     elif name in published.MATRICES:
-        path, kind = published.fetch(published.MATRICES[name]), "matrix"
+        path, found.kind = published.fetch(published.MATRICES[name]), "matrix"
     else:
-        check_is_path(None, name, [*published.WEBS, *published.MATRICES, published.EXAMPLE])
-    reading = Reading(name)
-    if (M := _as_matrix(path, kind, found.select, reading)) is None:
-        naming = {"keep_bookkeeping": found.keep_bookkeeping, "merge_similar": found.merge_similar}
-        facts = _web_facts(read_web_quietly(path, rows=rows, select=found.select, **naming))
-        if name in published.REVERSED and rows == "resources":
-            facts["notes"].append(f"{name}: {published.REVERSED[name]}")
-        lines = _web_lines(facts)
-    else:
-        facts = _matrix_facts(M, reading.notes if path == name else [])
-        facts |= {} if found.no_plot else {"plot": _plot(M, name, found.plot)}
-        words = {None: "does not apply", True: "yes", False: "no"}
-        lines = {
-            key.replace("_", " "): words[value]
-            if value is None or isinstance(value, bool)
-            else f"{value:.9g}"
-            if isinstance(value, float)
-            else str(value)
-            for key, value in facts.items()
-            if key not in ("kind", "notes")
-        }
+        check_is_path(None, name, [*published.WEBS, *published.MATRICES, published.EXAMPLE, published.EXAMPLE_SITES])
+    reading = Reading(str(path), choices=Choices.of(found.by, found.columns, found.keep, found.life_stages))
+    with parsing_once():
+        facts, lines = _described(path, found, reading)
+    facts["columns"] = {table: [column._asdict() for column in taken] for table, taken in reading.taken.items()}
     if found.json:
         print(json.dumps(facts, indent=2))
     else:
-        print("\n".join([*(f"{key:18}{text}" for key, text in lines.items()), *(f"note: {n}" for n in facts["notes"])]))
+        shown = [f"{key:17} {text}" for key, text in (*lines.items(), *tables.column_lines(reading))]
+        print("\n".join([*shown, *tables.listing(facts), *(f"note: {note}" for note in facts["notes"])]))
     return 0

@@ -80,7 +80,8 @@ def normalised(argument: str, folders: Sequence[str], tell: Callable[[str], None
         )
         raise InputError(f"{argument!r} is not an override; write {hint}")
     if name not in _GROUPS:
-        return f"++{name}={_value(value.strip(), name in ('out', 'where'))}"
+        is_condition = name == "keep" and bool(re.search(r"[<>=]", value))
+        return f"++{name}={_value(value.strip(), name in ('out', 'where') or is_condition)}"
     if re.match(r"glob\(|choice\(", value):
         return f"{name}={value}"
     is_file = os.path.isfile  # Path.is_file raises on a name that is too long.

@@ -39,6 +39,12 @@ class Cell(dict[str, Any]):
             self._keys[stage] = stage_key(self.grid.seed, stage, keyed)
         return self._keys[stage]
 
+    @property
+    def failure(self) -> InputError | None:
+        """Why no sample of this cell can be made, if its web is one of a collection and cannot be used."""
+        files = (self[name] for name in self.grid.experiment.inputs)
+        return next((InputError(file.failure) for file in files if file is not None and file.failure), None)
+
     def rng(self, stage: str, replicate: int, draw: int = 0) -> Generator:
         return generator(self.key(stage), replicate, draw)
 

@@ -22,7 +22,8 @@ def _fixed(rule: Any, defaults: Mapping[str, Value]) -> Any:
 
 def _parameter(parameter: Parameter, defaults: Mapping[str, Value]) -> Parameter:
     when = parameter.when and replace(parameter.when, rule=_fixed(parameter.when.rule, defaults))
-    return replace(parameter, when=when, expand=_fixed(parameter.expand, defaults))
+    expand, members = _fixed(parameter.expand, defaults), _fixed(parameter.members, defaults)
+    return replace(parameter, when=when, expand=expand, members=members)
 
 
 def _stage(stage: Stage, defaults: Mapping[str, Value], taken: set[str]) -> Stage:

@@ -77,6 +77,12 @@ class Parameter:
     """If its value may be a user's function: the arguments that such a function may take beside parameters."""
     expand: Rule | None = None
     """Gives the names that `each` stands for. Any value but the default makes an axis, which has the default too."""
+    members: Rule | None = None
+    """For the axis of a collection: gives its webs, or None. It may take `asked`, the values that were given."""
+    describes: bool = False
+    """Whether it only describes the results. No sample depends on it, so a store takes a new value in its stride."""
+    tidy: Callable[[Any], Value] | None = None
+    """Turns what was given, such as a mapping, into its one spelling."""
     yields: bool = False
     """True for every name that is newer than users' own functions and formulas, so that one of those may have it
     already. The name then stays theirs, and the built-in stages get the default."""
@@ -107,6 +113,11 @@ class Loaded:
     sha256: str = ""
     """Of the file's bytes, for the record."""
     notes: tuple[str, ...] = ()
+    member: str = ""
+    """Its name among the webs of a collection."""
+    failure: str = ""
+    """Why that web cannot be used. It then holds the arrays of another, so that rules on size and cost need no
+    special case, and every sample of it fails."""
 
     @cached_property
     def digest(self) -> str:

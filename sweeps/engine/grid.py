@@ -11,6 +11,7 @@ import numpy as np
 
 from foodweb.errors import InputError
 from sweeps.engine import indexing
+from sweeps.engine.covariates import Covariates
 from sweeps.engine.experiment import (
     CASE,
     DRAW,
@@ -57,6 +58,9 @@ class Grid:
     design: str = "sobol"
     points: Mapping[str, np.ndarray] = field(default_factory=dict)
     """For each parameter that is an interval, its value at each point."""
+    covariates: Covariates = field(default_factory=dict)
+    is_collection: bool = False
+    """Whether its webs were taken as a set, and not just listed in `select`."""
     _tested: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """What `where` was last found to keep. Copies share it, as testing a large grid takes seconds."""
 

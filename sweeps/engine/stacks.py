@@ -249,6 +249,9 @@ def compute(pipeline: Pipeline, batch: Batch) -> None:
     waiting = [(samples, batch.measures) for samples in split(pipeline, batch)]
     while waiting:
         samples, measures = waiting.pop()
+        if unusable := samples.cell.failure:
+            batch.fail(samples.rows, unusable)
+            continue
         for n, name in enumerate(measures):
             if pipeline.measured[name] not in samples.plan.steps:
                 continue
@@ -266,6 +269,8 @@ def compute(pipeline: Pipeline, batch: Batch) -> None:
 
 def product(pipeline: Pipeline, name: str, batch: Batch) -> Any:
     """One product for a batch whose samples make a single stack. What goes wrong is raised."""
+    if unusable := batch.cell(0).failure:
+        raise unusable
     try:
         return Samples(pipeline, batch, np.arange(batch.size)).get(name)
     except _Failed as failure:

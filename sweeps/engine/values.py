@@ -54,6 +54,8 @@ def setting(parameter: Parameter, raw: Any) -> Value:
     def refuse(fix: str = f"give {allowed(parameter)}") -> NoReturn:
         raise InputError(f"{parameter.name}={shown(raw)[:80]} is not allowed; {fix}") from None
 
+    if parameter.tidy and raw not in (None, "null", "none"):
+        return parameter.tidy(raw)
     if not isinstance(raw, Value):
         refuse()
     nullable = parameter.default is None and not parameter.required

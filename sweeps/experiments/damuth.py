@@ -1,5 +1,6 @@
 """The declaration of `experiment=damuth`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ from foodweb import damuth as model
 from foodweb import published
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
+from foodweb.readers.collection import Collection
 from foodweb.readers.files import Reading, some
 from foodweb.readers.quantities import read_species_masses
 from foodweb.stacks import WebStack
@@ -18,21 +20,22 @@ from foodweb.verdicts import PUBLISHED_MARGIN
 from foodweb.webs import Links
 from sweeps.engine.batch import Batch
 from sweeps.engine.ceding import ceded
-from sweeps.engine.experiment import Experiment, Input, Loaded, Output, Parameter, When
+from sweeps.engine.experiment import Experiment, Input, Loaded, Output, Over, Parameter, When
 from sweeps.engine.functions import Function
 from sweeps.engine.stacks import each, objects
 from sweeps.engine.stages import Pipeline, Stage
+from sweeps.experiments import files
 from sweeps.experiments.files import check_is_path, how_to_name, how_to_read, load_web
 from sweeps.experiments.own import stages as own
 from sweeps.experiments.stages import regulation, staged
 from sweeps.experiments.stages.products import Webs
 
-_WEB = ("web", "rows", "select", "keep_bookkeeping", "merge_similar", "masses")
+_WEB = ("web", "rows", "select", "keep_bookkeeping", "merge_similar", "masses", *files.CHOICES)
+_OF_MASSES = ("name", "body_mass")
 
 
-def _file(
-    web: str, rows: str | None, select: str | None, keep_bookkeeping: bool, merge_similar: bool, masses: str | None
-) -> Loaded:
+def _file(values: Mapping[str, Any]) -> Loaded:
+    web, rows, masses = values["web"], values["rows"], values["masses"]
     path: Any = web
     mass_path: Any = masses
     if web in published.WEBS_WITH_MASSES:
@@ -40,14 +43,26 @@ def _file(
         rows = rows or "resources"
     else:
         check_is_path("web", web, published.WEBS_WITH_MASSES)
-    naming = {"keep_bookkeeping": keep_bookkeeping, "merge_similar": merge_similar}
-    (loaded, read), reading = load_web(web, path, rows=rows, select=select, **naming), Reading(masses or web)
+    options = {name: values[name] for name in ("select", "keep_bookkeeping", "merge_similar")}
+    choices = files.choices_of(values)
+    of_web = replace(choices, columns=tuple(x for x in choices.columns if not (masses and x[0] in _OF_MASSES)))
+    loaded, read = load_web(web, path, of_web, rows=rows, **options)
+    if read.probabilities is not None:
+        raise InputError("experiment=damuth takes every link as certain; leave probability out of columns")
+    reading = Reading(masses or web, choices=choices)
     found = read.masses if mass_path is None else read_species_masses(mass_path, read.names, reading)
     if found is None:
         raise InputError(f"{web} has no body masses; give a table of species and masses as masses=PATH")
     if lacking := [name for name, mass in zip(read.names, found, strict=True) if not 1e-50 <= mass <= 1e50]:
         reading.refuse(f"has no positive body mass for {some(lacking)}; add them")
     return replace(loaded, arrays=loaded.arrays | {"masses": found}, notes=(*loaded.notes, *reading.notes))
+
+
+def _collection(values: Mapping[str, Any]) -> Collection | None:
+    if values["web"] in published.WEBS_WITH_MASSES:
+        return None
+    check_is_path("web", values["web"], published.WEBS_WITH_MASSES)
+    return files.collection_of(values)
 
 
 def _size(web_file: Loaded) -> int:
@@ -85,17 +100,20 @@ _own = When("to a web from your own file", lambda web: web not in published.WEBS
 # fmt: off
 _STAGES = (
     Stage(
-        "web", _web, "webs", inputs={"web_file": Input(_file, _WEB)}, size=_size,
+        "web", _web, "webs", inputs={"web_file": Input(Over(_WEB, _file), _WEB)}, size=_size,
         parameters=(
             Parameter("web", str, "kongsfjorden", "web with body masses",
                       choices=tuple(published.WEBS_WITH_MASSES), path=True),
             how_to_read(None)[0],
-            how_to_read(_own)[1],
+            replace(how_to_read(_own)[1], help=files.SELECTING,
+                    members=Over(("web", "sites", *files.CHOICES, "asked"), _collection)),
             *how_to_name(_own),
+            *files.how_to_split(_own),
             Parameter("masses", str, None, "table of species and masses; null takes a cheddar community's",
                       path=True, when=_own),
         ),
     ),
+    Stage("sites", lambda: None, "nothing", parameters=files.about_sites(_own), keyed=()),
     regulation.PLACEMENT,
     Stage(
         "saturation", _states, "state", keyed=(),

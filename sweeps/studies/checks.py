@@ -3,12 +3,10 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from foodweb.errors import InputError, did_you_mean
-from foodweb.readers.files import resolve
 from foodweb.readers.labels import key
 from sweeps.engine import indexing
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Loaded, Output, apply, arguments
@@ -17,6 +15,7 @@ from sweeps.engine.grid import Grid
 from sweeps.engine.values import ordered, shown
 from sweeps.running import jobs
 from sweeps.running.memory import WORKER_BYTES
+from sweeps.studies.collections import loaded_inputs, with_inputs
 from sweeps.studies.extension import with_former
 from sweeps.studies.study import Study
 
@@ -27,29 +26,6 @@ def memory_bytes(grid: Grid) -> float:
     """The most that one sample may need, beside what Python and the libraries take."""
     rule = grid.experiment.memory
     return float(max(itertools.islice(grid.results(rule), 10 * _MOST_CHECKS))) if rule else 0.0
-
-
-def _is_gone(grid: Grid, values: Mapping[str, Any]) -> bool:
-    """Whether a parameter among these names a file that is not there."""
-    parameters = [grid.experiment.by_name[name] for name in values if name in grid.experiment.by_name]
-    named = [values[p.name] for p in parameters if p.path and values[p.name] not in (None, *p.choices)]
-    return not all(resolve(path).exists() for path in named)
-
-
-def _load(grid: Grid, stored: Grid | None, notes: list[str]) -> dict[str, Loaded]:
-    inputs = dict(grid.inputs)
-    for name, file in grid.experiment.inputs.items():
-        for found in grid.combinations(arguments(file.load)):
-            if (file_key := grid.input_key(name, found)) in inputs:
-                continue
-            if stored and file_key in stored.inputs and _is_gone(grid, {k: found[k] for k in arguments(file.load)}):
-                loaded = stored.inputs[file_key]
-                notes.append(f"{loaded.source} is gone; using the copy in the store")
-            elif (loaded := apply(file.load, found)) is None:
-                continue
-            inputs[file_key] = loaded
-            notes += loaded.notes
-    return inputs
 
 
 def _expanded(grid: Grid) -> Grid:
@@ -129,6 +105,8 @@ def _check_combinations(grid: Grid, notes: list[str]) -> None:
     for check in grid.experiment.checks:
         # On a vast grid a stray combination that this misses is recorded as a failed cell instead.
         for found in itertools.islice(grid.combinations(arguments(check)), _MOST_CHECKS):
+            if any(isinstance(value, Loaded) and value.failure for value in found.values()):
+                continue
             if (note := apply(check, found | {"measures": grid.measures})) and len(notes) < 1000:
                 notes.append(note)
 
@@ -137,7 +115,7 @@ def check_widened(whole: Grid, out: str) -> None:
     """Two requests that each make sense may span cells that do not, and such a store could never be finished."""
     try:
         check_formulas(whole)
-        _check_combinations(replace(whole, inputs=_load(whole, None, [])), [])
+        _check_combinations(replace(whole, inputs=loaded_inputs(whole, None, [], set())), [])
     except InputError as error:
         cause = str(error).partition(";")[0]
         raise InputError(f"{out} cannot be widened so: in some of its cells, {cause}; choose another out") from None
@@ -175,7 +153,7 @@ def checked(study: Study, stored: Grid | None) -> Study:
     study = with_former(study, stored)
     notes = list(study.notes)
     check_formulas(study.grid)
-    grid = _expanded(replace(study.grid, inputs=_load(study.grid, stored, notes)))
+    grid = _expanded(with_inputs(study.grid, stored, notes))
     for name in grid.experiment.by_name.keys() & set(grid.measures):
         raise InputError(f"{name} is both a parameter and a measure; rename your function's argument")
     _check_memory(study, grid)

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from foodweb.errors import InputError
+from foodweb.readers.files import some
 from foodweb_store.errors import StoreError
+from sweeps.engine.covariates import joined
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Loaded, Value
 from sweeps.engine.formula import Formula
 from sweeps.engine.grid import Grid, Setting
@@ -29,15 +31,17 @@ class Fit:
 
 
 def _digests(grid: Grid) -> dict[str, str]:
+    """A web that could not be used has no samples, so it may be mended."""
     if isinstance(grid.inputs, StoredInputs):
-        return {key: record["digest"] for key, record in grid.inputs.records.items()}
-    return {key: loaded.digest for key, loaded in grid.inputs.items()}
+        return {key: record["digest"] for key, record in grid.inputs.records.items() if "failure" not in record}
+    return {key: loaded.digest for key, loaded in grid.inputs.items() if not loaded.failure}
 
 
 def _is_moved_file(name: str, stored: Grid, request: Grid) -> bool:
-    """Whether a changed setting only gives another path to the same content."""
+    """Whether a changed setting only gives another path, or other columns, with the same content."""
     for label, file in request.experiment.inputs.items():
-        if name == file.replaces[0] and not set(file.replaces) & {*stored.axes, *request.axes}:
+        is_about_it = name == file.replaces[0] or (name == "columns" and name in file.replaces)
+        if is_about_it and not set(file.replaces) & {*stored.axes, *request.axes}:
             old, new = (
                 {digest for key, digest in _digests(grid).items() if key.startswith(f'["{label}",')}
                 for grid in (stored, request)
@@ -69,12 +73,16 @@ def _differences(stored: Grid, request: Grid) -> list[str]:
         f"the case {name} differs" for name, case in request.cases.items() if stored.cases.get(name, case) != case
     ]
     old = _digests(stored)
-    changed = (x.source for key, x in request.inputs.items() if old.get(key, x.digest) != x.digest)
-    found += [f"the content of {source} has changed" for source in changed]
+    changed: dict[str, list[str]] = {}
+    for key, loaded in request.inputs.items():
+        if key in old and (loaded.failure or old[key] != loaded.digest):
+            changed.setdefault(loaded.source, []).append(loaded.member)
+    for source, webs in changed.items():
+        found.append(f"the content of {source} has changed" + (f" for {some(webs)}" if any(webs) else ""))
     for name, new in request.settings.items():
         before = stored.settings.get(name, new)
         matters = before != new and (_is_ruled(before, new) or (stored.uses(name) and request.uses(name)))
-        if matters and not _is_moved_file(name, stored, request):
+        if matters and not request.experiment.by_name[name].describes and not _is_moved_file(name, stored, request):
             found.append(f"{name} is {shown(before)} there and {shown(new)} here")
     for name, x in request.points.items() if not found else ():
         if not np.array_equal(x[: len(stored.points[name])], stored.points[name][: len(x)]):
@@ -150,7 +158,9 @@ def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
         if name not in whole
     }
     request = with_measures(request, tuple(dict.fromkeys([*stored.measures, *request.measures])))
-    request = replace(request, settings=settings, inputs=_kept_inputs(stored, request))
+    covariates = joined(stored.covariates, request.covariates)
+    request = replace(request, settings=settings, inputs=_kept_inputs(stored, request), covariates=covariates)
+    request = replace(request, is_collection=stored.is_collection or request.is_collection)
     wider: dict[str, Any] = {
         "cases": stored.cases | request.cases,
         "where": tuple(dict.fromkeys([*stored.where, *request.where])) if stored.where and request.where else (),

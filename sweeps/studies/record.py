@@ -2,8 +2,10 @@
 
 import json
 import platform
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from hashlib import sha256
 from importlib import metadata
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from foodweb_store.layout import Layout
 from foodweb_store.reader import Reader
+from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Experiment, Loaded, Parameter
 from sweeps.engine.formula import Formula
 from sweeps.engine.functions import Function
@@ -124,9 +127,29 @@ def precision_of(found: Attributes) -> Precision | None:
     return Precision(**given) if (given := design_of(found)["precision"]) else None
 
 
+def _blob_names(inputs: Mapping[str, Loaded]) -> dict[str, str]:
+    """A copy is kept under the digest of its numbers. Webs that differ only in their species need more than that."""
+    labels = {
+        key: sha256(repr([x.tolist() for x in loaded.arrays.values() if x.dtype.kind == "U"]).encode()).hexdigest()[:8]
+        for key, loaded in inputs.items()
+    }
+    kinds = Counter(digest for digest, _ in {(inputs[key].digest, label) for key, label in labels.items()})
+    return {key: f"{x.digest}-{labels[key]}" if kinds[x.digest] > 1 else x.digest for key, x in inputs.items()}
+
+
 def blobs(grid: Grid) -> dict[str, Mapping[str, np.ndarray]]:
-    kept = [*grid.inputs.values(), *[Loaded(dict(grid.points))] * bool(grid.points)]
-    return {loaded.digest: loaded.arrays for loaded in kept}
+    found: dict[str, Mapping[str, np.ndarray]] = {
+        name: grid.inputs[key].arrays for key, name in _blob_names(grid.inputs).items()
+    }
+    if grid.points:
+        found[Loaded(dict(grid.points)).digest] = grid.points
+    return found
+
+
+def _input_record(loaded: Loaded, blob: str) -> dict[str, Any]:
+    found = {"source": loaded.source, "sha256": loaded.sha256, "digest": loaded.digest, "notes": loaded.notes}
+    further = {"member": loaded.member, "failure": loaded.failure, "blob": "" if blob == loaded.digest else blob}
+    return found | {name: text for name, text in further.items() if text}
 
 
 def attributes(grid: Grid, out: str, old: Attributes, described: Described) -> dict[str, Any]:
@@ -135,10 +158,7 @@ def attributes(grid: Grid, out: str, old: Attributes, described: Described) -> d
     earlier = json.loads(old.get("earlier_versions", "[]"))
     if old and (last := json.loads(old["versions"])) != versions and last not in earlier:
         earlier.append(last)
-    inputs = {
-        key: {"source": x.source, "sha256": x.sha256, "digest": x.digest, "notes": x.notes}
-        for key, x in grid.inputs.items()
-    }
+    inputs = {key: _input_record(grid.inputs[key], blob) for key, blob in _blob_names(grid.inputs).items()}
     formulas = {n: [str(x) for x in grid.sources(n) if isinstance(x, Formula | Interval)] for n in grid.derived}
     design = {
         "formulas": formulas,
@@ -165,6 +185,8 @@ def attributes(grid: Grid, out: str, old: Attributes, described: Described) -> d
         "design": json.dumps(design),
         "code": json.dumps(code),
         "inputs": json.dumps(inputs),
+        **({"covariates": json.dumps(grid.covariates)} if grid.covariates else {}),
+        **({"collection": SELECT} if grid.is_collection else {}),
         "notes": json.dumps(list(dict.fromkeys([*json.loads(old.get("notes", "[]")), *described.notes]))),
         "figure": json.dumps(described.figure) if described.figure else old.get("figure", "[]"),
         "versions": json.dumps(versions),
@@ -182,8 +204,9 @@ class StoredInputs(Mapping[str, Loaded]):
     def __getitem__(self, key: str) -> Loaded:
         if key not in self._read:
             record = self.records[key]
-            arrays = self._find_store().blob(record["digest"])
-            self._read[key] = Loaded(arrays, record["source"], record["sha256"], tuple(record["notes"]))
+            arrays = self._find_store().blob(record.get("blob", record["digest"]))
+            further = record.get("member", ""), record.get("failure", "")
+            self._read[key] = Loaded(arrays, record["source"], record["sha256"], tuple(record["notes"]), *further)
         return self._read[key]
 
     def __contains__(self, key: object) -> bool:
@@ -252,5 +275,7 @@ def stored_grid(found: Attributes, find_store: Callable[[], Reader], experiment:
         tuple(map(Formula.of, design["where"])),
         design["design"],
         _points(design, settings, len(axes[POINT]), written["seed"], find_store) if design["points"] else {},
+        json.loads(found.get("covariates", "{}")),
+        "collection" in found,
     )
     return with_measures(grid, tuple(layout.variables))

@@ -9,6 +9,7 @@ import numpy as np
 from foodweb_store.commit import Companions
 from foodweb_store.errors import StoreError
 from foodweb_store.layout import BLOCK_BYTES, Label, Layout, Variable, choose_block, coordinate, sample_bytes
+from sweeps.engine.covariates import SELECT, values_along
 from sweeps.engine.experiment import CASE, REPLICATE
 from sweeps.engine.formula import Formula
 from sweeps.engine.grid import Grid
@@ -113,8 +114,13 @@ def derived_dims(grid: Grid, name: str) -> tuple[str, ...]:
 
 
 def companions(grid: Grid) -> Companions:
-    """The derived coordinates that are small enough to keep in the store."""
-    found = {}
+    """The covariates, and the derived coordinates that are small enough to keep in the store."""
+    known = values_along(grid.covariates, grid.axes.get(SELECT, ()))
+    found: dict[str, tuple[tuple[str, ...], np.ndarray]] = {
+        name: ((SELECT,), values)
+        for name, values in known.items()
+        if name not in (*grid.experiment.by_name, *grid.measures)
+    }
     for name in grid.derived:
         dims = derived_dims(grid, name)
         if prod(len(grid.axes[dim]) for dim in dims) <= MOST_IN_COORDINATE:

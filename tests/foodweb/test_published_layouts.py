@@ -234,7 +234,7 @@ def test_cheddar_in_r_files(fixtures, saved):
     assert read_web(written(community, "rds")).masses == pytest.approx(pond.MASSES)
     collection = written({"lakes": {"pond": community, "tarn": community}}, "rda")
     assert pairs(read_web(collection, select="lakes$tarn")) == pond.PAIRS
-    with pytest.raises(InputError, match=r"2 objects \(lakes\$pond, lakes\$tarn\)"):
+    with pytest.raises(InputError, match=r"2 objects \(pond, tarn\)"):
         read_web(collection)
 
 

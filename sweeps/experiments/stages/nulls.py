@@ -11,7 +11,7 @@ from foodweb.arrays import Floats, Integers
 from foodweb.errors import InputError, did_you_mean
 from foodweb.stacks import EffectStack
 from foodweb.streams import Streams
-from sweeps.engine.experiment import Over, Parameter, Rule, apply, arguments
+from sweeps.engine.experiment import Output, Over, Parameter, Rule, apply, arguments
 from sweeps.engine.stages import Stage
 from sweeps.experiments.stages.products import Webs
 from sweeps.experiments.stages.webs import BUILT
@@ -82,5 +82,12 @@ def deletion(species: Rule, applies: Rule = lambda without: without != "none") -
 
 
 def remeasured(applies: Rule = lambda without: without != "none") -> list[Stage]:
-    """A measure that is otherwise taken before the deletion. It follows the others."""
-    return [Stage("links", lambda links_left: links_left, active=applies)]
+    """The measures that count links, which a deletion changes. They follow the others."""
+    connectance = Output(
+        "connectance L/S²", default=False, yields=True,
+        meaning="The number of feeding links over the square of the number of species.",
+    )  # fmt: skip
+    return [
+        Stage("links", lambda links_left: links_left, active=applies),
+        Stage("connectance", lambda links, size: links / size**2, output=connectance),
+    ]

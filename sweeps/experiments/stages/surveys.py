@@ -1,6 +1,7 @@
 """From field data to a matrix: the stages with which `experiment=measured` begins."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,8 +12,10 @@ from foodweb.arrays import Booleans, Floats
 from foodweb.errors import InputError
 from foodweb.measured import fluxes
 from foodweb.measured.rewiring import rewired
-from foodweb.measured.survey import Survey, fed, perturbed, with_losses
-from foodweb.readers.surveys import read_survey
+from foodweb.measured.survey import Survey, fed, perturbed, with_drawn_links, with_errors, with_losses
+from foodweb.readers.collection import Collection
+from foodweb.readers.sources import start_reading
+from foodweb.readers.surveys import read_survey, site_of_nodes
 from foodweb.stacks import WebStack
 from foodweb.streams import Streams
 from foodweb.webs import Links
@@ -22,24 +25,41 @@ from sweeps.engine.stages import Stage
 from sweeps.experiments import files
 from sweeps.experiments.stages.products import Webs
 from sweeps.experiments.stages.regulation import with_diagonal
-from sweeps.experiments.stages.webs import REWIRED
+from sweeps.experiments.stages.webs import LAYERS, REWIRED
 
-_READING = ("web", "nodes", "rows", "select", "keep_bookkeeping", "merge_similar")
+_OPTIONS = ("rows", "select", "keep_bookkeeping", "merge_similar")
+_READING = ("web", "nodes", *_OPTIONS, *files.CHOICES)
+_EXAMPLES = (published.EXAMPLE, published.EXAMPLE_SITES)
 _IMPLIED = "is a balanced model, which implies efficiency=predator and preferences=none; own_diagonal=false is usual"
 
 
 def _file(values: Mapping[str, Any]) -> Loaded:
-    web, nodes, options = values["web"], values["nodes"], {name: values[name] for name in _READING[2:]}
+    web, nodes, options = values["web"], values["nodes"], {name: values[name] for name in _OPTIONS}
     if web in published.WEBS:
         raise InputError(f"web={web} has no biomasses, nor names to match them by; use it with experiment=community")
     if web == published.EXAMPLE:
         path, nodes = published.EXAMPLE_LINKS, nodes or published.EXAMPLE_NODES
+    elif web == published.EXAMPLE_SITES:
+        path, nodes = published.POND_LINKS, nodes or published.POND_NODES
     else:
-        files.check_is_path("web", path := web, [published.EXAMPLE])
-    survey, notes = read_survey(path, nodes, **options)
-    notes = () if nodes == published.EXAMPLE_NODES else notes + (f"{web}: {_IMPLIED}",) * survey.balanced
-    source = web if values["nodes"] is None else f"{web} with {nodes}"
-    return Loaded(survey.arrays(), source, files.checksum(path, nodes), notes)
+        files.check_is_path("web", path := web, _EXAMPLES)
+    reading = start_reading(path, files.choices_of(files.with_ponds(values)), weighted=True)
+    survey, notes = read_survey(path, nodes, reading=reading, **options)
+    if nodes in (published.EXAMPLE_NODES, published.POND_NODES):
+        notes = ()
+    elif survey.balanced:
+        notes += (f"{web}: {_IMPLIED}",)
+    source, select = web if values["nodes"] is None else f"{web} with {nodes}", values["select"]
+    paths = files.path_of(path, select), files.path_of(nodes, site_of_nodes(path, nodes, select))
+    return Loaded(survey.arrays(), source, files.checksum(*paths), notes)
+
+
+def _collection(values: Mapping[str, Any]) -> Collection | None:
+    if values["web"] in published.WEBS or values["web"] == published.EXAMPLE:
+        return None
+    if values["web"] != published.EXAMPLE_SITES:
+        files.check_is_path("web", values["web"], _EXAMPLES)
+    return files.collection_of(values, weighted=True)
 
 
 @lru_cache(maxsize=16)
@@ -88,6 +108,18 @@ def _uncertain(survey: np.ndarray, uncertainty: float, streams: Streams) -> np.n
     return _for_each(lambda one, rng: perturbed(one, uncertainty, rng), survey, streams)
 
 
+def _has_errors(survey_file: Loaded) -> bool:
+    return "biomass_sd" in survey_file.arrays or "loss_sd" in survey_file.arrays
+
+
+def _with_errors(survey: np.ndarray, streams: Streams) -> np.ndarray:
+    return _for_each(with_errors, survey, streams)
+
+
+def _with_drawn_links(survey: np.ndarray, streams: Streams) -> np.ndarray:
+    return _for_each(with_drawn_links, survey, streams)
+
+
 def _rebalanced(survey: np.ndarray, without: str) -> np.ndarray:
     return _for_each(lambda one: one.only(_left(one, without, True)), survey)
 
@@ -127,7 +159,9 @@ def _members(survey: np.ndarray, detritus: str) -> np.ndarray:
     return np.tile(np.array(survey[0].names, dtype=object)[_rows(survey, detritus)], (len(survey), 1))
 
 
-def _check_balance(survey_file: Loaded, efficiency: str, preferences: str, loss_exponent: float, rewire: str) -> None:
+def _check_balance(
+    survey_file: Loaded, efficiency: str, preferences: str, loss_exponent: float, rewire: str
+) -> str | None:
     survey = with_losses(_as_read(survey_file), loss_exponent)
     try:
         fluxes.equilibrium(survey, efficiency, preferences)
@@ -136,7 +170,18 @@ def _check_balance(survey_file: Loaded, efficiency: str, preferences: str, loss_
             for rng in np.random.default_rng(0).spawn(3):
                 rewired(survey, rewire, efficiency, preferences, rng)
     except fluxes.NoBalance as error:
-        raise InputError(f"{survey_file.source}: {error}") from None
+        if not survey_file.member:
+            raise InputError(f"{survey_file.source}: {error}") from None
+        return f"{survey_file.source}, in {survey_file.member}: samples will fail, as {error}"
+    return None
+
+
+def _check_drawn(survey_file: Loaded, rebalance: bool, without: str, measures: tuple[str, ...]) -> str | None:
+    if rebalance:
+        raise InputError("rebalance=true needs links that are certain; leave out it, or the column of probabilities")
+    if without != "none" and "extinctions" in measures:
+        return "extinctions are counted in the web that has every possible link"
+    return None
 
 
 def _check_exponent(survey_file: Loaded, loss_exponent: float) -> str | None:
@@ -154,6 +199,8 @@ def _check_detritus(survey_file: Loaded, detritus: str) -> str | None:
 
 
 _own = When("to your own files", lambda web: web != published.EXAMPLE)
+_ROWS, _SELECT = files.how_to_read(_own)
+_MEMBERS = Over(("web", "nodes", "sites", *files.CHOICES, "asked"), _collection)
 _REWIRE = Parameter("rewire", str, "none", "null model that replaces the web", choices=nulls.REWIRINGS)
 # No seed has the web, so a change of its units leaves every null model and every error as it was drawn.
 # fmt: off
@@ -162,19 +209,31 @@ STAGES = (
         "web", lambda survey_file: objects([_as_read(survey_file)]), "survey", keyed=(),
         parameters=(
             Parameter("web", str, None, "links or preferences, Ecopath's diets, a SCOR file or a cheddar community",
-                      choices=(published.EXAMPLE,), path=True, required=True),
+                      choices=_EXAMPLES, path=True, required=True),
             Parameter("nodes", str, None, "table of name, biomass, and loss or body_mass, or Ecopath's basic "
                       "estimates; null takes what web holds", path=True),
-            *files.how_to_read(_own),
+            _ROWS,
+            replace(_SELECT, members=_MEMBERS, help=files.SELECTING),
             *files.how_to_name(_own),
+            *files.how_to_split(_own),
         ),
         inputs={"survey_file": Input(Over(_READING, _file), _READING)},
         size=_size,
     ),
+    Stage("sites", lambda: None, "nothing", parameters=files.about_sites(_own), keyed=()),
     Stage(
         "losses", lambda survey, loss_exponent: objects([with_losses(survey[0], loss_exponent)]), "survey", keyed=(),
         parameters=(Parameter("loss_exponent", float, -0.25, "scaling of loss with body mass", low=-5, high=5),),
         checks=(_check_exponent,),
+    ),
+    Stage(
+        "species_errors", _with_errors, "survey", active=_has_errors, keyed=(),
+        method="Each replicate draws biomasses and losses from lognormal laws with the measured means and deviations.",
+    ),
+    Stage(
+        "drawn_links", _with_drawn_links, "survey", keyed=(), checks=(_check_drawn,),
+        active=lambda survey_file: "probability" in survey_file.arrays,
+        method="Each replicate keeps each link with its own probability, given that every consumer keeps some food.",
     ),
     Stage(
         "uncertainty", _uncertain, "survey", active=lambda uncertainty: uncertainty > 0, keyed=(),
@@ -199,6 +258,8 @@ STAGES = (
     ),
     Stage("rewire", lambda: None, "nothing", active=lambda rewire: rewire != "none",
           method="Only null webs whose fluxes can balance are drawn."),
+    Stage("rewire", lambda: None, "nothing", method=LAYERS,
+          active=lambda rewire, survey_file: rewire != "none" and nulls.has_two_layers(survey_file.arrays["diet"])),
     Stage(
         "fluxes", _states, "state", keyed=(), checks=(_check_balance,),
         parameters=(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from foodweb import nulls, published, stacks, structure
 from foodweb import webs as models
 from foodweb.errors import InputError
+from foodweb.readers.collection import Collection
 from foodweb.stacks import WebStack
 from foodweb.streams import Streams
 from foodweb.structure import cleaning_report
@@ -16,11 +18,14 @@ from foodweb.webs import Links
 from sweeps.engine.experiment import Input, Loaded, Over, Parameter, When
 from sweeps.engine.stacks import Unmade, each
 from sweeps.engine.stages import Stage
+from sweeps.experiments import files
 from sweeps.experiments.files import check_is_path, how_to_name, how_to_read, load_matrix, load_web
 from sweeps.experiments.stages.products import Webs
 
 BUILT = When("without matrix", lambda matrix: matrix is None)
-_READING = ("web", "rows", "select", "keep_bookkeeping", "merge_similar")
+_OPTIONS = ("rows", "select", "keep_bookkeeping", "merge_similar")
+_READING = ("web", *_OPTIONS, *files.CHOICES)
+_LAYERED_MODELS = ("bipartite", "nested")
 
 
 def _model(name: str, method: str, *, ordered: bool = True, sort: bool = False) -> Stage:
@@ -81,18 +86,49 @@ def _of_matrix(matrix_file: Loaded) -> Webs:
 
 
 def _web_file(names: Sequence[str], values: Mapping[str, Any]) -> Loaded:
-    web, options = values["web"], {name: values[name] for name in _READING[1:]}
+    web, options = values["web"], {name: values[name] for name in _OPTIONS}
     if web in published.WEBS:
         return load_web(web, published.fetch(published.WEBS[web]), rows=options["rows"] or "resources")[0]
     if web == published.EXAMPLE:
         return load_web(web, published.EXAMPLE_LINKS, **options)[0]
+    if web == published.EXAMPLE_SITES:
+        return load_web(web, published.POND_LINKS, files.choices_of(files.with_ponds(values)), **options)[0]
     check_is_path("web", web, names)
-    loaded, read = load_web(web, web, **options)
+    loaded, read = load_web(web, web, files.choices_of(values), **options)
     removed = cleaning_report(read.links, len(read.names))
     if len(read.names) - removed["isolated species"] < 2:
         raise InputError(f"{web} has no link between two species; check that it is the right file")
     cleaned = ", ".join(f"{what} ({count})" for what, count in removed.items() if count)
     return replace(loaded, notes=loaded.notes + (f"{web}: cleaning removes {cleaned}",) * bool(cleaned))
+
+
+def _collection(known: Sequence[str], values: Mapping[str, Any]) -> Collection | None:
+    """The webs of a file, or else its ready matrices."""
+    source = values["matrix"] or values["web"]
+    if source in (*known, *published.MATRICES):
+        return None
+    if values["matrix"]:
+        check_is_path("matrix", source, published.MATRICES)
+    elif source != published.EXAMPLE_SITES:
+        check_is_path("web", source, known)
+    return files.collection_of({**values, "web": source})
+
+
+def _has_probabilities(web_file: Loaded | None) -> bool:
+    return web_file is not None and "probabilities" in web_file.arrays
+
+
+def _of_probabilities(web_file: Loaded, streams: Streams) -> Webs:
+    links, chances = web_file.arrays["links"], web_file.arrays["probabilities"]
+    kept = np.unique(links[links[:, 0] != links[:, 1]])
+
+    def one(rng: np.random.Generator) -> Links:
+        drawn = links[rng.random(len(links)) < chances]
+        resource, consumer = kept.searchsorted(drawn[drawn[:, 0] != drawn[:, 1]]).T
+        return models.simple_links(len(kept), resource, consumer, rng)
+
+    webs, orders = stacks.in_trophic_order(WebStack.of(each(one, streams)))
+    return Webs.of(webs, True, kept[orders])
 
 
 def _of_file(web_file: Loaded, streams: Streams) -> Webs:
@@ -114,16 +150,32 @@ def _as_cascade(webs: Webs, streams: Streams) -> Webs:
     return Webs.of(WebStack.of(drawn), True, np.take_along_axis(webs.places, np.array(orders), axis=1))
 
 
-def _rewired(webs: Webs, rewire: str, streams: Streams) -> Webs:
+def _has_layers(web: str, web_file: Loaded | None) -> bool:
+    """A drawn web that has two layers only by chance is rewired like any other."""
+    if web_file is None:
+        return web in _LAYERED_MODELS
+    links = web_file.arrays["links"]
+    return not np.intersect1d(*links[links[:, 0] != links[:, 1]].T).size
+
+
+def _rewired(webs: Webs, rewire: str, web: str, web_file: Loaded | None, streams: Streams) -> Webs:
+    is_layered = _has_layers(web, web_file)
+    if rewire == "cascade" and not is_layered:
+        return _as_cascade(webs, streams)
+
     def one(k: int, rng: np.random.Generator) -> Links:
         links = webs.links[k]
-        resource, consumer = nulls.simple_web(links.adjacency(), rewire, rng).nonzero()
+        adjacency = links.adjacency()
+        if is_layered and not adjacency.any():
+            return links
+        draw = nulls.layered if is_layered and nulls.has_two_layers(adjacency) else nulls.simple_web
+        resource, consumer = draw(adjacency, rewire, rng).nonzero()
         return Links(links.S, resource, consumer, links.acts)
 
     links, orders = stacks.in_trophic_order(WebStack.of(each(one, range(len(webs)), streams)))
     return Webs.of(
         links,
-        rewire == "niche" or webs.ordered & (rewire == "curveball"),
+        rewire in ("niche", "cascade") or webs.ordered & (rewire == "curveball"),
         np.take_along_axis(webs.places, orders, axis=1),
     )
 
@@ -143,6 +195,9 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
     generated = [stage.choice[1] for stage in drawn if stage.choice]
     names = (*generated[: len(MODELS)], *published.WEBS, published.EXAMPLE)
     known = (*names, *generated)
+    names = (*names, published.EXAMPLE_SITES)
+    own_web = When("to a web from your own file", lambda web: web not in known)
+    finding = Over(("matrix", "web", "sites", *files.CHOICES, "asked"), partial(_collection, known))
     rows, select = how_to_read(When("to a published web or your own file", lambda web: web not in generated))
     own_file = When(
         "to a web or matrix from your own file",
@@ -168,8 +223,9 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
             parameters=(
                 Parameter("web", str, "random", "food web", choices=names, path=True, when=BUILT, receives=("rng",)),
                 rows,
-                replace(select, when=own_file),
-                *how_to_name(When("to a web from your own file", lambda web: web not in known)),
+                replace(select, when=own_file, members=finding, help=files.SELECTING),
+                *how_to_name(own_web),
+                *files.how_to_split(own_web),
                 Parameter("S", int, 100, "number of species", low=2, high=1e9, when=to_generated),
                 Parameter("C", float, 0.2, "connectance, L / (S(S−1)/2)", low=0, high=1, when=to_generated),
                 Parameter("reject", bool, True, "redraw a web until it is connected and has L within 2 sd of its aim",
@@ -185,6 +241,11 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
             method="An observed web loses its self-links, one direction of each two-way link and its isolated "
                    "species, and is sorted from basal to top (Barabás et al. 2017, 7.1).",
         ),
+        Stage(
+            "web", _of_probabilities, "webs", active=_has_probabilities, keyed=("web",),
+            method="Each replicate keeps each link with its own probability; a species that is left without one stays.",
+        ),
+        Stage("sites", lambda: None, "nothing", parameters=files.about_sites(own_file), keyed=()),
         *drawn,
     ]
 
@@ -196,12 +257,13 @@ REWIRED = {
     "niche": "Niche webs have the same numbers of species and links (Williams & Martinez 2000).",
     "random": "Random webs have the same numbers of species and links.",
 }
+LAYERS = "Where no species both eats and is eaten, null webs keep those two layers."
 _REWIRE = Parameter("rewire", str, "none", "null model that replaces the web", choices=nulls.REWIRINGS, when=BUILT)
 REWIRING = (
     Stage("rewire", lambda: None, "nothing", parameters=(_REWIRE,), keyed=(), checks=(_check_cascade,)),
     Stage(
         "rewire",
-        _as_cascade,
+        _rewired,
         "webs",
         choice=("rewire", "cascade"),
         active=_may_become_cascade,
@@ -211,6 +273,13 @@ REWIRING = (
         Stage("rewire", _rewired, "webs", choice=("rewire", model), method=words)
         for model, words in REWIRED.items()
         if model != "cascade"
+    ),
+    Stage(
+        "rewire",
+        lambda: None,
+        "nothing",
+        method=LAYERS,
+        active=lambda rewire, web, web_file: rewire != "none" and _has_layers(web, web_file),
     ),
 )
 # fmt: on
