@@ -1,1 +1,6 @@
-"""The papers' results beside this project's. `make reproduce` runs every study and writes the page."""
+"""The published results, each beside the studies that answer it."""
+
+from reproduce import allesina_2015, allesina_tang, barabas, lastad_haerter, li_harte
+
+PAPERS = (allesina_tang, allesina_2015, barabas, lastad_haerter, li_harte)
+RESULTS = tuple(result for paper in PAPERS for result in paper.RESULTS)

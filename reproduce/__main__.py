@@ -1,12 +1,16 @@
-"""Run each result's studies, and write the page."""
+"""Run each result's studies, hold it against the record, and write the page."""
 
-from functools import cache
+import argparse
+import sys
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import xarray as xr
 
-from reproduce import allesina_2015, allesina_tang, barabas, lastad_haerter, li_harte
+from reproduce import PAPERS, RESULTS, allesina_tang, guard
 from reproduce.results import Result, run
+from reproduce.small import SMALL
 
 ROOT = Path(__file__).parents[1]
 OPENING = """\
@@ -17,35 +21,58 @@ figures go to `build/reproduce`; delete it to start afresh. Each entry under Run
 studies use fewer samples than the papers, and the first lines of each file in `conf/study/` give the overrides for
 the paper's size. Each verdict is computed, by the rule that stands beside its result in `reproduce/`.
 
+The command fails if a figure is missing, or if a figure, a verdict or a count of samples differs from
+`reproduce/recorded.json`. The slow tests run all the results at a small size in the same way. After a change that is
+meant to move one, `python -m reproduce --record` and `python -m reproduce --small --record` write the record anew.
+
 Li & Harte's Fig. 2 needs data that are not distributed here, and is on [the MaxEnt page](maxent.md#measured-figures).
 """
 
 
 @cache
-def dataset(name: str, arguments: str) -> xr.Dataset:
+def _dataset(size: str, name: str, arguments: str) -> xr.Dataset:
+    if size == "small":
+        return run(name, arguments, ROOT / "build" / "reproduce" / "small", SMALL[name])
     return run(name, arguments, ROOT / "build" / "reproduce")
 
 
-def datasets(result: Result) -> list[xr.Dataset]:
-    return [dataset(name, arguments) for name, arguments in result.commands.items()]
+def _datasets(size: str, result: Result) -> list[xr.Dataset]:
+    return [_dataset(size, name, arguments) for name, arguments in result.commands.items()]
 
 
-def row(result: Result) -> str:
-    ours, agrees = result.measure(*datasets(result))
+def _row(result: Result, found: guard.Outcome) -> str:
     commands = ", ".join(f"`{arguments}`" for arguments in result.commands.values())
-    cells = (result.source, commands, result.published, ours, "agrees" if agrees else "**differs**", result.remark)
-    return f"| {' | '.join(cells)} |"
+    verdict = "agrees" if found.agrees else "**differs**"
+    return f"| {' | '.join((result.source, commands, result.published, found.ours, verdict, result.remark))} |"
 
 
-def page() -> str:
+def _page(outcomes: dict[str, guard.Outcome], datasets: Callable[[Result], list[xr.Dataset]]) -> str:
     lines = [OPENING]
-    for paper in (allesina_tang, allesina_2015, barabas, lastad_haerter, li_harte):
+    for paper in PAPERS:
         lines += [f"## {paper.TITLE}", "", "| Result | Run | Paper | Ours | Verdict | Misprints and remarks |"]
-        lines += ["|---|---|---|---|---|---|", *map(row, paper.RESULTS), ""]
+        lines += ["|---|---|---|---|---|---|", *(_row(result, outcomes[result.name]) for result in paper.RESULTS), ""]
         if paper is allesina_tang:
             lines += [allesina_tang.table(*datasets(allesina_tang.table_1)), ""]
     return "\n".join(lines)
 
 
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m reproduce", description=__doc__)
+    parser.add_argument("--small", action="store_true", help="cut every study down to seconds, and write no page")
+    parser.add_argument("--record", action="store_true", help="take the outcomes as the new record")
+    options = parser.parse_args()
+    size = "small" if options.small else "full"
+    datasets = partial(_datasets, size)
+    outcomes = {result.name: guard.outcome(result, datasets(result)) for result in RESULTS}
+    if options.record:
+        guard.record(outcomes, size)
+    if faults := [fault for result in RESULTS for fault in guard.faults(result, outcomes[result.name], size)]:
+        print(*faults, sep="\n", file=sys.stderr)
+        return 1
+    if not options.small:
+        (ROOT / "docs" / "reproduction.md").write_text(_page(outcomes, datasets), encoding="utf-8")
+    return 0
+
+
 if __name__ == "__main__":
-    (ROOT / "docs" / "reproduction.md").write_text(page(), encoding="utf-8")
+    sys.exit(main())

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from reproduce.results import Finding, averaged, listed, result, span
+from reproduce.results import BY_PROCESSOR, Finding, averaged, listed, result, span
 
 TITLE = "Barabás, Michalska-Smith & Allesina (2017), Self-regulation and the stability of large ecological networks"
 
@@ -75,10 +75,10 @@ def least_share(ds: xr.Dataset) -> Finding:
     simulated, predicted = ds.study.threshold("P"), ds.study.threshold("P", of="resolvent")
     best, at = simulated.min("d"), simulated.idxmin("d")
     between = ((at > ds.d.min()) & (at < ds.d.max())).all()
-    words = f"At the best d, by ρ: {listed(best)}. Simulated less predicted: {span(simulated - predicted)}"
-    return words.replace("-", "−"), bool(
-        (np.diff(best) > 0).all() and between and abs(simulated - predicted).max() < 0.05
-    )
+    # Under too weak a d, no P is enough.
+    gaps = (simulated - predicted).stack(cell=["rho", "d"]).dropna("cell")
+    words = f"At the best d, by ρ: {listed(best)}. Simulated less predicted, in {gaps.size} cells: {span(gaps)}"
+    return words.replace("-", "−"), bool((np.diff(best) > 0).all() and between and abs(gaps).max() < 0.05)
 
 
 @result(
@@ -109,6 +109,7 @@ def ecopath_maps(ds: xr.Dataset) -> Finding:
     "Chosen by search, 20% to 25% of the Ecopath species suffice",
     "least_regulation",
     remark="A search gives an upper bound, and ours finds smaller sets. Each set found is checked with LAPACK.",
+    tolerance=BY_PROCESSOR,
 )
 def search(ds: xr.Dataset) -> Finding:
     best = ds.least_P.min(["q", "replicate"])
@@ -120,6 +121,7 @@ def search(ds: xr.Dataset) -> Finding:
     "Those species are spread evenly over the trophic levels",
     "least_regulation",
     remark="Levels are read from the signs of the matrix.",
+    tolerance=BY_PROCESSOR,
 )
 def trophic_pattern(ds: xr.Dataset) -> Finding:
     level = np.floor(ds.trophic_level).clip(max=4)
@@ -183,6 +185,7 @@ def damuth_maps(ds: xr.Dataset) -> Finding:
     "Schneider et al.'s stored runs with 30 plants: persistence 0.65 with 10 animals, 0.59 with 30",
     "allometric_dynamics",
     remark="The paper does not print the equations; [here they are](allometric-dynamics.md).",
+    tolerance=BY_PROCESSOR,
 )
 def schneider(ds: xr.Dataset) -> Finding:
     runs = ds.persistence.sel(animals=[10, 30])
@@ -196,6 +199,7 @@ def schneider(ds: xr.Dataset) -> Finding:
     "Persistence 0.67 and 0.77 (lognormal masses; without and with interference), 0.46 and 0.63 (uniform)",
     "allometric_large",
     remark="The paper leaves two choices open; [their effect](allometric-dynamics.md#149-plants-and-209-animals).",
+    tolerance=BY_PROCESSOR,
 )
 def large_webs(ds: xr.Dataset) -> Finding:
     runs = ds.persistence.sel(masses=["lognormal", "uniform"]).transpose("masses", "interference", "replicate")

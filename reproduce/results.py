@@ -15,6 +15,9 @@ from sweeps import cli
 Finding = tuple[str, bool]
 """Our figure in words, and whether it agrees with the paper."""
 
+BY_PROCESSOR = 0.3
+"""The tolerance for searches and long dynamics, which last digits can send down another path."""
+
 
 @dataclass(frozen=True)
 class Result:
@@ -25,25 +28,35 @@ class Result:
     measure: Callable[..., Finding]
     """Takes one dataset for each command."""
     remark: str
+    tolerance: float
+    """The share by which a figure may move from the record."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.measure.__module__.rpartition('.')[2]}.{self.measure.__name__}"
 
 
 def result(
-    source: str, published: str, *studies: str, remark: str = "", **commands: str
+    source: str, published: str, *studies: str, remark: str = "", tolerance: float = 0.01, **commands: str
 ) -> Callable[[Callable[..., Finding]], Result]:
     every = {study: f"study={study}" for study in studies} | commands
-    return lambda measure: Result(source, published, every, measure, remark)
+    return lambda measure: Result(source, published, every, measure, remark, tolerance)
 
 
-def run(name: str, arguments: str, folder: Path) -> xr.Dataset:
+def run(name: str, arguments: str, folder: Path, overrides: str = "") -> xr.Dataset:
     """Only what the store lacks is computed, so a second call is quick."""
     out = folder / f"{name}.zarr"
-    if status := cli.main(["run", *shlex.split(arguments), f"out={out}"]):
-        raise SystemExit(status)
+    words = {word.partition("=")[0]: word for word in shlex.split(f"{arguments} {overrides}")}
+    if status := cli.main(["run", *words.values(), f"out={out}"]):
+        raise RuntimeError(f"`foodweb run {arguments}` ended with the status {status}")
     return sweeps.open_study(out).load()
 
 
 def span(values: ArrayLike, form: str = ".2f") -> str:
-    low, high = (format(x, form) for x in (np.nanmin(values), np.nanmax(values)))
+    numbers = np.asarray(values, dtype=float)
+    if not numbers.size or np.isnan(numbers).any():
+        raise ValueError(f"a figure is missing among {numbers.tolist()}")
+    low, high = (format(x, form) for x in (numbers.min(), numbers.max()))
     return (low if low == high else f"{low} to {high}").replace("-", "−")
 
 

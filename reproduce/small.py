@@ -1,0 +1,27 @@
+"""The overrides that cut each study down to seconds, by the name of its store."""
+
+SMALL = {
+    "table1": "replicates=60",
+    "table1_predator_prey": "'S=geomspace(62,900,12)' replicates=4",
+    "profiles": "replicates=10",
+    "signs": "replicates=4",
+    "mutualism": "replicates=3",
+    "weak_interactions": "replicates=8",
+    "eyeball": "web=flensburg,kongsfjorden,serengeti,sylt,cascade,niche replicates=2",
+    "cascade_variants": "replicates=6",
+    "degree_cascade": "replicates=10",
+    "sensitivity": "replicates=2",
+    "table2": "",
+    "resolvent": "replicates=2",
+    "least_P": "replicates=2 draws=2",
+    "published_maps": "web=flensburg,serengeti replicates=1",
+    "ecopath_maps": "replicates=20",
+    "least_regulation": "q=1.5,3.5 budget=500",
+    "basal_top": "replicates=1",
+    "damuth": "'rows=[consumers]' replicates=1",
+    "damuth_maps": "'web=[kongsfjorden]' q=0.5,4.5 draws=3",
+    "allometric_dynamics": "replicates=6",
+    "allometric_large": "plants=15 animals=21 replicates=3",
+    "evolution": "attempts=1500 replicates=1",
+    "maxent": "S_R=4,10 S_C=4,6 topologies=40 samples=100",
+}
