@@ -136,8 +136,8 @@ class StudyAccessor:
         xarray.Dataset
             Along `parameter`: Sobol's indices `first` (alone) and `total` (with its interactions), their ends
             `first_low`, `first_high`, `total_low` and `total_high`, and the `count` of points that they rest on.
-            The share that is `noise` between replicates stands apart, with `noise_low` and `noise_high`. With one
-            replicate it is NaN, and stays in the indices.
+            The share that is `noise` between replicates stands apart. With one replicate it is NaN, and stays in
+            the indices.
 
         Examples
         --------

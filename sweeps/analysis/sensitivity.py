@@ -81,7 +81,7 @@ def _with_intervals(values: np.ndarray, k: int, confidence: float, is_exact: boo
         picks = (rng.integers(len(y), size=len(y)) for _ in range(_RESAMPLES))
         again = np.array([terms[pick].sum(axis=0) / squares[pick].sum() for pick in picks])
         low, high = np.quantile(again, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0)
-        if groups > 2:
+        if groups > 1:
             more = special.stdtrit(groups - 1, (1 + confidence) / 2) * _shared_error(y, squares)
             low, high = shares - np.hypot(shares - low, more), shares + np.hypot(high - shares, more)
     found[:, :-1] = shares, low, high
@@ -121,11 +121,9 @@ def sensitivity(dataset: xr.Dataset, of: str | None, confidence: float) -> xr.Da
         vectorize=True,
     )
     first, total = (found.isel(parameter=slice(n, n + k)).assign_coords(parameter=names) for n in (0, k))
-    noise = "noise" + "_" * any(str(name) in ("noise", "noise_low", "noise_high") for name in found.coords)
     shares = {
         "first": (first, "share of the variance due to this parameter alone"),
         "total": (total, "the same, with its interactions"),
-        noise: (found.isel(parameter=-2), "share of the variance that is noise between replicates"),
     }
     parts = {name: (x.isel({"(end)": 0}), words) for name, (x, words) in shares.items()}
     for n, (end, word) in enumerate((("low", "lower"), ("high", "upper")), 1):
@@ -133,4 +131,8 @@ def sensitivity(dataset: xr.Dataset, of: str | None, confidence: float) -> xr.Da
             parts[f"{name}_{end}"] = x.isel({"(end)": n}), f"{word} end of the {confidence:.0%} interval of {name}"
     count = found.isel({"(end)": 0, "parameter": -1}).broadcast_like(parts["first"][0])
     parts["count"] = count.transpose(*parts["first"][0].dims), "points whose samples are all done"
+    noise = "noise"
+    while noise in found.coords:
+        noise += "_"
+    parts[noise] = found.isel({"(end)": 0, "parameter": -2}), "share of the variance that is noise between replicates"
     return labelled(parts).assign_attrs(noise=noise)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sweeps.analysis.dataset import design_of, layout_of
-from sweeps.analysis.meaning import VERDICTS
+from sweeps.analysis.meaning import own_functions
 
 _SYMBOLS = {"sigma": "σ", "rho": "ρ", "mu": "μ", "beta": "β"}
 _SPEAK_FOR_THEMSELVES = ("case", "web", "matrix", "source")
@@ -64,21 +64,26 @@ def titled(labels: xr.DataArray) -> str:
 
 
 def in_sentence(labels: xr.DataArray) -> str:
+    if labels.dtype == bool:  # Its help is an order, and no noun.
+        return symbol(labels.name)
     if not words(labels):
         return f"the {labels.name}" if labels.name == "case" else titled(labels)
+    if re.match(r"(what|which|whose|how|whether)\b", words(labels)):
+        return f"the choice of {words(labels)} ({symbol(labels.name)})"
     return f"the {words(labels)} ({symbol(labels.name)})"
 
 
 def measure(dataset: xr.Dataset, name: str) -> str:
     """A measure as a noun phrase. The first line of a user's docstring serves only if it is one."""
-    if name == "stable":
-        return "the share of samples that are stable"
+    if name in ("stable", "neutral"):
+        return f"the share of samples that are {name}"
     text = str(dataset[name].attrs.get("long_name", name))
     brief = re.split(r"[:;,]| \(", text)[0].strip()
     if brief.lower().startswith("the "):
         return f"the {brief[4:]}"
-    is_docstring = brief[:1].isupper() and (brief[1:2].islower() or brief.startswith("A "))
-    return name if is_docstring or text == name or name in VERDICTS or len(brief) < 2 else f"the {brief}"
+    if text == name or any(function.name == name for function in own_functions(dataset)):
+        return name
+    return f"the {brief}" if len(brief) > 1 else f"the value of {brief}"
 
 
 def described(dataset: xr.Dataset) -> xr.Dataset:

@@ -29,15 +29,11 @@ def indices(dataset: xr.Dataset, of: str | None, hue: str | None, ax: Given) -> 
                     color=colour if hue else PALETTE[0], alpha=1 - 0.55 * side, error_kw={"linewidth": 1},
                 )  # fmt: skip
             if has_noise:
-                ends = np.abs([[bars[noise] - bars[f"{noise}_low"]], [bars[f"{noise}_high"] - bars[noise]]])
-                style: dict[str, Any] = {"error_kw": {"linewidth": 1}, "hatch": "///"}
+                style: dict[str, Any] = {"color": "none", "edgecolor": colour, "hatch": "///"}
                 axes.barh(
                     -0.6 - (2 * n + 1) * 0.4 / count,
                     bars[noise],
                     0.5 / count,
-                    xerr=ends,
-                    color="none",
-                    edgecolor=colour,
                     **style,
                 )
         names = [title_of(dataset[name]) for name in data["parameter"].values]

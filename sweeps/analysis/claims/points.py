@@ -60,16 +60,16 @@ class Indices(Claim):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Noise(Claim):
-    share: Estimate
-    """Of the variance between the points' means. NaN with one replicate."""
+    share: float
+    """Of the variance between the points' means. NaN with one replicate. Few replicates give it only roughly."""
 
     def sentence(self) -> str:
-        if np.isnan(self.share.value):
+        if np.isnan(self.share):
             return "With one replicate, noise cannot be taken out of these shares, and may decide them."
-        return f"The share that is only noise between replicates is {self.share.words('95% interval')}."
+        return f"About {wording.number(100 * min(self.share, 1), 2)}% of the variance is only noise between replicates."
 
     def methods(self) -> list[str]:
-        if np.isnan(self.share.value):
+        if np.isnan(self.share):
             return []
         return [
             "Noise is taken out of the indices by multiplying only different replicates' values, and their intervals "
@@ -131,8 +131,8 @@ def _indices(evidence: Evidence, of: str) -> list[Claim]:
         used=int(found["count"].max()),
         planned=whole.sizes[POINT] // (len(names) + 2),
     )
-    noise = estimate(found.attrs["noise"])
-    return [indices] if abs(noise.value) < 1e-12 else [indices, Noise(measure=of, basis=basis, share=noise)]
+    noise = float(found[found.attrs["noise"]])
+    return [indices] if noise < 1e-12 else [indices, Noise(measure=of, basis=basis, share=noise)]
 
 
 def rank_interval(rank: float, count: int) -> Estimate:

@@ -12,7 +12,7 @@ from sweeps.analysis.crossings import crossing, crossings
 from sweeps.analysis.dataset import sample_dims
 from sweeps.analysis.meaning import theories_of
 from sweeps.analysis.statistics import MEAN, THRESHOLD, computed, mean
-from sweeps.analysis.wording import counted, listed, number, symbol
+from sweeps.analysis.wording import listed, number, symbol
 from sweeps.engine.experiment import DRAW, REPLICATE
 
 
@@ -90,7 +90,7 @@ class PredictedThreshold(Claim):
 
     def sentence(self) -> str:
         where = " on average" if self.count > 1 else ""
-        where += f", in the {counted(self.count, 'curve')} where it sees one" if self.count < self.among else ""
+        where += f", where it has one ({self.count:,} of {self.among:,} curves)" if self.count < self.among else ""
         miss = number(self.miss, 2)
         return f"The {self.theory} theory misses the simulated threshold in {symbol(self.along)} by {miss}{where}."
 

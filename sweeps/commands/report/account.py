@@ -25,7 +25,7 @@ _ABSENT = (None, "none", "equal")
 """Defaults that say only that a stage is not there."""
 
 
-def results(grid: Grid, rule: Rule) -> set[Any]:
+def _results(grid: Grid, rule: Rule) -> set[Any]:
     try:
         return set(itertools.islice(grid.results(rule), _MOST_LOOKED_AT))
     except (InputError, StoreError):
@@ -103,7 +103,7 @@ def _applied(grid: Grid) -> list[str]:
 def settings(grid: Grid) -> list[tuple[str, str]]:
     rows = [(symbol(name), shown(grid.settings[name])) for name in _applied(grid)]
     size = grid.experiment.size
-    if size and not ("S" in grid.experiment.by_name and grid.uses("S")) and (sizes := sorted(results(grid, size))):
+    if size and not ("S" in grid.experiment.by_name and grid.uses("S")) and (sizes := sorted(_results(grid, size))):
         rows.append(("species", _brief(sizes)))
     return [*rows, ("seed", str(grid.seed))]
 

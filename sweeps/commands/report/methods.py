@@ -1,11 +1,15 @@
 """The methods paragraph. It describes only the stages, samples, predictions and intervals that the study has."""
 
+import itertools
 import json
 from math import prod
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from foodweb.errors import InputError
+from foodweb_store.errors import StoreError
 from sweeps.analysis import statistics
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.completeness import Completeness
@@ -13,16 +17,40 @@ from sweeps.analysis.dataset import scalar_variables
 from sweeps.analysis.finding import Finding
 from sweeps.analysis.meaning import is_deterministic, margin_of, predictions_in
 from sweeps.analysis.wording import counted, label, listed, symbol
-from sweeps.commands.report.account import results
-from sweeps.engine.experiment import DRAW, REPLICATE
+from sweeps.engine.experiment import DRAW, REPLICATE, Rule, apply, arguments
 from sweeps.engine.grid import Grid
 from sweeps.engine.precision import FEW_UNITS
+
+_MOST_LOOKED_AT, _MOST_NAMED = 10_000, 3
+
+
+def _scope(text: str, cells: list[tuple[dict[str, Any], str | None]]) -> str:
+    """How to open a sentence that holds in only some cells: by the parameter that decides it, if one does."""
+    for name in cells[0][0]:
+        inside = {label(values[name]) for values, said in cells if said == text}
+        outside = {label(values[name]) for values, said in cells if said != text}
+        if len(inside) <= _MOST_NAMED and not inside & outside:
+            return f"With {symbol(name)} = {' or '.join(sorted(inside))}"
+    return "In some cells"
+
+
+def _stage(grid: Grid, rule: Rule) -> list[str]:
+    names = [name for name in arguments(rule) if name in (*grid.axes, *grid.derived)]
+    try:
+        combinations = itertools.islice(grid.combinations(arguments(rule)), _MOST_LOOKED_AT)
+        cells = [({name: values[name] for name in names}, apply(rule, values)) for values in combinations]
+    except (InputError, StoreError):
+        return []
+    texts = dict.fromkeys(text for _, text in cells)
+    if len(texts) == 1:
+        return [text for text in texts if text]
+    return [f"{_scope(text, cells)}, {text[0].lower()}{text[1:]}" for text in texts if text]
 
 
 def _model(grid: Grid) -> list[str]:
     """An experiment's summary tells all that it can do, so it serves only where no stage speaks for itself."""
     experiment = grid.experiment
-    stages = [text for rule in experiment.methods for text in sorted(filter(None, results(grid, rule)))]
+    stages = [text for rule in experiment.methods for text in _stage(grid, rule)]
     return stages or [experiment.summary or f"The model is the function {experiment.name}."]
 
 
@@ -80,8 +108,8 @@ def _design(dataset: xr.Dataset, grid: Grid, state: Completeness) -> list[str]:
         found.append(f"That took {counted(state.done, 'sample')}.")
     every = prod(size for dim, size in state.axes.items() if dim not in (REPLICATE, DRAW))
     if every > grid.cells:
-        found.append(f"The condition `where` leaves out the other {counted(every - grid.cells, 'combination')}.")
-    return [text.replace("`", "'") for text in found]
+        found.append(f"The design leaves out {counted(every - grid.cells, 'further combination')}.")
+    return found
 
 
 def _intervals(evidence: Evidence) -> list[str]:
