@@ -21,7 +21,7 @@ from sweeps.analysis.claims.points import Correlations, Indices, Noise
 from sweeps.analysis.claims.theories import PredictedThreshold, Theories
 from sweeps.analysis.claims.thresholds import OneSided, Thresholds
 from sweeps.analysis.completeness import completeness
-from sweeps.analysis.dataset import grid_of
+from sweeps.analysis.dataset import grid_of, sample_dims
 from sweeps.analysis.finding import finding
 from sweeps.analysis.wording import described
 from sweeps.commands.report import methods
@@ -61,7 +61,7 @@ def check_basis(ds, claim):
 
 def check_means(ds, claim):
     part = samples_of(ds, claim)[0][claim.measure]
-    assert len(claim.cells) == part.notnull().any("replicate").sum()
+    assert len(claim.cells) == part.notnull().any(sample_dims(part)).sum()
     for found in claim.cells:
         x = values(part, found.cell)
         x = x[~np.isnan(x)]
@@ -71,7 +71,7 @@ def check_means(ds, claim):
 
 
 def curves_of(part, along):
-    others = [dim for dim in part.stable.dims if dim not in (along, "replicate") and part.sizes[dim] > 1]
+    others = [dim for dim in part.stable.dims if dim not in (along, "replicate", "draw") and part.sizes[dim] > 1]
     for labels in itertools.product(*(part[dim].values.tolist() for dim in others)):
         cell = dict(zip(others, labels, strict=True))
         verdicts = values(part.stable.transpose(along, ...), cell).reshape(part.sizes[along], -1).astype(float)
@@ -109,7 +109,8 @@ def check_theories(ds, claim):
     misses[:, np.isnan(misses).any(axis=0)] = np.nan
     assert claim.count == np.count_nonzero(~np.isnan(misses[0]))
     for miss, error in zip(misses, claim.errors.values(), strict=True):
-        assert error.value == pytest.approx(np.nanmean(np.nanmean(miss, axis=-1)))
+        cells = np.nanmean(miss, axis=tuple(range(-len(sample_dims(part)), 0)))
+        assert error.value == pytest.approx(np.nanmean(cells))
     best, *others = sorted(claim.errors.values(), key=lambda error: error.value)
     assert ("comes nearest" in claim.sentence()) == (bool(others) and all(x.low > best.high for x in others))
 
@@ -214,7 +215,7 @@ def of_webs(seed):
         first |= {"transform": brittle, "fragile": 0.3, "measures": ["abscissa", "stable"]}
     second = {"sigma": [8], "replicates": 30}
     if (kind := rng.integers(3)) == 0:
-        first |= {"P": [0.5, 1], "where": "P == 1 or sigma > 1"}
+        first |= {"P": [0.5, 1], "draws": 1 + 2 * (seed % 2), "where": "P == 1 or sigma > 1"}
     else:
         first = {name: value for name, value in first.items() if name not in ("S", "C")}
         first |= {"web": "invented_lake", "rewire": ["none", "random"]}

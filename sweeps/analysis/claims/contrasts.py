@@ -123,7 +123,8 @@ class Deletions(Claim):
             numbers = [number(self.before + change.value), change.text, *([change.ends] if has_intervals else [])]
             rows.append([name, *numbers, *("–" if np.isnan(x[n]) else number(x[n]) for x in self.further.values())])
         order = ", from the loss that destabilises most" if self.measure in SIGNS else ""
-        return Table(f"The web without each species{order}. The change in the mean is from the whole web.", head, rows)
+        caption = f"The web without each species{order}. The change in the mean is from the whole web."
+        return Table(caption + (" The other axes are averaged." if self.is_pooled else ""), head, rows)
 
     def methods(self) -> list[str]:
         if any(change.has_interval for change in self.changes.values()):

@@ -34,6 +34,7 @@ class Evidence:
         if self.data[STATUS].size * len(small) <= _MOST_LOADED:  # Read once, so that all claims see the same samples.
             self.data = self.data.assign(statistics.computed(self.data[small]).data_vars)
         self._summaries: dict[str, xr.Dataset] = {}
+        self._fates: dict[str, xr.Dataset] = {}
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> "Evidence":
@@ -70,7 +71,7 @@ class Evidence:
         found = [dim for dim in self.axes if dim != POINT and self.data[dim].dtype.kind in "iuf"]
         return sorted(found, key=lambda dim: (-min(sizes[dim], 5), order.index(dim) if dim in order else len(order)))
 
-    def fates(self, name: str) -> xr.Dataset:
+    def _count(self, name: str) -> xr.Dataset:
         """For each cell, the fields of a Tally."""
         status, values = self.data[STATUS], self.values(name)
         has = values.notnull().any([dim for dim in values.dims if dim not in status.dims])
@@ -83,7 +84,9 @@ class Evidence:
 
     def basis(self, name: str, cells: xr.DataArray | None = None) -> Basis:
         """By default every cell, since a claim about the study is weakened by any sample that it lacks."""
-        fates = self.fates(name)
+        if name not in self._fates:
+            self._fates[name] = self._count(name)
+        fates = self._fates[name]
         every = xr.ones_like(fates["(done)"], bool)
         chosen = every if cells is None else every & cells
         counts = {str(fate).strip("()"): int(x.where(chosen, 0).sum()) for fate, x in fates.items()}

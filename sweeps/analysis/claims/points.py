@@ -47,7 +47,10 @@ class Indices(Claim):
             for name, total in sorted(self.total.items(), key=lambda item: -item[1].value)
         ]
         head = ["parameter", "with interactions", "95% interval", "alone", "95% interval"]
-        return Table(f"Each parameter's share of the variance in {self.noun}.", head, rows)
+        caption = f"Each parameter's share of the variance in {self.noun}."
+        if any(share.value < 0 for share in (*self.total.values(), *self.first.values())):
+            caption += " A share near 0 may be estimated below it."
+        return Table(caption, head, rows)
 
     def advice(self) -> str | None:
         if self.used < self.planned:
