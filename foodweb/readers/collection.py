@@ -15,6 +15,7 @@ from foodweb.readers.files import EACH, Reading, Several, Taken, resolve, some
 from foodweb.readers.folders import files_of
 from foodweb.readers.labels import key
 from foodweb.readers.matrices import TITLE_ROWS, without_margins
+from foodweb.readers.numbers import is_number
 from foodweb.readers.sources import Opened, open_source, start_reading
 from foodweb.readers.surveys import open_nodes
 from foodweb.readers.webs import find_web
@@ -83,6 +84,11 @@ def _read_sites(source: Any, names: Sequence[str], known: Mapping[str, str], rea
         reading.refuse("is no table of sites; give a row for each web, under headings")
     widths = [filled_width(row.cells) for row in table.rows[:TITLE_ROWS]]
     top = next((n for n, width in enumerate(widths) if width > 1), 0)
+    # Under a header of two rows, the lower has the names. Below a row of units, the upper has.
+    first = next((n for n, row in enumerate(table.rows) if any(key(cell) in known for cell in row.cells)), 0)
+    if first == top + 2 and all(table.rows[top + 1].cells) and not any(map(is_number, table.rows[top + 1].cells)):
+        is_over = not all(table.rows[top].cells) or len(set(table.rows[top].cells)) < widths[top]
+        top += is_over
     header, *body = without_margins(table.rows, top, reading)
     body = [row for row in body if row.cells != header.cells]
     width = filled_width(header.cells)
@@ -141,7 +147,8 @@ def grouped(source: str, notes: Mapping[str, Sequence[str]]) -> list[str]:
         elif len(told) == 1:
             found.append(f"{file}, in {name}: {text}")
         else:
-            found.append(f"{file}, in {len(told)} of {len(notes)} webs, such as {name}: {text}")
+            share = "all" if len(told) == len(notes) else f"{len(told)} of"
+            found.append(f"{file}, in {share} {len(notes)} webs, such as {name}: {text}")
     return found
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from foodweb.errors import InputError, did_you_mean
 from foodweb.formulas import Formula
 from foodweb.readers.delimited import Row
-from foodweb.readers.files import Reading, Several, Taken
+from foodweb.readers.files import Reading, Several, Taken, some
 from foodweb.readers.headings import heading_words
 from foodweb.readers.labels import key, role
 from foodweb.readers.numbers import MISSING, Numbers, is_number
@@ -124,13 +124,18 @@ def _condition(headings: Sequence[str], text: str) -> tuple[Formula, dict[str, i
     return (formula, known) if known.keys() >= set(formula.names) else None
 
 
+def _word(text: str) -> str:
+    """What two spellings of one value have in common."""
+    return key(text).removesuffix(".")
+
+
 def values_of(cells: Sequence[str], delimiter: str, reading: Reading) -> np.ndarray:
     """A column as numbers with NaN for its gaps, if it holds nothing else; or as text."""
-    filled = [cell for cell in dict.fromkeys(cells) if cell.lower() not in GAPS]
-    if not all(map(is_number, filled)):
+    filled = {cell: key(cell) for cell in dict.fromkeys(cells) if key(cell) not in GAPS}
+    if not all(map(is_number, filled.values())):
         return np.array(cells, dtype=object)
-    numbers = Numbers([Row(0, filled)], delimiter, reading, exact=True)
-    known = {cell: numbers[cell] for cell in filled}
+    numbers = Numbers([Row(0, list(filled.values()))], delimiter, reading, exact=True)
+    known = {cell: numbers[plain] for cell, plain in filled.items()}
     return np.array([known.get(cell, np.nan) for cell in cells])
 
 
@@ -138,15 +143,19 @@ def kept(header: Row, body: list[Row], delimiter: str, reading: Reading) -> tupl
     """The rows for which `keep` holds, and the columns that it looks at. A table without those keeps every row."""
     text = reading.choices.keep
     condition = None if text is None else _condition(header.cells, text)
-    if condition is None:
+    if condition is None or not body:
         return body, ()
     formula, places = condition
+    quoted = [found[1:-1] for found in re.findall(_QUOTED, text or "")]
+    by_word = {_word(value): value for value in quoted}
 
     def column(name: str) -> np.ndarray:
         cells = cells_of(body, (places[name],))
         if set(map(str.lower, set(cells))) - GAPS <= {"true", "false"} and "'" not in formula.text:
             return np.array([{"true": 1.0, "false": 0.0}.get(cell.lower(), np.nan) for cell in cells])
-        return values_of(cells, delimiter, reading)
+        # As with species, letter case does not count, unless the condition itself tells two spellings apart.
+        spelled = {cell: cell if cell in quoted else by_word.get(_word(cell), cell) for cell in set(cells)}
+        return values_of([spelled[cell] for cell in cells], delimiter, reading)
 
     columns = {name: column(name) for name in places}
     try:
@@ -165,15 +174,19 @@ def kept(header: Row, body: list[Row], delimiter: str, reading: Reading) -> tupl
 
 def split(header: Row, body: list[Row], places: Places, reading: Reading) -> dict[str, list[Row]]:
     """The rows of each web, by its name."""
+    names, first = cells_of(body, places), dict[str, str]()
+    spelled = {name: first.setdefault(_word(name), name) for name in dict.fromkeys(names)}
+    alike = some(f"{name} and {usual}" for name, usual in spelled.items() if name != usual)
+    if alike and reading.choices.by is None:
+        reading.note(f"kept apart webs whose names are nearly the same: {alike}; naming the column in by= merges them")
+    elif alike:
+        reading.note(f"merged webs whose names differ only in letter case or a full stop: {alike}")
+        names = [spelled[name] for name in names]
     webs: dict[str, list[Row]] = {}
-    for row, name in zip(body, cells_of(body, places), strict=True):
+    for row, name in zip(body, names, strict=True):
         if not name and reading.choices.by is not None:
             reading.refuse(f"a row has no {header.cells[places[0]]}; fill that cell, or delete the row", row.line)
         webs.setdefault(name, []).append(row)
-    spellings: dict[str, str] = {}
-    for name in webs:
-        if spellings.setdefault(key(name), name) != name:
-            reading.note(f"kept apart webs whose names differ only in letter case: {spellings[key(name)]} ≠ {name}")
     return webs
 
 
@@ -188,17 +201,25 @@ def covariates(
     constant = {n for n, heading in enumerate(header.cells) if heading} - set(skipped)
     found: Covariates = {}
     for n in sorted(constant):
-        cells = {}
+        cells, mixed = {}, list[str]()
         for name, rows in webs.items():
-            values = [cell for cell in set(cells_of(rows, (n,))) if cell.lower() not in GAPS]
+            values = {_word(cell): cell for cell in sorted(set(cells_of(rows, (n,)))) if key(cell) not in GAPS}
             if len(values) > 1:
+                mixed.append(name)
+            elif values:
+                cells[name] = values.popitem()[1]
+            if len(mixed) * 2 > len(webs):
                 break
-            if values:
-                cells[name] = values[0]
-        else:
-            if cells:
-                typed = values_of(list(cells.values()), delimiter, reading).tolist()
-                found[header.cells[n]] = dict(zip(cells, typed, strict=True))
+        texts = {name: cell for name, cell in cells.items() if not is_number(key(cell))}
+        if mixed and len(cells) >= len(mixed) and not texts:
+            reading.note(f"{header.cells[n]} is no covariate, since it has several values in {some(mixed)}")
+        if mixed or not cells:
+            continue
+        if texts and len(texts) * 2 <= len(cells):
+            odd = some(f"{cell} in {name}" for name, cell in texts.items())
+            reading.note(f"{header.cells[n]} is taken as text, since not all of it is numbers: {odd}")
+        typed = values_of(list(cells.values()), delimiter, reading).tolist()
+        found[header.cells[n]] = dict(zip(cells, typed, strict=True))
     return found
 
 

@@ -176,8 +176,8 @@ def _species(body: list[Row], meanings: Meanings, reading: Reading) -> list[list
     return ends
 
 
-def _numbers(body: list[Row], places: columns.Places, delimiter: str, reading: Reading, exact: bool) -> list[float]:
-    cells = [Row(row.line, [cell]) for row, cell in zip(body, cells_of(body, places), strict=True)]
+def _numbers(body: list[Row], texts: list[str], delimiter: str, reading: Reading, exact: bool) -> list[float]:
+    cells = [Row(row.line, [cell]) for row, cell in zip(body, texts, strict=True)]
     return Numbers(cells, delimiter, reading, exact=exact).of(row.cells[0] for row in cells)
 
 
@@ -187,8 +187,11 @@ def _edges(body: list[Row], meanings: Meanings, delimiter: str, reading: Reading
     numbers, absent = {}, set[int]()
     for meaning in ("weight", "count", "probability"):
         exact = meaning == "probability" or (meaning == "weight" and reading.weighted)
-        if meaning in meanings and (exact or all(map(is_entry, set(cells_of(body, meanings[meaning]))))):
-            numbers[meaning] = _numbers(body, meanings[meaning], delimiter, reading, exact)
+        texts = cells_of(body, meanings[meaning]) if meaning in meanings else None
+        if texts and meaning == "count":  # One such as "many" is no zero.
+            texts = [plain if is_entry(plain) else "1" for plain in map(key, texts)]
+        if texts is not None and (exact or all(map(is_entry, set(texts)))):
+            numbers[meaning] = _numbers(body, texts, delimiter, reading, exact)
             if zeros := [n for n, number in enumerate(numbers[meaning]) if number == 0]:
                 reading.note(f"rows with {meaning} 0 are not links: line {some(str(body[n].line) for n in zeros)}")
             absent.update(zeros)

@@ -97,7 +97,7 @@ def _counts(header: Row, body: list[Row], taken: set[int]) -> Places:
     """The one column that says how often, or how much, each link was seen."""
     words = _COUNTS | _PREFERENCES | SHARES
     headed = [n for n, cell in enumerate(header.cells) if words & set(bare_words(cell)) and not role(cell)]
-    found = [n for n in headed if n not in taken and all(map(is_entry, set(cells_of(body, (n,)))))]
+    found = [n for n in headed if n not in taken and sum(map(is_entry, cells_of(body, (n,)))) * 2 >= len(body)]
     return tuple(found) if len(found) == 1 else ()
 
 

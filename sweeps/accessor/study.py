@@ -189,6 +189,52 @@ class StudyAccessor:
             warnings.warn(message, InputWarning, stacklevel=2)
         return found
 
+    def trend(
+        self,
+        covariate: str,
+        of: str | None = None,
+        adjust: str | Sequence[str] = (),
+        random_effect: str | None = None,
+        confidence: float = 0.95,
+    ) -> xr.Dataset:
+        """Fit a straight line to the mean of each web of a collection, along a covariate.
+
+        Webs are the units, so more replicates do not narrow the interval much. A web that lacks a value is left out.
+
+        Parameters
+        ----------
+        covariate : str
+            A coordinate along `select`, a formula of such as ``"abs(latitude)"``, or a measure.
+        of : str, optional
+            Any real measure; by default the abscissa. With ``_effect`` after its name, its effect size against
+            each null model: the web's mean less the nulls' mean, over the nulls' deviation.
+        adjust : str or list of str
+            Measures or covariates to hold fixed, such as ``["species", "connectance"]``. Text counts as a factor.
+        random_effect : str, optional
+            A covariate whose groups each get a random intercept, fitted by REML and tested as in R's `nlme::lme`.
+        confidence : float, default 0.95
+            Of the interval.
+
+        Returns
+        -------
+        xarray.Dataset
+            For each cell of the other axes: the `slope`, the `low` and `high` ends of its t interval, its two-sided
+            `p`, its standard `error` and degrees of `freedom`, the `intercept` with the other terms at their means,
+            and the number of `webs`. NaN where the webs are too few, or the other terms explain the covariate.
+
+        Examples
+        --------
+        >>> import sweeps
+        >>> ponds = {"web": "invented_ponds", "measures": "connectance", "replicates": 1, "out": "ponds.zarr"}
+        >>> ds = sweeps.run_study(**ponds, cluster="serial", progress=False)
+        >>> found = ds.study.trend("altitude", of="connectance", random_effect="valley")
+        >>> int(found.webs), bool(found.high < 0)
+        (30, True)
+        """
+        from sweeps.analysis.trend import trend
+
+        return trend(self._dataset, covariate, of, adjust, random_effect, confidence)
+
     def table(self) -> pd.DataFrame:
         """Make a table with a row for each sample that is done.
 

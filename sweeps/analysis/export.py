@@ -15,8 +15,9 @@ from dask.callbacks import Callback
 
 from foodweb.errors import InputError
 from foodweb_store.layout import DONE, STATUS
-from sweeps.analysis import statistics
-from sweeps.analysis.dataset import design_grid, layout_of, sample_dims, store_of
+from sweeps.analysis import statistics, trend
+from sweeps.analysis.contrast import NONE
+from sweeps.analysis.dataset import design_grid, layout_of, sample_dims, scalar_variables, store_of
 from sweeps.analysis.statistics import computed
 from sweeps.analysis.writing import Unfailing, whole_file
 from sweeps.engine.experiment import POINT
@@ -78,7 +79,13 @@ def table(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def summary(dataset: xr.Dataset) -> xr.Dataset:
-    """For each cell and measure: the mean and its 95% interval, and the samples' deviation, count and quantiles."""
+    """For each cell and measure: the mean and its 95% interval, and the samples' deviation, count and quantiles.
+
+    A collection has a row for each web, and its null models in columns.
+    """
+    if "collection" in dataset.attrs and (nulls := trend.null_axes(dataset)) and scalar_variables(dataset):
+        own = summary(dataset.sel(dict.fromkeys(nulls, NONE), drop=True))
+        return own.assign({name: x for name, x in trend.against_nulls(dataset).items() if name not in own.variables})
     dataset, found = _real(dataset), dict[str, xr.DataArray]()
     names = [str(name) for name in dataset.data_vars if name != STATUS]
     quantiles = statistics.spreads(dataset, names)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sweeps.analysis import contrast, statistics, wording
-from sweeps.analysis.claims import contrasts, means, points, theories, thresholds
+from sweeps.analysis.claims import contrasts, means, points, theories, thresholds, trends
 from sweeps.analysis.claims.base import Cell, Claim, Table, at
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.dataset import scalar_variables
@@ -118,7 +118,12 @@ def _of_grid(evidence: Evidence, of: str) -> list[Claim]:
     return found
 
 
-QUESTIONS: tuple[Callable[[Evidence, str], list[Claim]], ...] = (_of_contrasts, _of_points, _of_grid)
+QUESTIONS: tuple[Callable[[Evidence, str], list[Claim]], ...] = (
+    trends.of_collection,
+    _of_contrasts,
+    _of_points,
+    _of_grid,
+)
 """Each takes the evidence and the measure, and gives claims with the chief one first. The first to give any answers."""
 
 

@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from foodweb import verdicts
+from foodweb.errors import InputError
+from foodweb_store.errors import StoreError
 from sweeps.analysis.dataset import design_of, grid_of, theories_in
 from sweeps.engine.functions import Function
 
@@ -88,4 +90,16 @@ def stands_for_uncertainty(dataset: xr.Dataset) -> bool:
     users = {argument.name for f in own_functions(dataset) for argument in f.arguments if argument.name not in f.shared}
     names = set(UNCERTAINTIES) - users - set(design_of(dataset).get("free", ()))
     given = [part.get(name) for part in (settings, *(settings.get("cases") or {}).values()) for name in names]
-    return any(any(value) if isinstance(value, list) else value for value in given)
+    is_set = any(any(value) if isinstance(value, list) else value for value in given)
+    return is_set or _has_measured_errors(dataset)
+
+
+def _has_measured_errors(dataset: xr.Dataset) -> bool:
+    """Whether a survey came with errors by species, or with probabilities of links."""
+    if dataset.attrs["experiment"] != "measured":
+        return False
+    try:
+        surveys = grid_of(dataset).inputs.values()
+        return any(name in survey.arrays for survey in surveys for name in ("biomass_sd", "loss_sd", "probability"))
+    except (InputError, StoreError):  # The dataset has left its store.
+        return False

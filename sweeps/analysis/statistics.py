@@ -181,7 +181,8 @@ def spreads(dataset: xr.Dataset, names: Sequence[str]) -> dict[str, xr.Dataset]:
         data = variable(dataset, name).astype(float)
         dims = sample_dims(data)
         if data.chunks:
-            data = data.chunk({dim: -1 if dim in dims else "auto" for dim in data.dims})
+            # Only the values, since coordinates of text cannot be cut by size.
+            data = data.copy(data=data.variable.chunk({dim: -1 if dim in dims else "auto" for dim in data.dims}).data)
         found = xr.apply_ufunc(
             _quantiles,
             data,

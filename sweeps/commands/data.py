@@ -7,7 +7,7 @@ from foodweb.errors import InputError, did_you_mean
 from sweeps.analysis.writing import whole_file
 from sweeps.commands import Parser
 
-_EXAMPLE = "`example` writes an invented web with biomasses here, as two CSV files"
+_EXAMPLE = "`example` writes an invented web with biomasses, and an invented set of sites, here as CSV files"
 
 
 def _files() -> dict[str, tuple[str, tuple[str, ...]]]:
@@ -24,7 +24,9 @@ def _files() -> dict[str, tuple[str, tuple[str, ...]]]:
 
 
 def _copy_example() -> int:
-    copies = {Path(file.name): file.read_bytes() for file in (published.EXAMPLE_LINKS, published.EXAMPLE_NODES)}
+    lake = published.EXAMPLE_LINKS, published.EXAMPLE_NODES
+    ponds = published.POND_LINKS, published.POND_NODES, published.POND_SITES
+    copies = {Path(file.name): file.read_bytes() for file in (*lake, *ponds)}
     try:
         for copy, content in copies.items():
             if copy.exists() and copy.read_bytes() != content:
@@ -34,8 +36,12 @@ def _copy_example() -> int:
                 target.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write here ({error.strerror}); change to a folder of your own") from None
-    links, nodes = copies
+    links, nodes, pond_links, pond_nodes, sites = copies
     print(f"wrote {links} and {nodes}; try `foodweb run study=measured web={links} nodes={nodes}`")
+    print(
+        f"wrote {pond_links}, {pond_nodes} and {sites}; try "
+        f"`foodweb run study=gradient web={pond_links} by=pond sites={sites} covariate=altitude`"
+    )
     return 0
 
 

@@ -163,6 +163,38 @@ class Plots:
 
         return contrast(self._dataset, along, of, hue, ax, against)
 
+    def trend(
+        self,
+        x: str | None = None,
+        of: str | None = None,
+        hue: str | None = None,
+        *,
+        adjust: str | Sequence[str] | None = None,
+        random_effect: str | None = None,
+        ax: Given = None,
+    ) -> Figure:
+        """Plot each web of a collection along a covariate, with a panel for its effect size against each null.
+
+        Parameters
+        ----------
+        x : str, optional
+            The covariate; by default the study's. Without one, the webs stand in the order of their values.
+        of : str, optional
+            The measure; by default the abscissa.
+        hue : str, optional
+            A covariate to show by colour; by default the random effect.
+        adjust, random_effect : optional
+            As in `ds.study.trend`. By default species and connectance, where the study has them, and its own groups.
+
+        Examples
+        --------
+        >>> ponds = {"study": "gradient", "replicates": 5, "cluster": "serial", "progress": False}
+        >>> figure = sweeps.run_study(**ponds).study.plot.trend("altitude", hue="valley")
+        """
+        from sweeps.plots.trend import trend
+
+        return trend(self._dataset, x, of, hue, adjust, random_effect, ax)
+
     def histogram(self, of: str = "abscissa", hue: str | None = None, *, ax: Given = None) -> Figure:
         """Plot the distribution of the measure `of` in each cell.
 

@@ -13,12 +13,14 @@ from sweeps.analysis.dataset import axes_of, grid_of, layout_of, scalar_variable
 from sweeps.analysis.sensitivity import intervals_of
 from sweeps.analysis.statistics import carrier
 from sweeps.analysis.thinning import usual_positions
+from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import POINT
 from sweeps.plots import panels
 from sweeps.plots.accessor import Plots
 from sweeps.studies.recipes import check_recipes
 
 Recipe = Mapping[str, Any]
+_MOST_NAMED_WEBS = 12
 _MOST_SPECTRUM_BYTES = 8.5e8
 """The memory that is budgeted for a sample of about 2,000 species."""
 
@@ -41,7 +43,9 @@ def draw(dataset: xr.Dataset, recipe: Recipe, most: int) -> Figure:
         used = [arguments[key] for key in ("x", "y", "hue", "along") if isinstance(arguments.get(key), str)]
         used += {"map": ["P", "q"] * ("x" not in arguments), "sensitivity": [POINT], "histogram": [POINT]}.get(kind, [])
         used += [*NULLS, WITHOUT] * (kind == "contrast")
-        dataset = _narrowed(dataset, used, 1 if kind == "spectrum" else most)
+        if kind == "trend":
+            used = [SELECT, *NULLS, WITHOUT]
+        dataset = _narrowed(dataset, used, 1 if kind in ("spectrum", "trend") else most)
     figure: Figure = getattr(Plots(dataset), kind)(**arguments)
     return figure
 
@@ -51,6 +55,10 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
     axes = [dim for dim in axes_of(dataset["status"]) if dataset.sizes[dim] > 1]
     compared = [dim for dim in axes if dim in (*NULLS, WITHOUT) and is_compared(dataset, dim)]
     axes = [dim for dim in axes if dim not in compared]
+    if dataset.sizes.get(SELECT, 0) > _MOST_NAMED_WEBS and scalar_variables(dataset):
+        # So many names make no axis to read, and one web's figure says little of the rest.
+        sizes = [name for name in ("species", "connectance") if name in scalar_variables(dataset)]
+        return [{"kind": "trend"}, *({"kind": "trend", "x": name, "adjust": []} for name in sizes)]
     # Long numeric axes make the best curves. Among equals, the later stages of a model come first.
     axes.reverse()
     axes.sort(key=lambda dim: (not panels.is_numeric(dataset[dim]), -dataset.sizes[dim]))

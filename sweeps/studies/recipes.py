@@ -17,6 +17,7 @@ KINDS = (
     "spectrum",
     "contrast",
     "sensitivity",
+    "trend",
 )
 
 

@@ -66,6 +66,7 @@ def forms(here):
     ]
 
 
+@pytest.mark.slow
 def test_every_form_gives_each_web_the_values_that_it_has_alone(forms, run, monkeypatch):
     alone = [run(web=f"pools/{name}.csv", out=f"{name}.zarr", **SMALL).abscissa.values for name in WEBS]
     parsed, parse = [], sources._parsed
@@ -81,6 +82,7 @@ def test_every_form_gives_each_web_the_values_that_it_has_alone(forms, run, monk
         assert sum("cleaning removes" in note for note in notes(ds)) == 1
 
 
+@pytest.mark.slow
 def test_covariates_reach_exports_other_programs_and_merged_stores(forms, run, cli):
     for name, webs in (("a", ["east", "north"]), ("b", ["south"])):
         run(**forms[1], **SMALL, select=webs, out=f"{name}.zarr")
@@ -93,6 +95,7 @@ def test_covariates_reach_exports_other_programs_and_merged_stores(forms, run, c
     assert pd.read_csv("all.csv").groupby("select").depth.first().tolist() == [3, 1, 2.5]
 
 
+@pytest.mark.slow
 def test_more_sites_widen_a_store_and_covariates_may_come_later(here, run, cli):
     long_table(here / "long.csv", {name: WEBS[name] for name in ("north", "south")})
     first = run(web="long.csv", by="plot", **SMALL)
@@ -162,6 +165,7 @@ def test_two_columns_split_a_table(here, run):
     assert any("by=plot+year" in note for note in notes(run(web="years.csv", by="plot", out="b.zarr", **SMALL)))
 
 
+@pytest.mark.slow
 def test_one_web_serves_many_sites(here, fixtures, run):
     shutil.copytree(fixtures / "tables", here, dirs_exist_ok=True)
     measured = {"experiment": "measured", "s": 0.1, "replicates": 1, "measures": ["abscissa", "species"]}
@@ -185,6 +189,7 @@ def test_one_web_serves_many_sites(here, fixtures, run):
     assert np.array_equal(run(web="links.csv", nodes="nodes_by_plot.csv", by="plot", **measured).abscissa, ds.abscissa)
 
 
+@pytest.mark.slow
 def test_the_new_names_stay_a_users_own(here, run):
     (here / "mine.py").write_text(
         "def scaled(M, by=2, keep=1, sites=1, columns=1, covariate=1, life_stages=1, random_effect=1):\n"
@@ -217,3 +222,25 @@ def test_all_of_gateway(shared_data):
                 reading = sources.start_reading(path, Choices(life_stages=stages))
                 web = read_web_quietly(path, select=name, reading=reading)
                 assert [len(web.names), len(web.links)] == counts.tolist(), name
+
+
+def test_tables_as_people_type_them(here):
+    rows = [
+        ("plot", "depth", "kind", "count", *HEADER),
+        ("north", "1.5", "eats", "many", "moss", "grazer"),
+        ("North.", "１.５", "EATS", "2", "grazer", "hunter"),
+        ("north", "1.5", "eats", "０", "moss", "hunter"),
+        ("south", "3", "eats", "1", "moss", "borer"),
+    ]
+    write(here / "typed.csv", rows)
+    write(here / "sites.csv", [("Site", "Soil", ""), ("plot", "pH", "clay"), ("north", "#DIV/0!", 1), ("south", 7, 2)])
+    choices = Choices.of("plot", keep="kind == 'eats'")
+    found = find_collection("typed.csv", sites="sites.csv", choices=choices)
+    assert found.names == ("north", "south")
+    assert (found.covariates["depth"], found.covariates["clay"]) == (
+        {"north": 1.5, "south": 3},
+        {"north": 1, "south": 2},
+    )
+    assert any("pH is taken as text" in note and "#DIV/0! in north" in note for note in found.notes)
+    web = read_web_quietly("typed.csv", select="north", reading=sources.start_reading("typed.csv", choices))
+    assert web.links.tolist() == [[0, 1], [1, 2]]

@@ -191,6 +191,7 @@ def test_inspect_shows_what_each_column_was_taken_as(cli):
         assert [(web["species"], web["links"]) for web in webs] == [(3, 2), (3, 2)]
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_mappings_and_conditions_and_can_repeat_itself(cli, here):
     import sweeps
 
@@ -202,6 +203,7 @@ def test_the_command_line_takes_mappings_and_conditions_and_can_repeat_itself(cl
     assert cli(ds.attrs["command"].removeprefix("foodweb "), "cluster=serial")[0] == 0
 
 
+@pytest.mark.slow
 def test_errors_by_species_have_the_measured_mean_and_deviation(measured):
     from foodweb.measured.survey import with_errors
 
@@ -213,6 +215,7 @@ def test_errors_by_species_have_the_measured_mean_and_deviation(measured):
     assert np.quantile(found, 0.2) < RIGHT < np.quantile(found, 0.8)
 
 
+@pytest.mark.slow
 def test_each_replicate_draws_its_links(run, measured, here):
     (here / "p.csv").write_text("prey,predator,p\nmoss,grazer,1\nmoss,borer,1\ngrazer,hunter,0.2\nborer,hunter,0.5\n")
     options = {"web": "p.csv", "columns": {"probability": "p"}, "replicates": 400}
@@ -225,6 +228,7 @@ def test_each_replicate_draws_its_links(run, measured, here):
     assert shares.values == pytest.approx([0.2 / 0.6, 0.5 / 0.6], abs=0.06)
 
 
+@pytest.mark.slow
 def test_nulls_keep_two_layers(run):
     ds = run(study="my_web", web="pollination.csv", replicates=6)
     for rewire in ds.rewire.values:
@@ -251,6 +255,7 @@ def test_each_species_stays_in_its_layer_however_sparse_the_web(model, density):
         assert not nulls.reweighted(web.astype(float), model, rng)[5:].any()
 
 
+@pytest.mark.slow
 def test_r_objects_bring_their_biomasses_and_flows(measured):
     south = measured(nodes="nodes_by_plot.csv", by="plot", select="south").abscissa.item()
     assert measured(web="objects.RData", select="graph").abscissa.item() == pytest.approx(south)
@@ -263,6 +268,7 @@ def test_r_objects_bring_their_biomasses_and_flows(measured):
     assert (soil.loss.tolist(), soil.efficiency.tolist()) == ([0.5, 2, 0.3], pytest.approx([1, 0.2, 0.24]))
 
 
+@pytest.mark.slow
 def test_published_r_objects(shared_data):
     folder = shared_data / "collections"
     assert size(foodweb.read_web(folder / "BalticFW.Rdata")) == (34, 207)
@@ -271,6 +277,7 @@ def test_published_r_objects(shared_data):
     assert len(read_survey(folder / "Holtkamp2011.rda", select="Young")[0].names) == 21
 
 
+@pytest.mark.slow
 def test_the_columns_of_a_table_of_masses_may_be_named(run, here):
     (here / "plain.csv").write_text("name,mass\nmoss,0.001\ngrazer,0.01\nborer,0.5\nhunter,20\n")
     (here / "odd.csv").write_text("w,who,mass of all\n20,hunter,1\n0.001,moss,2\n0.01,grazer,3\n0.5,borer,4\n")

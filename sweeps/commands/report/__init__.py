@@ -59,7 +59,8 @@ def page(store: str) -> str:
     here, paragraph = Path(__file__).parent, methods.paragraph(dataset, grid, state, found)
     definitions = account.definitions(dataset, grid)
     return environment.from_string((here / "page.html").read_text("utf-8")).render(
-        {key: json.loads(dataset.attrs[key]) for key in ("inputs", "notes", "versions")},
+        {key: json.loads(dataset.attrs[key]) for key in ("notes", "versions")},
+        inputs={(x["source"], x["sha256"]): x for x in json.loads(dataset.attrs["inputs"]).values()},
         title=account.title(dataset, grid),
         name=saving.beside(store, "").name,
         finding=found,

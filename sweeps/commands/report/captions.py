@@ -11,6 +11,7 @@ from sweeps.analysis import wording
 from sweeps.analysis.contrast import WITHOUT, default_measure
 from sweeps.analysis.dataset import sample_dims, theories_in
 from sweeps.analysis.sensitivity import main_measure
+from sweeps.analysis.trend import question_of
 from sweeps.analysis.wording import in_sentence, listed
 
 _WORDS = {
@@ -27,6 +28,8 @@ _WORDS = {
     "sensitivity": "The share of the variance in {of} that is due to each parameter, alone and with its interactions "
     "(Sobol's first-order and total indices). Lines are 95% intervals.",
     "contrast": "{of} under each alternative, beside the web as it is (the dashed line).",
+    "trend": "{of} of each web, averaged over its samples, against {x}.",
+    "ranked webs": "{of} of each web, averaged over its samples, from the lowest to the highest.",
     "deletions": "{of} after each deletion, beside that of the whole web (the dashed line).",
 }
 _DEFAULTS = {"along": {"y": "abscissa"}, "map": {"x": "P", "y": "q", "of": "stable"}, "histogram": {"of": "abscissa"}}
@@ -36,7 +39,17 @@ def _filled(recipe: Mapping[str, Any]) -> dict[str, Any]:
     return _DEFAULTS.get(recipe["kind"], {}) | dict(recipe)
 
 
+def _with_question(dataset: xr.Dataset, recipe: Mapping[str, Any]) -> dict[str, Any]:
+    x, of = recipe.get("x") or question_of(dataset).covariate, recipe.get("of") or default_measure(dataset)
+    return {**recipe, "x": x, "of": of}
+
+
 def alike(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    if one["kind"] == other["kind"] == "trend":  # Without a covariate, it takes the study's.
+        return one.get("x") == other.get("x") or (
+            not (one.get("x") and other.get("x")) and "adjust" not in {**one, **other}
+        )
+
     def gist(recipe: Mapping[str, Any]) -> tuple[Any, ...]:
         keys = ("along",) if recipe["kind"] == "contrast" else ("x", "y", "of", "along")
         return recipe["kind"], {str(_filled(recipe).get(key)) for key in keys}
@@ -49,7 +62,7 @@ def _in_words(dataset: xr.Dataset, name: Any) -> str:
         return listed([_in_words(dataset, one) for one in name])
     if name in dataset.coords:
         return in_sentence(dataset[name])
-    return wording.measure(dataset, name) if name in dataset or name == "stable" else "the measure"
+    return wording.measure(dataset, name) if name in dataset or name == "stable" else str(name or "the measure")
 
 
 def _marks(dataset: xr.Dataset, given: Mapping[str, Any], figure: Figure) -> list[str]:
@@ -73,6 +86,11 @@ def _marks(dataset: xr.Dataset, given: Mapping[str, Any], figure: Figure) -> lis
         found.append(f"A {'diamond' if kind == 'profile' else 'solid line'} marks even odds.")
     if has_theory and kind in ("profile", "map", "threshold"):
         found.append("Dashes mark where the theory's abscissa is zero.")
+    if kind == "trend" and any(axes.get_title().startswith("slope") for axes in figure.axes):
+        adjusted = " with the other terms at their means" if "not adjusted" in keys else ""
+        found.append(f"The solid line is the fit{adjusted}; above it are its slope and 95% interval.")
+    if kind == "trend" and len(figure.axes) > 1:
+        found.append("An effect size is the web's mean less that of its nulls, over their standard deviation.")
     if kind == "spectrum" and len(keys) > 1:
         found.append("The outlines are those that the theories predict.")
     if kind == "contrast" and any(text.get_text().startswith("p = ") for axes in figure.axes for text in axes.texts):
@@ -85,6 +103,9 @@ def caption(dataset: xr.Dataset, recipe: Mapping[str, Any], figure: Figure) -> s
     kind = given["kind"]
     if kind in ("contrast", "sensitivity") and not given.get("of"):
         given["of"] = (default_measure if kind == "contrast" else main_measure)(dataset)
+    if kind == "trend":
+        given = _with_question(dataset, given)
+        kind = "trend" if given["x"] else "ranked webs"
     if kind == "threshold" and given.get("y"):
         kind = "threshold map"
     if kind == "contrast" and given["along"] == WITHOUT:

@@ -120,7 +120,7 @@
   }
 
   function lines(curves, along) {
-    const isJoined = along && along !== "point" && !coordinates.get(chosen.x).names;
+    const isJoined = along && along !== "point" && along !== "select" && !coordinates.get(chosen.x).names;
     const theory = chosen.measure === "abscissa" && chosen.theory ? slice(chosen.theory, along) : [];
     const common = (cells, n) => ({ x: cells.map((c) => position(c.x)), y: cells.map((c) => c.mean), legendgroup: `${n}` });
     const simulated = curves.map((cells, n) => {
