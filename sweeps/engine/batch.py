@@ -5,17 +5,16 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.random import Generator
 
 from foodweb.errors import InputError, SamplingError
 from sweeps.engine import indexing
-from sweeps.engine.experiment import DRAW, REPLICATE, Rule, Value
+from sweeps.engine.experiment import REPLICATE, Rule, Value
 from sweeps.engine.grid import Grid
 from sweeps.engine.indexing import Index
-from sweeps.engine.seeds import generator, stage_key
+from sweeps.engine.seeds import stage_key
 
 _Made = TypeVar("_Made")
-_MOST_CELLS = 20_000
+_MOST_CELLS, _MOST_ERRORS = 20_000, 100
 
 
 class Cell(dict[str, Any]):
@@ -26,11 +25,10 @@ class Cell(dict[str, Any]):
         self.grid = grid
         self._keys: dict[str, bytes] = {}
 
-    def key(self, stage: str, defaults: Mapping[str, Value] | None = None) -> bytes:
-        """What seeds a stage: those of its parameters that differ from `defaults`, and files by their content."""
+    def key(self, stage: str, defaults: Mapping[str, Value]) -> bytes:
+        """What seeds a stream: those of its parameters that differ from `defaults`, and files by their content."""
         if stage not in self._keys:
             experiment = self.grid.experiment
-            defaults = experiment.key_defaults(stage) if defaults is None else defaults
             keyed = {name: self[name] for name, default in defaults.items() if self[name] != default}
             keyed |= {f.role: f.title for f in experiment.functions if keyed.get(f.role) == f.label}
             for name, file in experiment.inputs.items():
@@ -44,9 +42,6 @@ class Cell(dict[str, Any]):
         """Why no sample of this cell can be made, if its web is one of a collection and cannot be used."""
         files = (self[name] for name in self.grid.experiment.inputs)
         return next((InputError(file.failure) for file in files if file is not None and file.failure), None)
-
-    def rng(self, stage: str, replicate: int, draw: int = 0) -> Generator:
-        return generator(self.key(stage), replicate, draw)
 
 
 class Memo:
@@ -124,7 +119,8 @@ class Batch:
         message = (kind + " ".join(str(error).split()))[:500].removesuffix(": ") or "failed"
         rows = np.atleast_1d(np.arange(self.size)[rows] if isinstance(rows, slice) else rows)
         self.messages[rows] = [earlier or message for earlier in self.messages[rows]]
-        self.errors += [error.with_traceback(None)] * (len(self.errors) < 100)
+        if len(self.errors) < _MOST_ERRORS:
+            self.errors.append(error.with_traceback(None))
 
     def column(self, rule: Rule | str) -> np.ndarray:
         """A parameter's value, or a rule's result, for every sample."""
@@ -143,10 +139,6 @@ class Batch:
     @cached_property
     def replicates(self) -> list[int]:
         return list(self.index[REPLICATE].tolist())
-
-    @cached_property
-    def draws(self) -> list[int]:
-        return list(self.index[DRAW].tolist()) if DRAW in self.index else [0] * self.size
 
     @cached_property
     def _cell_numbers(self) -> np.ndarray:
@@ -168,26 +160,3 @@ class Batch:
             values = values.reshape(values.shape + (1,) * (array.ndim - values.ndim))
         array[(rows, *map(slice, values.shape[1:]))] = values
         self.out[name] = array
-
-    def record(self, row: int, results: Mapping[str, Any]) -> None:
-        """Keep those of one sample's results that were asked for."""
-        for name in self.measures:
-            self.keep(name, slice(row, row + 1), np.asarray(results[name])[None])
-
-
-def one_by_one(function: Callable[[Batch, int], Mapping[str, Any]]) -> Callable[[Batch], None]:
-    """The `compute` of an experiment whose samples are made separately, and fail separately."""
-
-    def compute(batch: Batch) -> None:
-        for row in range(batch.size):
-            try:
-                batch.record(row, function(batch, row))
-            except Exception as error:
-                batch.fail(row, error)
-
-    return compute
-
-
-def by_rule(rule: Rule) -> Callable[[Batch], np.ndarray]:
-    """The `cost` of an experiment whose samples share no work."""
-    return lambda batch: batch.column(rule)

@@ -1,4 +1,4 @@
-"""What an experiment declares. Validation, help, planning, seeding and storage read nothing else.
+"""What is known of an experiment outside the engine. Validation, help, planning, seeding and storage read nothing else.
 
 A *rule* is a function whose argument names are those of parameters or inputs. The engine calls it once for
 each combination of their values, however many cells share that combination.
@@ -49,6 +49,20 @@ def apply(rule: Rule, values: Mapping[str, Any]) -> Any:
     return rule(*[values[name] for name in arguments(rule)])
 
 
+def holds(condition: Rule | None, values: Mapping[str, Any]) -> bool:
+    """No condition always holds."""
+    return condition is None or bool(apply(condition, values))
+
+
+def names_in(*rules: Rule | None) -> tuple[str, ...]:
+    """All that these rules take."""
+    return tuple(dict.fromkeys(name for rule in rules if rule for name in arguments(rule)))
+
+
+def negation(condition: Rule) -> Rule:
+    return Over(arguments(condition), lambda values: not apply(condition, values))
+
+
 @dataclass(frozen=True)
 class When:
     """The cells that use a parameter. The rule may not depend on that parameter."""
@@ -83,6 +97,8 @@ class Parameter:
     """Whether it only describes the results. No sample depends on it, so a store takes a new value in its stride."""
     tidy: Callable[[Any], Value] | None = None
     """Turns what was given, such as a mapping, into its one spelling."""
+    column: bool = False
+    """Whether the samples of a stack may differ in it. A stacked stage then gets an array, with NaN for null."""
     yields: bool = False
     """True for every name that is newer than users' own functions and formulas, so that one of those may have it
     already. The name then stays theirs, and the built-in stages get the default."""
@@ -102,6 +118,8 @@ class Output:
     """As for a parameter. Where a user has taken the name, this measure is not offered."""
     is_rate: bool = False
     """Whether it has the unit of the matrix's entries, beside which it is then judged large or small."""
+    predicts: str | None = None
+    """For a theory: the measure that it is set beside, in comparisons, plots and reports."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,8 +164,8 @@ class Experiment:
     outputs: dict[str, Output]
     compute: Callable[[Any], None]
     """Takes a Batch, and fills its `out`."""
-    stages: Mapping[str, Iterable[str]] = field(default_factory=dict)
-    """For `Cell.rng`: the parameters on whose values each generator is keyed. A pipeline works these out."""
+    stage_names: Callable[[Any], list[str]]
+    """Takes a Batch, and names in order the stages that its first sample goes through."""
     nesting: tuple[str, ...] = ()
     """Axes from the slowest to the fastest, so that samples which share work are neighbours.
     Parameters that are not listed come first."""
@@ -199,6 +217,3 @@ class Experiment:
     def own(self) -> "Function | None":
         """The user's function, if that is the whole experiment."""
         return next((function for function in self.functions if function.role == "experiment"), None)
-
-    def key_defaults(self, stage: str) -> Mapping[str, Value]:
-        return self.own.key_defaults if self.own else {name: self.by_name[name].default for name in self.stages[stage]}

@@ -56,6 +56,17 @@ class Function:
     def name(self) -> str:
         return self.title.rpartition(".")[2]
 
+    @property
+    def brings(self) -> tuple[Parameter, ...]:
+        """Those of its arguments that are new parameters."""
+        return tuple(argument for argument in self.arguments if argument.name not in self.shared)
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The parameters that it gets. After the web, S is the size of the matrix, and not the parameter."""
+        shared = [name for name in self.shared if self.role == "web" or name != "S"]
+        return (*(argument.name for argument in self.brings), *shared)
+
     def scope(self) -> AbstractContextManager[None]:
         return self.folder.scope() if self.folder else nullcontext()
 

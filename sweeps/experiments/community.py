@@ -1,54 +1,47 @@
 """The declaration of `experiment=community`: its stages, in order."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from foodweb.solvers import placements
 from sweeps.engine.batch import Batch
-from sweeps.engine.ceding import ceded
-from sweeps.engine.experiment import Experiment, Loaded
+from sweeps.engine.computing import extensible
+from sweeps.engine.experiment import REPLICATE, Loaded
 from sweeps.engine.functions import Function
-from sweeps.engine.stages import Pipeline, Stage
+from sweeps.engine.model import Model, brought_by
+from sweeps.engine.stage import Stage
+from sweeps.experiments.measures import critical, matrix, stability, structured, theories
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.stages import (
-    critical,
-    effects,
-    measures,
-    names,
-    nulls,
-    of_size,
-    regulation,
-    shortcuts,
-    staged,
-    theories,
-    webs,
-)
-from sweeps.experiments.stages.abundances import ABUNDANCES
+from sweeps.experiments.shortcuts import maps, solutions
+from sweeps.experiments.stages import abundances, effects, nulls, regulation, rewiring, webs
+
+_SOLVES = {"eigenvalues": 4, "reactivity": 1, "structural_rank": 1, "critical_P": 5, "structured": 30}
+"""What some measures cost, in eigenvalue problems."""
 
 
 def has_diagonal(matrix_file: Loaded | None) -> bool:
     return matrix_file is not None and bool(matrix_file.arrays["table"].diagonal().any())
 
 
-def unregulated(functions: Sequence[Function]) -> list[Stage]:
-    """The stages up to the diagonal."""
+def of_webs(functions: Sequence[Function]) -> list[Stage]:
+    return [*webs.sources(own.webs(functions)), regulation.placement, rewiring.rewire]
+
+
+def of_effects(functions: Sequence[Function]) -> list[Stage]:
+    """The stages from the webs up to the diagonal."""
     return [
-        *webs.sources(own.stages(functions, "web")),
-        regulation.PLACEMENT,
-        *webs.REWIRING,
-        names.MEMBERS,
-        *effects.direct(own.stages(functions, "pairs")),
-        nulls.ASYMMETRY,
-        *effects.INDIRECT,
+        *effects.direct(own.laws(functions)),
+        effects.asymmetry,
+        effects.unit_indirect,
+        effects.indirect,
         *regulation.scaling(has_diagonal),
     ]
 
 
 def memory(size: int) -> float:
     """Any fast path may hand the matrix to LAPACK, so even a sparse one is budgeted as several dense ones."""
-    kept = shortcuts.placements_kept(size) * placements.BYTES_PER_ENTRY * min(size, placements.MOST_SPECIES) ** 2
+    kept = maps.placements_kept(size) * placements.BYTES_PER_ENTRY * min(size, placements.MOST_SPECIES) ** 2
     return 64.0 * size**2 + kept
 
 
@@ -56,55 +49,73 @@ def _is_shift(diagonal: str, P: float, d: float, q: float | None) -> bool:
     return (d == 0 and q is None) or (diagonal == "constant" and P == 1) or (diagonal != "basal_top" and P == 0)
 
 
-_SOLVES = {"eigenvalues": 4, "reactivity": 1, "structural_rank": 1, "critical_P": 5, "structured": 30}
-"""What some measures cost, in eigenvalue problems."""
+def _cost(model: Model, batch: Batch) -> np.ndarray:
+    S = batch.column(model.size).astype(float)
+    solves = np.full(batch.size, float(sum(_SOLVES.get(name, 0) for name in batch.measures)))
+    solves[batch.column("solver") == "lapack"] += 4
+    solves[~batch.column(_is_shift)] += 1 if "abscissa" in batch.measures else 0.2
+    solves[batch.first_of_group((*model.through("base"), REPLICATE))] += 1
+    return np.asarray((5e-6 + 2e-8 * S**2 + 5e-11 * S**3) * solves + 1e-6)
 
 
-def cost(pipeline: Pipeline, batch: Batch) -> np.ndarray:
-    S = batch.column(pipeline.size).astype(float)
-    each = sum(_SOLVES.get(name, 0) for name in batch.measures) + 4 * (batch.column("solver") == "lapack")
-    each = each + ~batch.column(_is_shift) * (1 if "abscissa" in batch.measures else 0.2)
-    return np.asarray((5e-6 + 2e-8 * S**2 + 5e-11 * S**3) * (batch.first_of_group(_base(pipeline)) + each) + 1e-6)
-
-
-def _base(pipeline: Pipeline) -> tuple[str, ...]:
-    return (*pipeline.through("base"), "replicate")
-
-
-def declare(functions: tuple[Function, ...] = (), taken: frozenset[str] = frozenset()) -> Experiment:
-    pipeline = Pipeline(
-        ceded(
-            [
-                *unregulated(functions),
-                *regulation.DIAGONAL,
-                *ABUNDANCES,
-                *own.transforms(functions),
-                *nulls.SHUFFLING,
-                *nulls.deletion(names.species(unregulated(functions))),
-                *measures.STABILITY,
-                *theories.predictions(has_diagonal),
-                *measures.FURTHER,
-                *nulls.remeasured(),
-                *critical.CRITICAL,
-                *own.stages(functions, "measures"),
-            ],
-            taken,
-        ),
-        regulation.LISTED_BEFORE,
-        fastest=("P", "sigma"),
-    )
-    return staged(
-        pipeline,
+def declare(functions: tuple[Function, ...] = ()) -> Model:
+    first = of_webs(functions)
+    return Model(
         name="community",
         summary="Random community matrices: the spectral abscissa, simulated and predicted.",
-        inner={"eigenvalue": pipeline.size},
+        stages=[
+            *first,
+            *of_effects(functions),
+            *regulation.DIAGONAL,
+            abundances.scale_rows,
+            *own.transforms(functions),
+            nulls.shuffle,
+            nulls.without,
+            # What the measures share.
+            stability.least_decay,
+            stability.solution,
+            matrix.matrix,
+            matrix.spectrum,
+            matrix.moments,
+            solutions.BASE_MOMENTS,
+            *theories.of_diagonal(has_diagonal),
+        ],
+        measures=[
+            stability.abscissa,
+            stability.stable,
+            stability.stable_alone,
+            stability.neutral,
+            *theories.PUBLISHED,
+            structured.structured,
+            *matrix.OF_MATRIX,
+            stability.unregulated,
+            matrix.strength,
+            matrix.connectance,
+            critical.critical_sigma,
+            critical.critical_P,
+            *own.measures(functions),
+        ],
+        shortcuts=[
+            solutions.solution,
+            solutions.moments,
+            solutions.species,
+            solutions.links,
+            solutions.critical_sigma,
+            maps.stable,
+        ],
+        takes_shortcuts=stability.takes_shortcuts,
+        parameters=[own.transform_parameter(functions)],
+        listed_before=regulation.LISTED_BEFORE,
+        slowest=brought_by(first),
+        fastest=("P", "sigma"),
+        inner={"eigenvalue": lambda size: size},
+        bundles={"moments": tuple(matrix.MOMENTS)},
+        checks=(rewiring.check_cascade,),
         remarks=(regulation.nothing_regulates,),
-        bundles={"moments": tuple(measures.MOMENTS)},
-        cost=partial(cost, pipeline),
-        memory=of_size(pipeline, memory),
+        cost=_cost,
+        memory=memory,
         functions=functions,
-        extend=declare,
     )
 
 
-EXPERIMENT = declare()
+EXPERIMENT = extensible(declare)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,20 +14,20 @@ from foodweb.readers.collection import Collection
 from foodweb.readers.files import Reading, some
 from foodweb.readers.quantities import read_species_masses
 from foodweb.stacks import WebStack
-from foodweb.streams import Streams
 from foodweb.verdicts import PUBLISHED_MARGIN
 from foodweb.webs import Links
 from sweeps.engine.batch import Batch
-from sweeps.engine.ceding import ceded
-from sweeps.engine.experiment import Experiment, Input, Loaded, Output, Over, Parameter, When
+from sweeps.engine.computing import extensible
+from sweeps.engine.experiment import Input, Loaded, Output, Over, Parameter, When
 from sweeps.engine.functions import Function
-from sweeps.engine.stacks import each, objects
-from sweeps.engine.stages import Pipeline, Stage
+from sweeps.engine.model import Model, brought_by
+from sweeps.engine.stage import Measure, Seed, measure, stage
 from sweeps.experiments import files
 from sweeps.experiments.files import check_is_path, how_to_name, how_to_read, load_web
+from sweeps.experiments.measures import matrix
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.stages import regulation, staged
-from sweeps.experiments.stages.products import Webs
+from sweeps.experiments.stages import regulation
+from sweeps.experiments.stages.products import Communities, Webs
 
 _WEB = ("web", "rows", "select", "keep_bookkeeping", "merge_similar", "masses", *files.CHOICES)
 _OF_MASSES = ("name", "body_mass")
@@ -65,94 +64,122 @@ def _collection(values: Mapping[str, Any]) -> Collection | None:
     return files.collection_of(values)
 
 
+_OWN = When("to a web from your own file", lambda web: web not in published.WEBS_WITH_MASSES)
+_FILES = (
+    Parameter("web", str, "kongsfjorden", "web with body masses", choices=tuple(published.WEBS_WITH_MASSES), path=True),
+    how_to_read(None)[0],
+    replace(
+        how_to_read(_OWN)[1], help=files.SELECTING, members=Over(("web", "sites", *files.CHOICES, "asked"), _collection)
+    ),
+    *how_to_name(_OWN),
+    *files.how_to_split(_OWN),
+    Parameter(
+        "masses", str, None, "table of species and masses; null takes a cheddar community's", path=True, when=_OWN
+    ),
+)
+
+
 def _size(web_file: Loaded) -> int:
     return len(web_file.arrays["masses"])
 
 
-def _web(web_file: Loaded) -> Webs:
-    return Webs.of(WebStack.of([Links(_size(web_file), *web_file.arrays["links"].T)]), False)
-
-
-def _states(webs: Webs, web_file: Loaded, hill: float, streams: Streams) -> np.ndarray:
-    adjacency, masses = webs.links[0].adjacency(), web_file.arrays["masses"]
-    return objects(each(lambda rng: model.equilibrium(adjacency, masses, rng, hill=hill), streams))
-
-
-def _uniform(state: np.ndarray, margin: float) -> Floats:
-    return np.array(
-        [(found.least, found.sufficient) for found in each(partial(model.uniform_regulation, margin=margin), state)]
-    )
-
-
-def _stable(state: np.ndarray, added: Floats, margin: float) -> Floats:
-    return np.array(each(partial(model.is_stabilised, margin=margin), state, -added))
-
-
-def _matrix(state: np.ndarray, added: Floats) -> Floats:
-    return np.array([one.jacobian + np.diag(entries * one.biomass) for one, entries in zip(state, added, strict=True)])
-
-
-def _cost(batch: Batch) -> np.ndarray:
-    return np.asarray(3e-7 * batch.column(_size) ** 2 * (1 + 60 * batch.first_of_group((*_WEB, "replicate", "hill"))))
-
-
-_own = When("to a web from your own file", lambda web: web not in published.WEBS_WITH_MASSES)
-# fmt: off
-_STAGES = (
-    Stage(
-        "web", _web, "webs", inputs={"web_file": Input(Over(_WEB, _file), _WEB)}, size=_size,
-        parameters=(
-            Parameter("web", str, "kongsfjorden", "web with body masses",
-                      choices=tuple(published.WEBS_WITH_MASSES), path=True),
-            how_to_read(None)[0],
-            replace(how_to_read(_own)[1], help=files.SELECTING,
-                    members=Over(("web", "sites", *files.CHOICES, "asked"), _collection)),
-            *how_to_name(_own),
-            *files.how_to_split(_own),
-            Parameter("masses", str, None, "table of species and masses; null takes a cheddar community's",
-                      path=True, when=_own),
-        ),
-    ),
-    Stage("sites", lambda: None, "nothing", parameters=files.about_sites(_own), keyed=()),
-    regulation.PLACEMENT,
-    Stage(
-        "saturation", _states, "state", keyed=(),
-        parameters=(Parameter("hill", float, 1.0, "Hill exponent: 1 is type II, 2 is type III", low=1, high=10),),
-        method="Densities follow Damuth's law, and feeding saturates (Barabás et al. 2017, 8.1).",
-    ),
-    Stage("uniform", _uniform, keyed=(), parameters=(
-        Parameter("margin", float, PUBLISHED_MARGIN, "margin of stability: the abscissa must be below −margin",
-                  low=1e-12, high=1, yields=True),
-    )),
-    Stage("least_d", lambda uniform: uniform[:, 0], output=Output("least uniform self-regulation that stabilises")),
-    Stage("sufficient_d", lambda uniform: uniform[:, 1],
-          output=Output("uniform self-regulation above which all is stable")),
-    Stage(
-        "strength", lambda least_d, q: regulation.doubled(q) * least_d, columns=("q",), keyed=(),
-        parameters=(Parameter("q", float, 0.5, "relative strength of self-regulation: d is 2^q × least_d",
-                              low=-100, high=100),),
-    ),
-    Stage("added", regulation.constant, parameters=(replace(regulation.SHARE, when=None),), columns=("P",), keyed=()),
-    Stage("diagonal", _matrix, "M"),
-    Stage("stable", _stable,
-          output=Output("stable", "float32")),
-    Stage("abscissa", lambda state, added: np.array(each(model.regulated_abscissa, state, -added)),
-          output=Output("spectral abscissa", default=False)),
+@stage(
+    makes="webs",
+    stacked=True,
+    seed=Seed(by=_WEB),
+    species=_size,
+    parameters=(*_FILES, *files.about_sites(_OWN)),
+    inputs={"web_file": Input(Over(_WEB, _file), _WEB)},
 )
-# fmt: on
+def web(web_file: Loaded) -> Webs:
+    links = Links(_size(web_file), *web_file.arrays["links"].T)
+    return Webs.of(WebStack.of([links]), False, names=web_file.arrays.get("names"))
 
 
-def declare(functions: tuple[Function, ...] = (), taken: frozenset[str] = frozenset()) -> Experiment:
-    return staged(
-        Pipeline(ceded([*_STAGES, *own.stages(functions, "measures")], taken), {"P": "q"}, fastest=("P",)),
+@stage(
+    makes="state",
+    seed=Seed("saturation", inherits="webs"),
+    parameters=(Parameter("hill", float, 1.0, "Hill exponent: 1 is type II, 2 is type III", low=1, high=10),),
+    method="Densities follow Damuth's law, and feeding saturates (Barabás et al. 2017, 8.1).",
+)
+def saturation(web_file: Loaded, hill: float, rng: np.random.Generator) -> model.Equilibrium:
+    adjacency = Links(_size(web_file), *web_file.arrays["links"].T).adjacency()
+    return model.equilibrium(adjacency, web_file.arrays["masses"], rng, hill=hill)
+
+
+_MARGIN = Parameter(
+    "margin", float, PUBLISHED_MARGIN, "margin of stability: the abscissa must be below −margin", 1e-12, 1, yields=True
+)
+
+
+@stage("least d", makes="uniform", parameters=(_MARGIN,))
+def uniform(state: model.Equilibrium, margin: float) -> model.Regulation:
+    return model.uniform_regulation(state, margin)
+
+
+_Q = Parameter("q", float, 0.5, "relative strength of self-regulation: d is 2^q × least_d", -100, 100, column=True)
+
+
+@stage("q", makes="strength", parameters=(_Q,))
+def strength(uniform: model.Regulation, q: float) -> float:
+    return float(2**q * uniform.least)
+
+
+@stage(stacked=True)
+def diagonal(state: np.ndarray, added: Floats, webs: Webs) -> Communities:
+    matrices = [one.jacobian + np.diag(entries * one.biomass) for one, entries in zip(state, added, strict=True)]
+    return Communities.of(np.array(matrices), webs)
+
+
+@measure("stable", dtype="float32")
+def stable(state: model.Equilibrium, added: Floats, margin: float) -> bool:
+    return model.is_stabilised(state, -added, margin)
+
+
+@measure("spectral abscissa", default=False)
+def abscissa(state: model.Equilibrium, added: Floats) -> float:
+    return model.regulated_abscissa(state, -added)
+
+
+def _cost(declared: Model, batch: Batch) -> np.ndarray:
+    solves = np.where(batch.first_of_group((*_WEB, "replicate", "hill")), 61, 1)
+    return np.asarray(3e-7 * batch.column(declared.size) ** 2 * solves)
+
+
+def declare(functions: tuple[Function, ...] = ()) -> Model:
+    return Model(
         name="damuth",
         summary="Type II and III feeding at the densities of Damuth's law (Barabás et al. 2017, 8.1).",
+        stages=[
+            web,
+            regulation.placement,
+            saturation,
+            uniform,
+            strength,
+            replace(regulation.constant, when=None, parameters=(replace(regulation.SHARE, when=None),)),
+            diagonal,
+            matrix.matrix,
+            matrix.spectrum,
+        ],
+        measures=[
+            Measure("least_d", lambda uniform: uniform.least, Output("least uniform self-regulation that stabilises")),
+            Measure(
+                "sufficient_d",
+                lambda uniform: uniform.sufficient,
+                Output("uniform self-regulation above which all is stable"),
+            ),
+            stable,
+            abscissa,
+            *own.measures(functions),
+        ],
+        listed_before={"P": "q"},
+        slowest=brought_by([web]),
+        fastest=("P",),
         cost=_cost,
-        memory=lambda web_file: 100.0 * _size(web_file) ** 2,
+        memory=lambda size: 100.0 * size**2,
         replicates=3,
         functions=functions,
-        extend=declare,
     )
 
 
-EXPERIMENT = declare()
+EXPERIMENT = extensible(declare)

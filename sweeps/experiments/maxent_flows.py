@@ -1,7 +1,6 @@
 """The declaration of `experiment=maxent_flows`: the test of a user's own flow matrix."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -10,8 +9,10 @@ from foodweb.arrays import Floats
 from foodweb.errors import InputError
 from foodweb.readers.quantities import read_flows
 from foodweb.solvers.dispatch import abscissa
-from sweeps.engine.batch import Batch, one_by_one
-from sweeps.engine.experiment import Experiment, Input, Loaded, Output, Parameter
+from sweeps.engine.computing import experiment_of
+from sweeps.engine.experiment import Input, Loaded, Output, Parameter
+from sweeps.engine.model import Model
+from sweeps.engine.stage import Measure, Seed, measure, stage
 from sweeps.experiments import maxent
 from sweeps.experiments.files import how_to_read, load_table
 
@@ -23,54 +24,75 @@ def _file(flows: str, rows: str | None, select: str | None) -> Loaded:
     return loaded
 
 
-def _matrix(batch: Batch, row: int = 0) -> Floats:
-    cell = batch.cell(row)
-    flows = cell["flow_file"].arrays["table"]
-    return maxent.full_matrix(flows / flows.sum(), cell, cell.rng("full", batch.replicates[row]))
+_READING = ("flows", "rows", "select")
 
 
-def _sample(batch: Batch, row: int) -> dict[str, Any]:
-    cell = batch.cell(row)
-    flows = cell["flow_file"].arrays["table"]
-    deviations = model.flow_deviations(flows)
-    measured = maxent.instability(flows / flows.sum(), cell, cell.rng("noise", batch.replicates[row]))
-    return {
-        "rms": np.sqrt(np.nanmean(deviations**2)),
-        "links": np.count_nonzero(flows),
-        "instability": measured.mean,
-        "unstable_share": measured.share,
-        "full_abscissa": abscissa(_matrix(batch, row)),
-        "nestedness": maxent.metrics(flows > 0),
-        "deviation": deviations,
-    }
-
-
-EXPERIMENT = Experiment(
-    name="maxent_flows",
-    summary="How far observed flows lie from the maximum-entropy ones with the same totals (Li & Harte 2023).",
+@stage(
+    "flows",
+    makes="observed",
+    seed=Seed(by=_READING),
     parameters=(
         Parameter("flows", str, None, "file of flows from resources to consumers", path=True, required=True),
         *how_to_read(None),
-        *maxent.NOISE,
-        *maxent.FULL_MATRIX,
     ),
-    outputs={
-        "rms": Output("root mean square of log₁₀(observed / predicted)"),
-        "links": Output("links"),
-        "instability": Output("instability, the mean of m, with flows scaled to sum to 1"),
-        "unstable_share": Output("share of samples with m > 0"),
-        "full_abscissa": Output("abscissa of one full matrix (Eq. 10)"),
-        "nestedness": Output("nestedness", dims=("metric",)),
-        "deviation": Output("log₁₀(observed / predicted)", dims=("resource", "consumer")),
-    },
-    compute=one_by_one(_sample),
-    stages=dict.fromkeys(("noise", "full"), ("flows", "rows", "select")),
-    inputs={"flow_file": Input(_file, ("flows", "rows", "select"))},
+    inputs={"flow_file": Input(_file, _READING)},
+)
+def observed(flow_file: Loaded) -> Floats:
+    return flow_file.arrays["table"]
+
+
+@stage(makes="noisy", seed=Seed("noise", inherits="observed"), parameters=maxent.NOISE)
+def noise(
+    observed: Floats, samples: int, flow_noise: float, efficiency_noise: float, rng: np.random.Generator
+) -> model.Instability:
+    return model.instability(observed / observed.sum(), rng, samples, flow_noise, efficiency_noise)
+
+
+@stage("full matrix", makes="M", seed=Seed("full", inherits="observed"))
+def full_matrix(observed: Floats, terms: dict[str, float], rng: np.random.Generator) -> Floats:
+    return model.community_matrix(observed / observed.sum(), rng, **terms)
+
+
+@stage(makes="deviations")
+def deviations(observed: Floats) -> Floats:
+    return model.flow_deviations(observed)
+
+
+@measure("root mean square of log₁₀(observed / predicted)")
+def rms(deviations: Floats) -> float:
+    return float(np.sqrt(np.nanmean(deviations**2)))
+
+
+@measure("nestedness", dims=("metric",))
+def nestedness(observed: Floats) -> Floats:
+    return np.array(maxent.metrics(observed > 0))
+
+
+@measure("log₁₀(observed / predicted)", dims=("resource", "consumer"))
+def deviation(deviations: Floats) -> Floats:
+    return deviations
+
+
+MODEL = Model(
+    name="maxent_flows",
+    summary="How far observed flows lie from the maximum-entropy ones with the same totals (Li & Harte 2023).",
+    stages=[observed, noise, maxent.terms, full_matrix, deviations],
+    measures=[
+        rms,
+        Measure("links", lambda observed: np.count_nonzero(observed), Output("links")),
+        Measure(
+            "instability", lambda noisy: noisy.mean, Output("instability, the mean of m, with flows scaled to sum to 1")
+        ),
+        Measure("unstable_share", lambda noisy: noisy.share, Output("share of samples with m > 0")),
+        Measure("full_abscissa", lambda M: abscissa(M), Output("abscissa of one full matrix (Eq. 10)")),
+        nestedness,
+        deviation,
+    ],
     inner={
         "metric": maxent.METRICS,
         "resource": lambda flow_file: flow_file.arrays["table"].shape[0],
         "consumer": lambda flow_file: flow_file.arrays["table"].shape[1],
     },
     replicates=1,
-    product=lambda name, batch: _matrix(batch)[None],
 )
+EXPERIMENT = experiment_of(MODEL)

@@ -117,7 +117,7 @@ def _free_names(experiment: Experiment, parts: Iterable[Mapping[str, Any]], wher
             hint = did_you_mean(name, [*experiment.by_name, *ENGINE_KEYS, *LATER_KEYS])
             raise InputError(f"{name} is not a parameter of experiment={experiment.name}; {hint}")
         own = {*experiment.outputs, *experiment.inner, *experiment.inputs} - experiment.yielding
-        if name in (CASE, POINT, REPLICATE, DRAW, "status", "records", "size_before", *own):
+        if name in (CASE, POINT, REPLICATE, DRAW, "status", "records", *own):
             raise InputError(f"the name {name} is taken by a measure or by the study itself; choose another")
     if len(unknown) > _MOST_FREE:
         raise InputError(f"formulas bring in over {_MOST_FREE} new names; write some of them out")

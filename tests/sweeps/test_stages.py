@@ -158,7 +158,7 @@ def test_arguments_read_parameters_or_become_them(run):
         ("web", lambda: 1 / 0, "ZeroDivisionError"),
         ("pairs", lambda n, rng: rng.random((2, n)), "n × 2"),
         ("pairs", lambda n: np.full((n, 2), np.inf), "inf at"),
-        ("transform", lambda M: M[1:, 1:], "8 × 8"),
+        ("transform", lambda M: M[1:], "a square matrix"),
         ("transform", lambda M: M * np.nan, "nan at"),
         ("transform", lambda M: M * 1j, "real numbers"),
         ("transform", lambda M: None, "returns nothing"),

@@ -1,31 +1,37 @@
 """A user's functions as stages and measures. Each is called sample by sample, and what it returns is checked."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from foodweb import structure
 from foodweb import webs as models
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
 from foodweb.stacks import WebStack
 from foodweb.streams import Streams
 from sweeps.engine.batch import joined
-from sweeps.engine.experiment import Output, Over, Parameter
+from sweeps.engine.experiment import Output, Over, Parameter, Rule
 from sweeps.engine.functions import BadReturn, Function
-from sweeps.engine.stacks import each, objects
-from sweeps.engine.stages import Stage
-from sweeps.experiments.stages.products import Webs
+from sweeps.engine.products import each, stacked
+from sweeps.engine.stage import Measure, Seed, Stage
+from sweeps.experiments.stages.effects import LawOfEnds
+from sweeps.experiments.stages.products import Communities, Community, Webs
 
 Values = Mapping[str, Any]
 RECEIVED_BY_MEASURES = ("M",)
+OFFERED = {
+    "pairs": ("resources", "consumers", "names"),
+    "transform": ("adjacency", "names"),
+    "measures": ("adjacency", "names", "eigenvalues"),
+}
+"""What a function may also take. An argument that has a default, or that the study sets, stays a parameter."""
 
 
-def _checked(function: Function, returned: Any, shape: tuple[int, ...] | None, wanted: str) -> Floats:
+def _checked(function: Function, returned: Any, fits: Callable[[tuple[int, ...]], bool], wanted: str) -> Floats:
     array = function.numbers(returned.toarray() if hasattr(returned, "toarray") else returned, "value")
-    is_square = array.ndim == 2 and array.shape[0] == array.shape[1] > 1
-    if not (is_square if shape is None else array.shape == shape):
+    if not fits(array.shape):
         found = "nothing" if returned is None else f"an array of shape {array.shape}"
         raise BadReturn(f"{function.label} returns {found}; return {wanted}")
     if array.dtype.kind == "c" or not np.isfinite(array).all():
@@ -34,30 +40,39 @@ def _checked(function: Function, returned: Any, shape: tuple[int, ...] | None, w
     return array
 
 
+def _is_square(shape: tuple[int, ...], least: int = 1) -> bool:
+    return len(shape) == 2 and shape[0] == shape[1] >= least
+
+
+def _seed(function: Function, stream: str | None, inherits: tuple[str, ...] = ()) -> Seed:
+    return Seed(stream, by=(*function.reads, function.role), inherits=inherits, defaults=function.key_defaults)
+
+
+def _is_chosen(function: Function) -> Rule:
+    """A ready matrix has no use for a web or for pairs."""
+    if function.role == "transform":
+        return lambda transform: transform == function.label
+    return Over(
+        (function.role, "matrix"), lambda values: values[function.role] == function.label and not values["matrix"]
+    )
+
+
 def _web(function: Function) -> Stage:
     def adjacency(cell: Values, rng: np.random.Generator, size: int | None) -> Floats:
         wanted = "a square array of booleans" + (f", {size} × {size} in every sample" if size else "")
-        array = _checked(function, function(cell, rng=rng), (size and (size, size)) or None, wanted)
+        array = _checked(function, function(cell, rng=rng), lambda x: _is_square(x, 2) and size in (None, x[0]), wanted)
         if not np.isin(array, (0, 1)).all():
             raise BadReturn(f"{function.label} returns entries other than 0 and 1; return {wanted}")
         return array
 
-    def make(cell: Values, size: int, streams: Streams, note: Callable[[str], Any]) -> Webs:
-        def one(rng: np.random.Generator) -> models.Links:
-            resource, consumer = adjacency(cell, rng, size).nonzero()
-            if len(links := models.simple_links(size, resource, consumer, rng)) < len(resource):
-                note(f"{function.label}: self-links are dropped, and a two-way link keeps one direction, at random")
-            return links
-
-        with function.scope():
-            webs = each(one, streams)
-        return Webs.of(WebStack.of(webs), np.array([(links.resource < links.consumer).all() for links in webs]))
-
+    names = [argument.name for argument in function.arguments]
     sizes: dict[tuple[Any, ...], int] = {}
 
     def size(values: Values) -> int:
         """A function that is not told S is asked once."""
-        if (key := tuple(values.values())) not in sizes:
+        if "S" in names:
+            return int(values["S"])
+        if (key := tuple(values[name] for name in names)) not in sizes:
             try:
                 with function.scope():
                     sizes[key] = len(adjacency(values, np.random.default_rng(0), None)) if function.code else 2
@@ -67,77 +82,143 @@ def _web(function: Function) -> Stage:
                 raise InputError(f"{function.label} failed ({type(error).__name__}: {error}); mend it") from None
         return sizes[key]
 
-    names = [argument.name for argument in function.arguments]
-    return Stage("web", make, "webs", choice=("web", function.label), size=None if "S" in names else Over(names, size))
+    def make(cell: Values, streams: Streams, note: Callable[[str], Any]) -> Webs:
+        S = size(cell)
+
+        def one(rng: np.random.Generator) -> models.Links:
+            resource, consumer = adjacency(cell, rng, S).nonzero()
+            links = models.simple_links(S, resource, consumer, rng)
+            if len(links) < len(resource):
+                note(f"{function.label}: self-links are dropped, and a two-way link keeps one direction, at random")
+            return links
+
+        with function.scope():
+            webs = each(one, streams)
+        return Webs.of(WebStack.of(webs), np.array([(links.resource < links.consumer).all() for links in webs]))
+
+    return Stage(
+        "web",
+        make,
+        makes="webs",
+        when=_is_chosen(function),
+        stacked=True,
+        seed=_seed(function, "web"),
+        species=Over(["S"] if "S" in names else names, size),
+        own=function,
+    )
 
 
 def _pairs(function: Function) -> Stage:
-    def make(cell: Values, size: int) -> np.ndarray:
-        def law(n: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-            if not n:
-                return np.zeros(0), np.zeros(0)
-            with function.scope():
-                returned = function({**cell, "S": size}, n=n, rng=rng)
-            if isinstance(returned, tuple):  # Two arrays would pass for n × 2, transposed, whenever n is 2.
-                raise BadReturn(f"{function.label} returns a tuple; return an n × 2 array, as np.column_stack does")
-            x, y = _checked(function, returned, (n, 2), f"n × 2, here {n} × 2").T.copy()
-            return x, y
+    def drawn(values: Values, n: int, **received: Any) -> tuple[Floats, Floats]:
+        if not n:
+            return np.zeros(0), np.zeros(0)
+        with function.scope():
+            returned = function(values, n=n, **received)
+        if isinstance(returned, tuple):  # Two arrays would pass for n × 2, transposed, whenever n is 2.
+            raise BadReturn(f"{function.label} returns a tuple; return an n × 2 array, as np.column_stack does")
+        x, y = _checked(function, returned, lambda shape: shape == (n, 2), f"n × 2, here {n} × 2").T.copy()
+        return x, y
 
-        return objects([law])
+    def make(cell: Values, webs: Webs) -> np.ndarray:
+        values = {**cell, "S": webs.links.S}
 
-    return Stage("law", make, choice=("pairs", function.label))
+        def on(stack: Webs, k: int) -> Any:
+            links, names = stack.links[k], stack.species[k]
+            ends = {"resources": links.resource.copy(), "consumers": links.consumer.copy(), "names": names.astype(str)}
+            return lambda n, rng: drawn(values, n, rng=rng, **ends)
+
+        takes_ends = set(function.receives) & set(OFFERED["pairs"])
+        return np.full(len(webs), LawOfEnds(on) if takes_ends else lambda n, rng: drawn(values, n, rng=rng))
+
+    return Stage(
+        "law", make, makes="law", when=_is_chosen(function), stacked=True, seed=_seed(function, None), own=function
+    )
 
 
-def _transform(function: Function) -> Stage:
-    def make(M: Floats, cell: Values, size: int, streams: Streams) -> Floats:
-        def one(matrix: Floats, rng: np.random.Generator) -> Floats:
-            returned = function({**cell, "S": size}, M=matrix.copy(), rng=rng)
-            return _checked(function, returned, matrix.shape, f"the matrix, {size} × {size}")
+def _received(function: Function, community: Communities, k: int) -> dict[str, Any]:
+    """Copies, which the function may change."""
+    received: dict[str, Any] = {"M": community.M[k].copy()}
+    if "names" in function.receives:
+        received["names"] = community[k].species.astype(str)
+    if "adjacency" in function.receives:
+        received["adjacency"] = community[k].links.adjacency()
+    return received
+
+
+def _transformed(function: Function, before: Community, M: Floats, returned: Any) -> Community:
+    """A DataFrame says by its index which species are left. In a bare matrix of another size they are unknown."""
+    labels = [str(label) for label in returned.index] if hasattr(returned, "columns") else []
+    place = {name: n for n, name in enumerate(before.species)}
+    is_labelled = labels and all(isinstance(label, str) for label in returned.index)
+    if is_labelled and len(set(labels)) == len(labels) and set(labels) <= place.keys():
+        kept = before.select([place[label] for label in labels])
+        return Community(M, kept.species, kept.links)
+    if len(M) == before.size:
+        return Community(M, before.species, before.links)
+    rows = np.array([f"row {n + 1} of what {function.label} returns" for n in range(len(M))], dtype=object)
+    return Community(M, rows, structure.links_of_matrix(M))
+
+
+def _transform(function: Function, parameter: Parameter) -> Stage:
+    def make(community: Communities, cell: Values, streams: Streams) -> Any:
+        values = {**cell, "S": community.size}
+
+        def one(k: int, rng: np.random.Generator) -> tuple[Floats, Any]:
+            returned = function(values, rng=rng, **_received(function, community, k))
+            return _checked(function, returned, _is_square, "a square matrix"), returned
 
         with function.scope():
-            return np.array(each(one, M, streams))
+            found = each(one, range(len(community)), streams)
+        if all(len(M) == community.size and not hasattr(returned, "columns") for M, returned in found):
+            return community.having(np.array([M for M, _ in found]))
+        return stacked([_transformed(function, community[k], *pair) for k, pair in enumerate(found)])
 
-    return Stage("transform", make, "M", choice=("transform", function.label))
+    seed = _seed(function, "transform", ("community",))
+    return Stage(
+        "transform", make, when=_is_chosen(function), stacked=True, seed=seed, parameters=(parameter,), own=function
+    )
 
 
-def _measure(function: Function) -> Stage:
-    def make(M: Floats, cell: Values, size: int) -> np.ndarray:
-        def one(matrix: Floats) -> np.ndarray:
-            if (returned := function({**cell, "S": size}, M=matrix.copy())) is None:
+def _measure(function: Function) -> Measure:
+    def make(given: Values) -> np.ndarray:
+        community = given["community"]
+        values = {**given["cell"], "S": community.size}
+
+        def one(k: int) -> np.ndarray:
+            received = _received(function, community, k)
+            if "spectrum" in given:
+                received["eigenvalues"] = given["spectrum"][k, : community.size].copy()
+            returned = function(values, **received)
+            if returned is None:
                 raise BadReturn(f"{function.label} returns nothing; return a number or an array, or NaN")
             return function.numbers(returned, function.name)[None]
 
         with function.scope():
-            return joined(each(one, M))
+            return joined(each(one, range(len(community))))
 
+    taken = ["community", "cell", "spectrum"] if "eigenvalues" in function.receives else ["community", "cell"]
     output = Output(function.summary.rstrip(".") or function.name, default=False)
-    return Stage(function.name, make, function.label, output=output)
+    return Measure(function.name, Over(taken, make), output, stacked=True, own=function)
 
 
-_ROLES = {"web": _web, "pairs": _pairs, "transform": _transform, "measures": _measure}
+def webs(functions: Sequence[Function]) -> list[Stage]:
+    return [_web(function) for function in functions if function.role == "web"]
 
 
-def stages(functions: Sequence[Function], role: str) -> list[Stage]:
-    """An argument named after a parameter reads it, and any other is a new parameter."""
-    found = []
-    for function in functions:
-        if function.role == role:
-            stage = _ROLES[role](function)
-            # After the web, S is the number of species that the matrix has, and not the parameter.
-            shared = tuple(name for name in function.shared if role == "web" or name != "S")
-            new = tuple(argument for argument in function.arguments if argument.name not in function.shared)
-            method = f"The {role.removesuffix('s') if role == 'measures' else role} {function.label} is the user's own."
-            found.append(
-                replace(
-                    stage, parameters=new, also=shared, key_defaults=function.key_defaults, method=method, is_users=True
-                )
-            )
-    return found
+def laws(functions: Sequence[Function]) -> list[Stage]:
+    return [_pairs(function) for function in functions if function.role == "pairs"]
+
+
+def transform_parameter(functions: Sequence[Function]) -> Parameter:
+    labels = ("none", *(function.label for function in functions if function.role == "transform"))
+    words = "a last change to the matrix, before it is measured"
+    return Parameter("transform", str, None, words, choices=labels, receives=("M", "rng"))
 
 
 def transforms(functions: Sequence[Function]) -> list[Stage]:
-    own = stages(functions, "transform")
-    labels = ("none", *(function.label for function in functions if function.role == "transform"))
-    words = "a last change to the matrix, before it is measured"
-    parameter = Parameter("transform", str, None, words, choices=labels, receives=("M", "rng"))
-    return [Stage("transform", lambda: None, parameters=(parameter,), active=lambda: False), *own]
+    parameter = transform_parameter(functions)
+    return [_transform(function, parameter) for function in functions if function.role == "transform"]
+
+
+def measures(functions: Sequence[Function]) -> list[Measure]:
+    return [_measure(function) for function in functions if function.role == "measures"]

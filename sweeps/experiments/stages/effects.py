@@ -1,28 +1,72 @@
-"""How strongly species affect each other: the stages that first make the matrix `M`."""
+"""How strongly species affect each other: the stages that first make the community."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from foodweb import allometry, community, published, stacks
+from foodweb import allometry, published, stacks
 from foodweb import pairs as laws
 from foodweb.arrays import Floats
+from foodweb.community import direct_effects, indirect_effects
 from foodweb.errors import InputError
 from foodweb.readers import quantities
 from foodweb.stacks import EffectStack
 from foodweb.streams import Streams
 from sweeps.engine.experiment import Input, Loaded, Over, Parameter, When, apply, arguments
-from sweeps.engine.stacks import objects
-from sweeps.engine.stages import Stage
+from sweeps.engine.products import each
+from sweeps.engine.stage import Seed, Stage, stage
 from sweeps.experiments.files import check_is_path, load_table
-from sweeps.experiments.stages.products import Webs
+from sweeps.experiments.stages.products import Communities, Webs
 from sweeps.experiments.stages.webs import BUILT
 
 _MOMENT_LAWS = ("normal", "four_corner")
 _LAWS = (*_MOMENT_LAWS, *laws.MAGNITUDES, "allometric", "published")
+
+_BY_MOMENTS = When("with pairs=normal or four_corner", lambda matrix, pairs: matrix is None and pairs in _MOMENT_LAWS)
+_BY_MAGNITUDES = When("with pairs=half_normal, uniform or gamma", lambda pairs: pairs in laws.MAGNITUDES)
+_GAMMA = When("with pairs=gamma", lambda pairs: pairs == "gamma")
+_ALLOMETRIC = When("with pairs=allometric", lambda pairs: pairs == "allometric")
+_BY_MASSES = When("with pairs=allometric or published", lambda pairs: pairs in ("allometric", "published"))
+_OF_LAWS = (
+    Parameter(
+        "pairs",
+        str,
+        "normal",
+        "law of (effect on resource, effect on consumer)",
+        choices=_LAWS,
+        path=True,
+        when=BUILT,
+        receives=("n", "rng"),
+    ),
+    Parameter("mu_x", float, 0.0, "mean effect on the resource", when=_BY_MOMENTS),
+    Parameter("mu_y", float, 0.0, "mean effect on the consumer", when=_BY_MOMENTS),
+    Parameter("sigma_x", float, 1.0, "deviation of the effect on the resource", low=0, when=_BY_MOMENTS),
+    Parameter("sigma_y", float, 1.0, "deviation of the effect on the consumer", low=0, when=_BY_MOMENTS),
+    Parameter("signs", str, "predator_prey", "type of interaction", choices=tuple(laws.SIGNS), when=_BY_MAGNITUDES),
+    Parameter("k", float, 1.0, "shape of the gamma law", low=0, above=True, when=_GAMMA),
+    Parameter("g", float, -0.75, "abundance scaling exponent", low=-5, high=5, when=_BY_MASSES),
+    Parameter(
+        "masses",
+        str,
+        None,
+        "table of consumer and resource masses; null is a synthetic one",
+        path=True,
+        when=_ALLOMETRIC,
+    ),
+    Parameter(
+        "attack_exponent", float, -0.25, "scaling of attack rate with consumer mass", low=-5, high=5, when=_ALLOMETRIC
+    ),
+)
+
+
+class LawOfEnds:
+    """A law of the pairs that depends on the species at the two ends of each link."""
+
+    def __init__(self, on: Callable[[Webs, int], laws.Law]) -> None:
+        self.on = on
+        """Gives the law for the links of one web of a stack."""
 
 
 def _by_moments(pairs: str, mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float | None) -> Any:
@@ -60,110 +104,127 @@ def _mass_file(masses: str | None) -> Loaded | None:
     return None if masses is None else load_table(masses, masses, quantities.read_mass_pairs)
 
 
-def _law(law: Any, holds: Any, method: str) -> Stage:
-    """The law of the pairs, where `holds` is true of `pairs`. Making it also shows whether it can reach `rho`."""
-    names = arguments(law)
+def _law(law: Any, is_chosen: Callable[[str], bool], method: str) -> Stage:
+    def check_rho(values: Mapping[str, Any]) -> None:
+        """Making the law shows whether it can reach that correlation."""
+        if values["rho"] is not None:
+            apply(law, values)
+
     return Stage(
         "law",
-        Over(names, lambda values: objects([apply(law, values)])),
-        active=lambda matrix, pairs: matrix is None and holds(pairs),
-        checks=(Over(names, lambda values: values["rho"] is not None and apply(law, values) and None),),
+        law,
+        makes="law",
+        when=lambda matrix, pairs: matrix is None and is_chosen(pairs),
+        checks=(Over(arguments(law), check_rho),),
         method=method,
     )
 
 
-def _direct(webs: Webs, law: np.ndarray, streams: Streams) -> EffectStack:
-    return stacks.draw_effects(webs.links, law[0], streams)
+def _pairs(webs: Webs, law: np.ndarray, streams: Streams) -> Communities:
+    chosen = law[0]
+    if not isinstance(chosen, LawOfEnds):
+        return Communities.of(stacks.draw_effects(webs.links, chosen, streams), webs)
+    drawn = each(lambda k, rng: direct_effects(webs.links[k], chosen.on(webs, k), rng), range(len(webs)), streams)
+    x, y = np.concatenate([one.x for one in drawn]), np.concatenate([one.y for one in drawn])
+    return Communities.of(EffectStack(webs.links, x, y), webs)
 
 
-def _indirect(M: EffectStack, indirect: str, streams: Streams) -> Floats:
-    return np.array([community.indirect_effects(M.webs[k], M[k], indirect, rng) for k, rng in enumerate(streams)])
-
-
-def _with_indirect(M: EffectStack, unit_indirect: Floats, f: Floats) -> Floats:
-    return M.dense() + unit_indirect / f[:, None, None]
+# Its seed starts afresh, so a search takes the same path through any given matrix.
+@stage("matrix", when=lambda matrix: matrix is not None, stacked=True, seed=Seed())
+def given_matrix(webs: Webs, matrix_file: Loaded) -> Communities:
+    return Communities.of(matrix_file.arrays["table"][None], webs)
 
 
 def direct(own: Sequence[Stage] = ()) -> list[Stage]:
     """`own` are stages that make the product `law` from a user's functions."""
-    functions = [stage.choice[1] for stage in own if stage.choice]
+    functions = [stage.own.label for stage in own if stage.own]
     untabled = [name for name in (*_LAWS, *functions) if name != "published"]
-    moments = When("with pairs=normal or four_corner", lambda matrix, pairs: matrix is None and pairs in _MOMENT_LAWS)
-    allometric = When("with pairs=allometric", lambda pairs: pairs == "allometric")
-    # fmt: off
-    parameters = (
-        Parameter("pairs", str, "normal", "law of (effect on resource, effect on consumer)",
-                  choices=_LAWS, path=True, when=BUILT, receives=("n", "rng")),
-        Parameter("mu_x", float, 0.0, "mean effect on the resource", when=moments),
-        Parameter("mu_y", float, 0.0, "mean effect on the consumer", when=moments),
-        Parameter("sigma_x", float, 1.0, "deviation of the effect on the resource", low=0, when=moments),
-        Parameter("sigma_y", float, 1.0, "deviation of the effect on the consumer", low=0, when=moments),
-        Parameter("signs", str, "predator_prey", "type of interaction", choices=tuple(laws.SIGNS),
-                  when=When("with pairs=half_normal, uniform or gamma", lambda pairs: pairs in laws.MAGNITUDES)),
-        Parameter("k", float, 1.0, "shape of the gamma law", low=0, above=True,
-                  when=When("with pairs=gamma", lambda pairs: pairs == "gamma")),
-        Parameter("g", float, -0.75, "abundance scaling exponent", low=-5, high=5,
-                  when=When("with pairs=allometric or published", lambda pairs: pairs in ("allometric", "published"))),
-        Parameter("masses", str, None, "table of consumer and resource masses; null is a synthetic one",
-                  path=True, when=allometric),
-        Parameter("attack_exponent", float, -0.25, "scaling of attack rate with consumer mass",
-                  low=-5, high=5, when=allometric),
-        Parameter("rho", float, None, "correlation within a pair; null keeps the law's own", low=-1, high=1,
-                  when=When("without matrix, unless pairs is your own function",
-                            lambda matrix, pairs: matrix is None and pairs not in functions)),
+    has_law = When(
+        "without matrix, unless pairs is your own function",
+        lambda matrix, pairs: matrix is None and pairs not in functions,
     )
-    inputs = {
-        "pair_file": Input(lambda pairs, g: None if pairs in untabled else _pair_file(pairs, g), ("pairs",)),
-        "mass_file": Input(_mass_file, ("masses",)),
-    }
+    rho = Parameter("rho", float, None, "correlation within a pair; null keeps the law's own", -1, 1, when=has_law)
+    parameters = (*_OF_LAWS, rho)
     return [
-        _law(_by_moments, _MOMENT_LAWS.__contains__,
-             "The two effects of a link are drawn with given means, deviations and correlation "
-             "(Allesina et al. 2015)."),
-        _law(_by_magnitudes, laws.MAGNITUDES.__contains__,
-             "Effects have random magnitudes, signed by the type of interaction (Allesina & Tang 2012)."),
-        _law(_allometric, "allometric".__eq__,
-             "Effects follow from body masses, synthetic unless given (Allesina et al. 2015, Eqs. 10 and 11)."),
-        _law(_from_table, lambda pairs: pairs not in untabled,
-             "The two effects of a link are drawn from a table of pairs (Barabás et al. 2017, 7.1)."),
-        *(replace(stage, active=BUILT.rule) for stage in own),
-        Stage("pairs", _direct, "M", parameters, active=BUILT.rule, inputs=inputs),
-        Stage("matrix", lambda matrix_file: matrix_file.arrays["table"][None], "M",
-              active=lambda matrix: matrix is not None),
+        _law(
+            _by_moments,
+            lambda pairs: pairs in _MOMENT_LAWS,
+            "The two effects of a link are drawn with given means, deviations and correlation (Allesina et al. 2015).",
+        ),
+        _law(
+            _by_magnitudes,
+            lambda pairs: pairs in laws.MAGNITUDES,
+            "Effects have random magnitudes, signed by the type of interaction (Allesina & Tang 2012).",
+        ),
+        _law(
+            _allometric,
+            lambda pairs: pairs == "allometric",
+            "Effects follow from body masses, synthetic unless given (Allesina et al. 2015, Eqs. 10 and 11).",
+        ),
+        _law(
+            _from_table,
+            lambda pairs: pairs not in untabled,
+            "The two effects of a link are drawn from a table of pairs (Barabás et al. 2017, 7.1).",
+        ),
+        *own,
+        Stage(
+            "pairs",
+            _pairs,
+            when=BUILT.rule,
+            stacked=True,
+            seed=Seed("pairs", by=tuple(parameter.name for parameter in parameters), inherits=("webs", "law")),
+            parameters=parameters,
+            inputs={
+                "pair_file": Input(lambda pairs, g: None if pairs in untabled else _pair_file(pairs, g), ("pairs",)),
+                "mass_file": Input(_mass_file, ("masses",)),
+            },
+        ),
+        given_matrix,
     ]
 
 
-_with = When("with indirect=negative, positive or both", lambda indirect: indirect != "none")
-# In no seed, so that `both` is the sum of the other two kinds, and f only scales them.
-INDIRECT = (
-    Stage(
-        "indirect",
-        _indirect,
-        "unit_indirect",
-        active=_with.rule,
-        keyed=(),
-        parameters=(
-            Parameter(
-                "indirect",
-                str,
-                "none",
-                "indirect effects",
-                choices=("none", "negative", "positive", "both"),
-                when=BUILT,
-            ),
-        ),
-        method="Species that share a resource or a consumer affect each other indirectly (Barabás et al. 2017, 7.3).",
+def _by_links(community: Communities) -> EffectStack:
+    assert isinstance(community.effects, EffectStack)
+    return community.effects
+
+
+@stage(
+    when=lambda asymmetry: asymmetry != 1,
+    stacked=True,
+    parameters=(
+        Parameter("asymmetry", float, 1.0, "factor on each effect on a resource", low=0, high=1e100, when=BUILT),
     ),
-    Stage(
-        "indirect",
-        _with_indirect,
-        "M",
-        active=_with.rule,
-        keyed=(),
-        columns=("f",),
-        parameters=(
-            Parameter("f", float, 5.0, "factor by which indirect effects are weaker", low=0, above=True, when=_with),
-        ),
-    ),
+    method="Effects on resources are scaled against those on consumers, as for quasi-sign stability "
+    "(Allesina & Pascual 2008).",
 )
-# fmt: on
+def asymmetry(community: Communities, asymmetry: float) -> Communities:
+    effects = _by_links(community)
+    return community.having(EffectStack(effects.webs, asymmetry * effects.x, effects.y))
+
+
+_INDIRECT = When("with indirect=negative, positive or both", lambda indirect: indirect != "none")
+_KINDS = ("none", "negative", "positive", "both")
+
+
+@stage(
+    makes="unit_indirect",
+    when=_INDIRECT.rule,
+    stacked=True,
+    # The kind is in no seed, so that `both` is the sum of the other two; nor is f, which only scales them.
+    seed=Seed("indirect", inherits="community"),
+    parameters=(Parameter("indirect", str, "none", "indirect effects", choices=_KINDS, when=BUILT),),
+    method="Species that share a resource or a consumer affect each other indirectly (Barabás et al. 2017, 7.3).",
+)
+def unit_indirect(community: Communities, indirect: str, streams: Streams) -> Floats:
+    effects = _by_links(community)
+    return np.array([indirect_effects(effects.webs[k], effects[k], indirect, rng) for k, rng in enumerate(streams)])
+
+
+_WEAKER = Parameter(
+    "f", float, 5.0, "factor by which indirect effects are weaker", low=0, above=True, when=_INDIRECT, column=True
+)
+
+
+@stage(when=_INDIRECT.rule, stacked=True, parameters=(_WEAKER,))
+def indirect(community: Communities, unit_indirect: Floats, f: Floats) -> Communities:
+    return community.having(community.M + unit_indirect / f[:, None, None])

@@ -1,11 +1,12 @@
 """From field data to a matrix: the stages with which `experiment=measured` begins."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from foodweb import nulls, published
 from foodweb.arrays import Booleans, Floats
@@ -17,15 +18,13 @@ from foodweb.readers.collection import Collection
 from foodweb.readers.sources import start_reading
 from foodweb.readers.surveys import read_survey, site_of_nodes
 from foodweb.stacks import WebStack
-from foodweb.streams import Streams
 from foodweb.webs import Links
 from sweeps.engine.experiment import Input, Loaded, Over, Parameter, When
-from sweeps.engine.stacks import each, objects
-from sweeps.engine.stages import Stage
+from sweeps.engine.stage import Seed, Stage, stage
 from sweeps.experiments import files
-from sweeps.experiments.stages.products import Webs
+from sweeps.experiments.stages.products import Communities, Webs
 from sweeps.experiments.stages.regulation import with_diagonal
-from sweeps.experiments.stages.webs import LAYERS, REWIRED
+from sweeps.experiments.stages.rewiring import LAYERS, REWIRE, REWIRED
 
 _OPTIONS = ("rows", "select", "keep_bookkeeping", "merge_similar")
 _READING = ("web", "nodes", *_OPTIONS, *files.CHOICES)
@@ -67,7 +66,7 @@ def _as_read(survey_file: Loaded) -> Survey:
     return Survey.of(survey_file.arrays)
 
 
-def species(survey_file: Loaded) -> tuple[str, ...]:
+def surveyed(survey_file: Loaded) -> tuple[str, ...]:
     return _as_read(survey_file).names
 
 
@@ -82,10 +81,6 @@ def _in_matrix(survey_file: Loaded, without: str, rebalance: bool, detritus: str
     return [name for name, keep in zip(survey.names, kept, strict=True) if keep]
 
 
-def _size(survey_file: Loaded, without: str, rebalance: bool, detritus: str) -> int:
-    return len(_in_matrix(survey_file, without, rebalance, detritus)) or 1
-
-
 def is_cut(survey_file: Loaded, without: str, rebalance: bool, detritus: str) -> bool:
     """Whether a species has yet to go from the finished matrix."""
     names = _in_matrix(survey_file, without, rebalance, detritus)
@@ -96,67 +91,10 @@ def is_empty(survey_file: Loaded, without: str, rebalance: bool, detritus: str) 
     return not set(_in_matrix(survey_file, without, rebalance, detritus)) - {without}
 
 
-def extinctions(survey_file: Loaded, without: str) -> Floats:
-    return np.array([(~_left(_as_read(survey_file), without, True)).sum() - (without != "none")], dtype=float)
-
-
-def _for_each(make: Callable[..., Any], *stacks: Any) -> np.ndarray:
-    return objects(each(make, *stacks))
-
-
-def _uncertain(survey: np.ndarray, uncertainty: float, streams: Streams) -> np.ndarray:
-    return _for_each(lambda one, rng: perturbed(one, uncertainty, rng), survey, streams)
-
-
-def _has_errors(survey_file: Loaded) -> bool:
-    return "biomass_sd" in survey_file.arrays or "loss_sd" in survey_file.arrays
-
-
-def _with_errors(survey: np.ndarray, streams: Streams) -> np.ndarray:
-    return _for_each(with_errors, survey, streams)
-
-
-def _with_drawn_links(survey: np.ndarray, streams: Streams) -> np.ndarray:
-    return _for_each(with_drawn_links, survey, streams)
-
-
-def _rebalanced(survey: np.ndarray, without: str) -> np.ndarray:
-    return _for_each(lambda one: one.only(_left(one, without, True)), survey)
-
-
-def _rewired(survey: np.ndarray, rewire: str, efficiency: str, preferences: str, streams: Streams) -> np.ndarray:
-    return _for_each(lambda one, rng: rewired(one, rewire, efficiency, preferences, rng), survey, streams)
-
-
-def _states(survey: np.ndarray, efficiency: str, preferences: str) -> np.ndarray:
-    return _for_each(lambda one: fluxes.equilibrium(one, efficiency, preferences), survey)
-
-
-def _rows(survey: np.ndarray, detritus: str) -> Booleans:
-    """The species that the matrix has. They are the same throughout a stack."""
-    return np.asarray(~(survey[0].is_detritus & (detritus == "dropped")))
-
-
-def _jacobians(state: np.ndarray, survey: np.ndarray, detritus: str, own_diagonal: bool) -> Floats:
-    kept = np.ix_(*[_rows(survey, detritus)] * 2)
-    return np.array(
-        [fluxes.jacobian(x, recycled=detritus == "recycled", own_diagonal=own_diagonal)[kept] for x in state]
-    )
-
-
-def _limited(M: Floats, survey: np.ndarray, detritus: str, s: Floats) -> Floats:
-    losses = np.array([fluxes.self_limitation(one) for one in survey])[:, _rows(survey, detritus)]
-    return with_diagonal(M, -s[:, None] * losses)
-
-
-def _webs(survey: np.ndarray, detritus: str) -> Webs:
-    kept = np.flatnonzero(_rows(survey, detritus))
-    links = (one.diet[np.ix_(kept, kept)].nonzero() for one in survey)
-    return Webs.of(WebStack.of([Links(len(kept), resource, consumer) for resource, consumer in links]), False)
-
-
-def _members(survey: np.ndarray, detritus: str) -> np.ndarray:
-    return np.tile(np.array(survey[0].names, dtype=object)[_rows(survey, detritus)], (len(survey), 1))
+def extinctions(survey_file: Loaded, without: str) -> int:
+    survey = _as_read(survey_file)
+    gone = ~_left(survey, without, True)
+    return int((gone & (np.array(survey.names) != without)).sum())
 
 
 def _check_balance(
@@ -198,94 +136,198 @@ def _check_detritus(survey_file: Loaded, detritus: str) -> str | None:
     return None
 
 
-_own = When("to your own files", lambda web: web != published.EXAMPLE)
-_ROWS, _SELECT = files.how_to_read(_own)
+_OWN = When("to your own files", lambda web: web != published.EXAMPLE)
+_ROWS, _SELECT = files.how_to_read(_OWN)
 _MEMBERS = Over(("web", "nodes", "sites", *files.CHOICES, "asked"), _collection)
-_REWIRE = Parameter("rewire", str, "none", "null model that replaces the web", choices=nulls.REWIRINGS)
-# No seed has the web, so a change of its units leaves every null model and every error as it was drawn.
-# fmt: off
-STAGES = (
-    Stage(
-        "web", lambda survey_file: objects([_as_read(survey_file)]), "survey", keyed=(),
-        parameters=(
-            Parameter("web", str, None, "links or preferences, Ecopath's diets, a SCOR file or a cheddar community",
-                      choices=_EXAMPLES, path=True, required=True),
-            Parameter("nodes", str, None, "table of name, biomass, and loss or body_mass, or Ecopath's basic "
-                      "estimates; null takes what web holds", path=True),
-            _ROWS,
-            replace(_SELECT, members=_MEMBERS, help=files.SELECTING),
-            *files.how_to_name(_own),
-            *files.how_to_split(_own),
-        ),
-        inputs={"survey_file": Input(Over(_READING, _file), _READING)},
-        size=_size,
+_FILES = (
+    Parameter(
+        "web",
+        str,
+        None,
+        "links or preferences, Ecopath's diets, a SCOR file or a cheddar community",
+        choices=_EXAMPLES,
+        path=True,
+        required=True,
     ),
-    Stage("sites", lambda: None, "nothing", parameters=files.about_sites(_own), keyed=()),
-    Stage(
-        "losses", lambda survey, loss_exponent: objects([with_losses(survey[0], loss_exponent)]), "survey", keyed=(),
-        parameters=(Parameter("loss_exponent", float, -0.25, "scaling of loss with body mass", low=-5, high=5),),
-        checks=(_check_exponent,),
+    Parameter(
+        "nodes",
+        str,
+        None,
+        "table of name, biomass, and loss or body_mass, or Ecopath's basic estimates; null takes what web holds",
+        path=True,
     ),
-    Stage(
-        "species_errors", _with_errors, "survey", active=_has_errors, keyed=(),
-        method="Each replicate draws biomasses and losses from lognormal laws with the measured means and deviations.",
-    ),
-    Stage(
-        "drawn_links", _with_drawn_links, "survey", keyed=(), checks=(_check_drawn,),
-        active=lambda survey_file: "probability" in survey_file.arrays,
-        method="Each replicate keeps each link with its own probability, given that every consumer keeps some food.",
-    ),
-    Stage(
-        "uncertainty", _uncertain, "survey", active=lambda uncertainty: uncertainty > 0, keyed=(),
-        parameters=(
-            Parameter("uncertainty", float, 0.0, "deviation of ln(biomass) and ln(loss) between replicates",
-                      low=0, high=10),
-        ),
-        method="Each replicate multiplies every biomass and every loss by its own lognormal error.",
-    ),
-    Stage(
-        "rebalance", _rebalanced, "survey", active=lambda rebalance: rebalance, keyed=(),
-        parameters=(
-            Parameter("rebalance", bool, False, "after a deletion, drop starved consumers and solve the fluxes again",
-                      when=When("with without", lambda without: without != "none")),
-        ),
-        method="After a deletion, consumers that are left without food go too, and the fluxes are solved again.",
-    ),
-    Stage("rewire", lambda: None, "nothing", parameters=(_REWIRE,)),
-    *(
-        Stage("rewire", _rewired, "survey", choice=("rewire", model), method=words)
-        for model, words in REWIRED.items()
-    ),
-    Stage("rewire", lambda: None, "nothing", active=lambda rewire: rewire != "none",
-          method="Only null webs whose fluxes can balance are drawn."),
-    Stage("rewire", lambda: None, "nothing", method=LAYERS,
-          active=lambda rewire, survey_file: rewire != "none" and nulls.has_two_layers(survey_file.arrays["diet"])),
-    Stage(
-        "fluxes", _states, "state", keyed=(), checks=(_check_balance,),
-        parameters=(
-            Parameter("efficiency", str, "prey", "whose efficiency a link has", choices=fluxes.EFFICIENCIES),
-            Parameter("preferences", str, "biomass", "what else weighs a resource in a diet",
-                      choices=fluxes.PREFERENCES),
-        ),
-        method="Fluxes balance each species' gains against its losses and its consumers (Gauzens et al. 2019).",
-    ),
-    Stage(
-        "jacobian", _jacobians, "M", keyed=(), checks=(_check_detritus,),
-        parameters=(
-            Parameter("detritus", str, "supplied", "detritus has a constant supply, is left out of the matrix, or "
-                      "also gets the dead and the egested food", choices=fluxes.DETRITUS),
-            Parameter("own_diagonal", bool, True, "false zeroes the diagonal that the fluxes give"),
-        ),
-        method="The matrix is the Jacobian of feeding by mass action at those fluxes (de Ruiter et al. 1995).",
-    ),
-    Stage(
-        "limitation", _limited, "M", columns=("s",), keyed=(),
-        parameters=(
-            Parameter("s", float, 0.0, "share of each living species' loss that is self-limitation", low=0, high=1e9),
-        ),
-        method="A share s of each living species' loss is self-limitation (Neutel et al. 2002).",
-    ),
-    Stage("webs", _webs),
-    Stage("members", _members),
+    _ROWS,
+    replace(_SELECT, members=_MEMBERS, help=files.SELECTING),
+    *files.how_to_name(_OWN),
+    *files.how_to_split(_OWN),
+    *files.about_sites(_OWN),
 )
-# fmt: on
+
+
+# No seed has the web, so a change of its units leaves every null model and every error as it was drawn.
+@stage(
+    "web",
+    makes="survey",
+    species=_in_matrix,
+    parameters=_FILES,
+    inputs={"survey_file": Input(Over(_READING, _file), _READING)},
+)
+def as_read(survey_file: Loaded) -> Survey:
+    return _as_read(survey_file)
+
+
+@stage(
+    makes="survey",
+    parameters=(Parameter("loss_exponent", float, -0.25, "scaling of loss with body mass", low=-5, high=5),),
+    checks=(_check_exponent,),
+)
+def losses(survey: Survey, loss_exponent: float) -> Survey:
+    return with_losses(survey, loss_exponent)
+
+
+@stage(
+    makes="survey",
+    when=lambda survey_file: "biomass_sd" in survey_file.arrays or "loss_sd" in survey_file.arrays,
+    seed=Seed("species_errors", inherits="survey"),
+    method="Each replicate draws biomasses and losses from lognormal laws with the measured means and deviations.",
+)
+def species_errors(survey: Survey, rng: Generator) -> Survey:
+    return with_errors(survey, rng)
+
+
+@stage(
+    makes="survey",
+    when=lambda survey_file: "probability" in survey_file.arrays,
+    seed=Seed("drawn_links", inherits="survey"),
+    checks=(_check_drawn,),
+    method="Each replicate keeps each link with its own probability, given that every consumer keeps some food.",
+)
+def drawn_links(survey: Survey, rng: Generator) -> Survey:
+    return with_drawn_links(survey, rng)
+
+
+@stage(
+    makes="survey",
+    when=lambda uncertainty: uncertainty > 0,
+    seed=Seed("uncertainty", inherits="survey"),
+    parameters=(
+        Parameter("uncertainty", float, 0.0, "deviation of ln(biomass) and ln(loss) between replicates", 0, 10),
+    ),
+    method="Each replicate multiplies every biomass and every loss by its own lognormal error.",
+)
+def uncertainty(survey: Survey, uncertainty: float, rng: Generator) -> Survey:
+    return perturbed(survey, uncertainty, rng)
+
+
+_REBALANCE = Parameter(
+    "rebalance",
+    bool,
+    False,
+    "after a deletion, drop starved consumers and solve the fluxes again",
+    when=When("with without", lambda without: without != "none"),
+)
+
+
+@stage(
+    makes="survey",
+    when=lambda rebalance: rebalance,
+    parameters=(_REBALANCE,),
+    method="After a deletion, consumers that are left without food go too, and the fluxes are solved again.",
+)
+def rebalance(survey: Survey, without: str) -> Survey:
+    return survey.only(_left(survey, without, True))
+
+
+def _rewiring_method(rewire: str, survey_file: Loaded) -> str:
+    words = f"{REWIRED[rewire]} Only null webs whose fluxes can balance are drawn."
+    return f"{words} {LAYERS}" if nulls.has_two_layers(survey_file.arrays["diet"]) else words
+
+
+@stage(
+    makes="survey",
+    when=lambda rewire: rewire != "none",
+    seed=Seed("rewire", by=("rewire",), inherits="survey"),
+    parameters=(REWIRE,),
+    method=_rewiring_method,
+)
+def rewire(survey: Survey, rewire: str, efficiency: str, preferences: str, rng: Generator) -> Survey:
+    return rewired(survey, rewire, efficiency, preferences, rng)
+
+
+@stage(
+    "fluxes",
+    makes="state",
+    parameters=(
+        Parameter("efficiency", str, "prey", "whose efficiency a link has", choices=fluxes.EFFICIENCIES),
+        Parameter("preferences", str, "biomass", "what else weighs a resource in a diet", choices=fluxes.PREFERENCES),
+    ),
+    checks=(_check_balance,),
+    method="Fluxes balance each species' gains against its losses and its consumers (Gauzens et al. 2019).",
+)
+def balanced(survey: Survey, efficiency: str, preferences: str) -> Any:
+    return fluxes.equilibrium(survey, efficiency, preferences)
+
+
+def _rows(survey: np.ndarray, detritus: str) -> Booleans:
+    """The species that the matrix has. They are the same throughout a stack."""
+    return np.asarray(~(survey[0].is_detritus & (detritus == "dropped")))
+
+
+@stage("links", makes="webs", stacked=True, seed=Seed(inherits="survey"))
+def feeding_links(survey: np.ndarray, detritus: str) -> Webs:
+    kept = np.flatnonzero(_rows(survey, detritus))
+    ends = (one.diet[np.ix_(kept, kept)].nonzero() for one in survey)
+    links = WebStack.of([Links(len(kept), resource, consumer) for resource, consumer in ends])
+    return Webs.of(links, False, names=np.array(survey[0].names, dtype=object)[kept])
+
+
+_DETRITUS = Parameter(
+    "detritus",
+    str,
+    "supplied",
+    "detritus has a constant supply, is left out of the matrix, or also gets the dead and the egested food",
+    choices=fluxes.DETRITUS,
+)
+
+
+@stage(
+    stacked=True,
+    seed=Seed(inherits="survey"),
+    parameters=(_DETRITUS, Parameter("own_diagonal", bool, True, "false zeroes the diagonal that the fluxes give")),
+    checks=(_check_detritus,),
+    method="The matrix is the Jacobian of feeding by mass action at those fluxes (de Ruiter et al. 1995).",
+)
+def jacobian(state: np.ndarray, survey: np.ndarray, webs: Webs, detritus: str, own_diagonal: bool) -> Communities:
+    rows = _rows(survey, detritus)
+    whole = (fluxes.jacobian(one, recycled=detritus == "recycled", own_diagonal=own_diagonal) for one in state)
+    return Communities.of(np.array([J[np.ix_(rows, rows)] for J in whole]), webs)
+
+
+_LIMITED = Parameter(
+    "s", float, 0.0, "share of each living species' loss that is self-limitation", low=0, high=1e9, column=True
+)
+
+
+@stage(
+    stacked=True,
+    parameters=(_LIMITED,),
+    method="A share s of each living species' loss is self-limitation (Neutel et al. 2002).",
+)
+def limitation(community: Communities, survey: np.ndarray, detritus: str, s: Floats) -> Communities:
+    losses = np.array([fluxes.self_limitation(one) for one in survey])[:, _rows(survey, detritus)]
+    return community.having(with_diagonal(community.M, -s[:, None] * losses))
+
+
+STAGES: tuple[Stage, ...] = (
+    as_read,
+    losses,
+    species_errors,
+    drawn_links,
+    uncertainty,
+    rebalance,
+    rewire,
+    balanced,
+    feeding_links,
+    jacobian,
+    limitation,
+)

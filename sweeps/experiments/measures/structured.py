@@ -9,9 +9,12 @@ from foodweb import structure
 from foodweb.arrays import Floats
 from foodweb.community import Effects, indirect_reach
 from foodweb.pairs import Law
-from foodweb.theory.structured import structured
+from foodweb.theory.structured import structured as edge_of_moments
 from foodweb.webs import Links
-from sweeps.engine.stacks import Samples
+from sweeps.engine.samples import Samples
+from sweeps.engine.stage import Only, Stage
+from sweeps.experiments.measures.theories import theory
+from sweeps.experiments.stages.effects import LawOfEnds
 from sweeps.experiments.stages.regulation import regulating
 
 _LAW_DRAWS = 1_000_000
@@ -35,13 +38,13 @@ def entry_moments(links: Links, law: Law, indirect: str, f: float) -> tuple[Floa
 def _at_unit_sigma(links: Links, cell: Mapping[str, Any], law: Law, d: float, d_min: float) -> float:
     H, W, T = entry_moments(links, law, cell["indirect"], cell["f"])
     if cell["diagonal"] == "basal_top":
-        return structured(H - d * np.diag(structure.basal_or_top(links)), W, T)
+        return edge_of_moments(H - d * np.diag(structure.basal_or_top(links)), W, T)
     values, weights = np.array([-d]), np.ones(1)
     if cell["diagonal"] == "uniform":
         nodes, weights = np.polynomial.legendre.leggauss(_NODES)
         values, weights = -d_min - (d - d_min) * (nodes + 1) / 2, weights / 2
     share = regulating(cell["P"], links.S) / links.S
-    return structured(H, W, T, (np.append(values, 0), np.append(share * weights, 1 - share)))
+    return edge_of_moments(H, W, T, (np.append(values, 0), np.append(share * weights, 1 - share)))
 
 
 def _of_one(sample: Samples) -> float:
@@ -51,9 +54,13 @@ def _of_one(sample: Samples) -> float:
     Under q, d is 2^q times this theory's own abscissa without self-regulation.
     """
     cell = sample.batch.cell(int(sample.rows[0]))
-    if (sigma := cell["sigma"]) == 0:
+    sigma, source = cell["sigma"], sample.plan.steps["webs"].stage
+    if sigma == 0 or "law" not in sample.plan.steps:
         return np.nan
-    if sample.plan.steps["webs"].stage.inputs:
+    if isinstance(sample.get("law")[0], LawOfEnds):
+        sample.batch.notes.setdefault("structured has no value where pairs takes the ends of each link")
+        return np.nan
+    if isinstance(source, Stage) and source.inputs:
         sample = sample.varied(replicate=0)
     shared = sample.signature("base"), int(sample.column("replicate")[0]), cell["f"]
 
@@ -72,5 +79,11 @@ def _of_one(sample: Samples) -> float:
     return float(sigma * solve(d, cell["d_min"] / sigma))
 
 
-def abscissa(samples: Samples) -> Floats:
+@theory(
+    "abscissa by the structure-aware theory",
+    default=False,
+    only=Only(("pairs", "indirect", "sigma", "diagonal"), after="webs"),
+    meaning="This project's own theory, which also knows who eats whom.",
+)
+def structured(samples: Samples) -> Floats:
     return np.array([_of_one(samples.part([k])) for k in range(len(samples))])

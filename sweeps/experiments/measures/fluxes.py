@@ -1,0 +1,97 @@
+"""What only a measured web has: its fluxes, its least self-limitation, and its response to a press."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from foodweb.arrays import Floats
+from foodweb.errors import InputError
+from foodweb.measured import stability
+from sweeps.engine.experiment import Loaded
+from sweeps.engine.products import each
+from sweeps.engine.samples import Samples
+from sweeps.engine.stage import measure, stage
+from sweeps.experiments.measures.stability import margin_of
+from sweeps.experiments.stages import surveys
+from sweeps.experiments.stages.products import Community, Names
+
+_NOT_LINEAR = "least_s needs a matrix that is linear in s, which under q or this transform it is not; sweep s instead"
+
+
+@dataclass(frozen=True)
+class Flows:
+    flux: Floats
+    species: Names
+
+
+@stage(makes="flows")
+def flows(state: Any, without: str) -> Flows:
+    """They include any detritus that the matrix leaves out."""
+    names = np.array(state.survey.names, dtype=object)
+    kept = names != without
+    return Flows(state.flux[np.ix_(kept, kept)], names[kept])
+
+
+@measure("total flux", meaning="The sum of all feeding fluxes, in the units of biomass times those of loss.")
+def total_flux(flows: Flows) -> float:
+    return float(flows.flux.sum())
+
+
+def _check_least_s(measures: tuple[str, ...], q: float | None) -> None:
+    if "least_s" in measures and q is not None:
+        raise InputError(_NOT_LINEAR)
+
+
+@measure(
+    "least self-limitation s that keeps it stable",
+    default=False,
+    stacked=True,
+    checks=(_check_least_s,),
+    meaning="The least share of their losses that species must owe to self-limitation for the community to be stable "
+    "at every larger share (Neutel et al. 2002). Lower is more stable, and above 1 is infeasible.",
+)
+def least_s(samples: Samples) -> Floats:
+    """M is linear in s, so the finished matrices at s = 0 and s = 1 give it for any s."""
+    stacks = [samples.varied(s=s).get("community") for s in (0.0, 0.5, 1.0)]
+
+    def one(k: int) -> float:
+        M, halfway, limited = (stack[k].M for stack in stacks)
+        if not M.shape == halfway.shape == limited.shape:
+            raise InputError(_NOT_LINEAR)
+        if np.abs(M + limited - 2 * halfway).max() > 1e-9 * max(np.abs(M).max(), np.abs(limited).max()):
+            raise InputError(_NOT_LINEAR)
+        return stability.least_s(M, M - limited, margin_of(samples))
+
+    return np.array(each(one, range(len(samples))))
+
+
+@measure(
+    "flux",
+    dims=("resource", "consumer"),
+    named_by="flows",
+    default=False,
+    meaning="What a consumer takes from a resource in a unit of time.",
+)
+def flux(flows: Flows) -> Floats:
+    return flows.flux
+
+
+@measure(
+    "response to a press",
+    dims=("responding", "pressed"),
+    default=False,
+    meaning="The lasting change in one species' biomass when another gets a sustained input. It has a value only in a "
+    "stable community.",
+)
+def press(community: Community, least_decay: float) -> Floats:
+    return stability.press(community.M, float(least_decay))
+
+
+@measure(
+    "secondary extinctions",
+    default=False,
+    meaning="The consumers that a deletion leaves with no chain of links to a basal species.",
+)
+def extinctions(survey_file: Loaded, without: str) -> int:
+    return surveys.extinctions(survey_file, without)
