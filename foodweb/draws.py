@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from foodweb import numpy_random
 from foodweb.arrays import Floats, Integers, compiled
+from foodweb.kernels import vetted
 from foodweb.numpy_random import fill_integers, fill_normal, fill_uniform, gamma, interval
 from foodweb.streams import Streams
 
@@ -96,6 +97,7 @@ def draws_agree() -> bool:
     def one_of_each(rng: Any, n: int) -> list[Any]:
         return [rng.integers(7, size=n), rng.random(n), rng.standard_normal(n), rng.gamma(0.7, 2, n)]
 
-    return numpy_random.LAYOUT is not None and np.array_equal(
-        one_of_each(Draws(TRIAL).each(25), 25 * len(TRIAL)), np.hstack([one_of_each(rng, 25) for rng in TRIAL])
-    )
+    if numpy_random.LAYOUT is None:
+        return vetted(False)
+    compiled_draws = one_of_each(Draws(TRIAL).each(25), 25 * len(TRIAL))
+    return vetted(np.array_equal(compiled_draws, np.hstack([one_of_each(rng, 25) for rng in TRIAL])))

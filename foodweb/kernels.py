@@ -5,6 +5,7 @@ lets a full disk raise in the caller. Here a kernel is one checksummed file, nam
 """
 
 import hashlib
+import os
 import pickle
 import re
 import sys
@@ -24,6 +25,19 @@ _IMPORT = re.compile(r"^(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)", re.MULTI
 
 _listeners: list[Callable[[], object]] = []
 _compiling: list["_Cache"] = []
+
+remarks: set[str] = set()
+"""What a user should be told, once, of the kernels of this process."""
+
+
+def vetted(agrees: bool) -> bool:
+    """Pass on whether compiled draws give what NumPy gives. Where they do not, NumPy's own are used."""
+    if not agrees:
+        remarks.add(
+            "with this version of NumPy the compiled random draws cannot be used, so studies of small communities "
+            "take up to 8 times as long; the results are the same"
+        )
+    return agrees
 
 
 @contextmanager
@@ -134,13 +148,18 @@ class _Cache:
         self.function, self.held = function, ExitStack()
         self.options = {name: sorted(value) if isinstance(value, set) else value for name, value in options.items()}
         self.cache_path: Path | None = None
+        self.installed: Path | None = None
+        """Where an install that cannot be written, as in a container, may have kernels from when it was built."""
+        # Only its `reduce` and `rebuild` are wanted, and making one in full needs a folder that can be written.
+        self.format: Any = object.__new__(CompileResultCacheImpl)
         # Some cluster nodes have no writable folder, and some functions no file. A closure's values are in no file.
         with suppress(Exception):
-            self.format: Any = CompileResultCacheImpl(function)
             self.name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
             self.source = _source_digest(function.__module__)
             if "<" not in function.__qualname__:
-                self.cache_path = Path(self.format.locator.get_cache_path())
+                beside = Path(function.__code__.co_filename).parent / "__pycache__"
+                self.installed = beside if beside.is_dir() and not os.access(beside, os.W_OK) else None
+                self.cache_path = Path(CompileResultCacheImpl(function).locator.get_cache_path())
 
     @contextmanager
     def session(self) -> Iterator[None]:
@@ -152,7 +171,7 @@ class _Cache:
         finally:
             self.held = outer
 
-    def _path(self, signature: Any, codegen: Any) -> Path | None:
+    def _path(self, folder: Path | None, signature: Any, codegen: Any) -> Path | None:
         import llvmlite
         import numba
         import numpy
@@ -162,7 +181,7 @@ class _Cache:
         settings = self.options, config.BOUNDSCHECK, int(config.OPT)
         # The magic tuple holds the platform, the processor and its features.
         build = _digest(self.function.__module__, str(signature), codegen.magic_tuple(), versions, settings)
-        return self.cache_path and self.cache_path / f"{self.name}-{self.source}-{build}.kernel"
+        return folder and folder / f"{self.name}-{self.source}-{build}.kernel"
 
     def _read(self, path: Path, context: Any) -> Any:
         with suppress(Exception):
@@ -174,7 +193,9 @@ class _Cache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        if path := self._path(signature, context.codegen()):
+        if (path := self._path(self.installed, signature, context.codegen())) and (found := self._read(path, context)):
+            return found
+        if path := self._path(self.cache_path, signature, context.codegen()):
             if found := self._read(path, context):
                 return found
             self.held.enter_context(_turn(path.with_suffix(".lock")))
@@ -189,7 +210,7 @@ class _Cache:
     def save_overload(self, signature: Any, result: Any) -> None:
         from numba.core.serialize import dumps
 
-        path = self._path(signature, result.codegen)
+        path = self._path(self.cache_path, signature, result.codegen)
         if path is None or result.library.has_dynamic_globals:
             return
         partial = path.with_suffix(f".{uuid.uuid4().hex[:12]}")

@@ -10,6 +10,7 @@ from foodweb import structure
 from foodweb.arrays import Booleans, Floats, Integers
 from foodweb.community import Effects, Placement, direct_effects
 from foodweb.draws import TRIAL, Draws, draws_agree
+from foodweb.kernels import vetted
 from foodweb.ordering import in_trophic_order
 from foodweb.pairs import Law, Pairwise
 from foodweb.streams import Streams
@@ -93,7 +94,8 @@ def draw_effects(webs: WebStack, law: Law, streams: Streams) -> EffectStack:
 @cache
 def permutations_agree() -> bool:
     """Whether `Draws` shuffles as this version of NumPy does."""
-    return draws_agree() and np.array_equal(Draws(TRIAL).permutations(20), [rng.permutation(20) for rng in TRIAL])
+    plain = [rng.permutation(20) for rng in TRIAL]
+    return draws_agree() and vetted(np.array_equal(Draws(TRIAL).permutations(20), plain))
 
 
 def draw_placements(S: int, streams: Streams) -> tuple[Integers, Floats]:

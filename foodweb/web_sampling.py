@@ -11,6 +11,7 @@ from foodweb import web_loops, webs
 from foodweb.arrays import Integers
 from foodweb.draws import TRIAL, Draws, draws_agree
 from foodweb.errors import SamplingError
+from foodweb.kernels import vetted
 from foodweb.numpy_random import BINOMIAL_WORKSPACE
 from foodweb.streams import Streams
 from foodweb.web_loops import Rule
@@ -95,7 +96,7 @@ def loop_agrees(model: str) -> bool:
 
     # The sizes lie on both sides of the point where `webs` and NumPy's binomial change their methods.
     known = model in ("may", "random", "cascade", "niche", "bipartite", *webs.VARIANTS)
-    return known and draws_agree() and agrees(12, 0.3, TRIAL) and agrees(130, 0.3, TRIAL.take([0]))
+    return known and draws_agree() and vetted(agrees(12, 0.3, TRIAL) and agrees(130, 0.3, TRIAL.take([0])))
 
 
 def sample_webs(

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from foodweb import kernels
 from foodweb_store.chunks import has_value
 from sweeps.engine.batch import Batch, Memo
 from sweeps.engine.grid import Grid
@@ -39,8 +40,8 @@ def one_step(grid: Grid, memo: Memo, numbers: np.ndarray, measures: Measures) ->
     with suppress(watch.Interrupted), (watch.current.get() or watch.Watch()).over(step):
         computed(batch)
     files = {f.title: read for f in grid.experiment.functions if f.folder and (read := f.folder.files_read())}
-    messages = batch.messages if batch.errors else None
-    result = Result(batch.size, batch.out, messages, time.monotonic() - step.began, tuple(batch.notes), files)
+    messages, notes = batch.messages if batch.errors else None, (*batch.notes, *kernels.remarks)
+    result = Result(batch.size, batch.out, messages, time.monotonic() - step.began, notes, files)
     return result if step.finished is None else result.part(0, min(step.finished, _recorded(batch)))
 
 

@@ -98,6 +98,19 @@ def test_a_full_disk_does_not_reach_the_caller(toy, monkeypatch):
     assert not any(toy.files().values())
 
 
+@pytest.mark.parametrize("has_folder", [True, False])
+def test_kernels_that_were_built_into_a_read_only_install_are_loaded(has_folder, toy, monkeypatch, tmp_path):
+    def read_only(locator):
+        if not has_folder or Path(locator.get_cache_path()) == toy.cache:
+            raise OSError(errno.EROFS, "Read-only file system")
+
+    assert compilations(toy.imported().twice) == 1
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", read_only)
+    monkeypatch.setattr(os, "access", lambda path, mode: False)
+    assert compilations(toy.imported().twice) == 0
+
+
 def test_nor_does_a_cache_folder_that_is_gone(toy):
     module = toy.imported()
     shutil.rmtree(toy.cache)

@@ -216,6 +216,7 @@ def test_a_large_sparse_web_takes_no_square_memory(model):
 
 @pytest.mark.parametrize("change", ["layout", "seeding", "niche"])
 def test_samples_follow_numpy_when_it_changes(change, monkeypatch, request):
+    monkeypatch.setattr("foodweb.kernels.remarks", remarks := set())
     if change == "layout":
         monkeypatch.setattr(numpy_random, "LAYOUT", None)
     elif change == "seeding":
@@ -231,6 +232,7 @@ def test_samples_follow_numpy_when_it_changes(change, monkeypatch, request):
     assert_effects_as_one_by_one(stacks.sample_webs("may", 20, 0.2, streams)[0], LAWS["normal"], streams)
     assert_cleaned_as_one_by_one(TANGLE, streams)
     assert_placements_as_one_by_one(20, streams)
+    assert len(remarks) == 1
 
 
 def test_mismatched_stacks_are_refused():
