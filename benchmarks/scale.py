@@ -1,15 +1,15 @@
-"""The engine at size: ten million samples, the driver's ceiling, and two workers against one."""
+"""The engine at size: ten million samples, the driver's ceiling, two workers against one, and job arrays."""
 
 import resource
 import tempfile
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
+import arrays
 import dask
 import numpy as np
+from arrays import apart
 from distributed import Client, LocalCluster
 from marks import Marks
 
@@ -124,12 +124,6 @@ def throughput(folder: str, count: int) -> float:
         return 2500 * count / (time.perf_counter() - began)
 
 
-def apart(function, *arguments):
-    """In a fresh process, so that its peak of memory is its own."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
 def main() -> None:
     marks = Marks()
     with tempfile.TemporaryDirectory() as folder:
@@ -164,6 +158,7 @@ def main() -> None:
         rates = [apart(throughput, f"{folder}/{turn}", count) for turn, count in enumerate((1, 2, 2, 1, 1, 2))]
         one, two = (rates[0] + rates[3] + rates[4]) / 3, (rates[1] + rates[2] + rates[5]) / 3
         marks.at_least("two workers over one, S = 250", two / one, 1.8, f"{one:.0f} and {two:.0f} samples a second")
+        arrays.rows(marks, folder)
     marks.exit()
 
 

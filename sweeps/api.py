@@ -58,6 +58,8 @@ def run_study(
     if outcome.failed:
         message = f"{outcome.failed:,} samples failed; ds.study.failures() says why, and retry_failed=True tries again"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
+    if outcome.part_of:
+        return dataset
     for message in capped_words(dataset):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     if outcome.study.figure:

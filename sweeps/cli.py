@@ -11,6 +11,8 @@ from sweeps.config.shipped import study_list
 COMMANDS = {
     "run": ("[-m] [study=NAME] [key=value ...]", "run a study, or finish or widen one"),
     "plan": ("[the same arguments]", "cells, time, memory and disk; writes nothing"),
+    "submit": ("[the same] parts=N", "send it to Slurm as an array, and return"),
+    "gather": ("STORE", "join the parts of a study"),
     "status": ("STORE", "done, pending, failed and why"),
     "report": ("STORE", "one self-contained HTML file"),
     "export": ("STORE FILE [--summary]", "a table for R or a spreadsheet, or NetCDF"),

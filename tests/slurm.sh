@@ -25,7 +25,8 @@ cat >"$SLURM_CONF" <<END
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
 SlurmUser=root
-AuthInfo=socket=$home/munge
+# A requeued job waits until its credentials have expired.
+AuthInfo=socket=$home/munge,cred_expire=10
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 StateSaveLocation=$home/state
 SlurmdSpoolDir=$home/spool
@@ -38,7 +39,7 @@ TaskPlugin=task/none
 SelectType=select/cons_tres
 SlurmdParameters=config_overrides
 MpiDefault=none
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=4096
 PartitionName=main Nodes=localhost Default=YES State=UP
 END
 slurmctld

@@ -141,10 +141,15 @@ class _Unwritten(Reader):
         return None
 
 
+def scratch(layout: Layout) -> Writer:
+    """A writer that begins blank, and holds all that it is given in memory."""
+    return Writer(_Unwritten(Location("/"), layout, {}, {}), most_bytes=float("inf"))
+
+
 def encoded_blocks(
     layout: Layout, positions: Positions, values: Mapping[str, np.ndarray], messages: np.ndarray | None
 ) -> dict[Block, dict[str, bytes]]:
     """For `put_block`: the chunks of blocks that hold just these samples. It needs no access to the store."""
-    writer = Writer(_Unwritten(Location("/"), layout, {}, {}), most_bytes=float("inf"))
+    writer = scratch(layout)
     writer.put(positions, values, messages)
     return dict(writer.encoded())

@@ -1,9 +1,10 @@
 """What a run prints as it ends."""
 
 import textwrap
+from typing import Any
 
 from sweeps.analysis.claims.base import Table
-from sweeps.analysis.completeness import completeness
+from sweeps.analysis.completeness import Completeness, completeness
 from sweeps.analysis.dataset import open_study
 from sweeps.analysis.finding import Finding, finding
 from sweeps.commands import tell
@@ -37,21 +38,33 @@ def _finding_lines(found: Finding) -> list[str]:
 
 def closing_words(outcome: Outcome) -> str:
     study = outcome.study
-    dataset, found = open_study(study.out), completeness(study.out)
-    lines = _finding_lines(finding(dataset))
-    if outcome.failed:
-        lines += [f"{found.failed:,} samples failed; retry_failed=true computes them again:", *failure_lines(found), ""]
     computed = f"{outcome.computed:,} samples computed in {duration(outcome.seconds)}"
-    lines.append(
-        f"store: {study.out} ({computed if outcome.computed else 'nothing was missing'}; {found.done:,} done in all)"
-    )
+    what = computed if outcome.computed else "nothing was missing"
+    if not (study.part and outcome.part_of):
+        return summary(study.out, what, outcome.failed > 0, study.figure)
+    lines = _failures(completeness(study.out)) if outcome.failed else []
+    lines.append(f"part {study.part[0]}/{study.part[1]}: {study.out} ({what})")
+    return "\n".join([*lines, f"next, once all parts have run: {joined(['foodweb', 'gather', outcome.part_of])}"])
+
+
+def _failures(found: Completeness) -> list[str]:
+    return [f"{found.failed:,} samples failed; retry_failed=true computes them again:", *failure_lines(found), ""]
+
+
+def summary(out: str, what: str, has_failed: bool, figure: list[dict[str, Any]]) -> str:
+    """What a store shows, with its figure drawn. `what` has just been done to it."""
+    dataset, found = open_study(out), completeness(out)
+    lines = _finding_lines(finding(dataset))
+    if has_failed:
+        lines += _failures(found)
+    lines.append(f"store: {out} ({what}; {found.done:,} done in all)")
     if found.pending:
         lines.append(
             f"{found.pending:,} samples of its grid were not asked for; `foodweb status` shows how to fill them"
         )
-    if study.figure:
+    if figure:
         from sweeps.plots.saving import save_figure
 
-        if path := save_figure(dataset, study.figure, study.out, tell):
+        if path := save_figure(dataset, figure, out, tell):
             lines.append(f"figure: {path}")
-    return "\n".join([*lines, f"next: {joined(['foodweb', 'report' if found.done else 'status', study.out])}"])
+    return "\n".join([*lines, f"next: {joined(['foodweb', 'report' if found.done else 'status', out])}"])

@@ -53,6 +53,8 @@ def _plan(config: Mapping[str, Any], start_up: dict[str, float]) -> str:
         "memory": f"up to {_size(WORKER_BYTES + sample)} per worker",
         "disk": f"up to {_size(prepared.disk_bytes)}",
     }
+    if count := study.parts or (study.part and study.part[1]):
+        rows["parts"] = f"{count:,}, each of {most or 'about '}{duration(found.cpu_seconds / count)} of one core"
     return "\n".join(f"{name:9}{text}" for name, text in rows.items())
 
 

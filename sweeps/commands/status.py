@@ -2,11 +2,14 @@
 
 import json
 
+from foodweb_store.location import Location
+from foodweb_store.reader import open_store
 from sweeps.analysis import statistics
 from sweeps.analysis.completeness import Completeness, completeness
 from sweeps.analysis.dataset import open_study
 from sweeps.analysis.finding import capped_words
 from sweeps.commands import Parser
+from sweeps.commands.parts import parts_lines, parts_of
 
 
 def failure_lines(found: Completeness) -> list[str]:
@@ -19,12 +22,18 @@ def main(given: list[str]) -> int:
     parser.add_argument("store")
     parser.add_argument("--json", action="store_true", help="print JSON")
     arguments = parser.parse_args(given)
+    parts = parts_of(arguments.store)
+    of_parts = parts_lines(arguments.store, parts) if parts else []
+    if parts and open_store(Location(arguments.store)) is None:
+        lines = [f"{arguments.store}: nothing is gathered yet", *of_parts]
+        print(json.dumps({"parts": vars(parts)}, indent=2) if arguments.json else "\n".join(lines))
+        return 0
     found = completeness(arguments.store)
     dataset = open_study(arguments.store)
     capped = statistics.capped(dataset)
     if arguments.json:
         more = {"causes": [vars(cause) for cause in found.causes], "capped": 0 if capped is None else int(capped.sum())}
-        print(json.dumps(vars(found) | more, indent=2))
+        print(json.dumps(vars(found) | more | ({"parts": vars(parts)} if parts else {}), indent=2))
         return 0
     total = max(found.done + found.pending + found.failed, 1)
     print(
@@ -49,8 +58,8 @@ def main(given: list[str]) -> int:
     lines += capped_words(dataset) if capped is not None and capped.any() else []
     if not found.command:
         lines.append("another program has saved this dataset, so it can be read but not resumed")
-    elif found.pending and not found.writer:
+    elif found.pending and not found.writer and not (parts and (parts.ungathered or parts.finished < parts.count)):
         lines.append(f"to finish: {found.command}")
-    for line in lines:
+    for line in (*lines, *of_parts):
         print(line)
     return 0

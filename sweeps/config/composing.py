@@ -16,10 +16,12 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from foodweb.errors import InputError
-from sweeps.config import overrides
+from sweeps.config import overrides, tables
 from sweeps.config.shipped import CONF
 from sweeps.engine.formula import REFERENCE, Formula, plain_key
 
+FOR_ARRAYS = Path(__file__).with_name("for_arrays")
+"""The defaults that differ under `submit`. A folder in conf/ would be a config group, and so take a user's name."""
 _NEVER_SWEPT = ("experiment", "seed", "replicates", "draws", "measures", "out", "description", "figure", "points")
 _VARYING = re.compile(r"(range|space|interval)\(")
 
@@ -105,10 +107,13 @@ def composed(
     folders: Sequence[str] = (),
     config_name: str = "config",
     later: Mapping[str, Any] | None = None,
+    over: Path | None = None,
 ) -> list[tuple[list[str], dict[str, Any]]]:
-    """Each job's overrides and configuration, from normalised arguments."""
+    """Each job's overrides and configuration, from normalised arguments. The folder `over` is searched first."""
     setup_globals()
     search_path = create_config_search_path(str(CONF))
+    if over:
+        search_path.prepend("over", f"file://{over}", anchor="main")
     for folder in folders:
         search_path.append("command-line", f"file://{Path(folder).absolute()}")
     loader = ConfigLoaderImpl(search_path)
@@ -138,4 +143,4 @@ def from_keywords(study: Any, keywords: Mapping[str, Any], tell: Callable[[str],
             config[key] = cast(dict[str, Any], config[key]) | dict(part)
         elif key == "limits" and part is not None:
             config[key] = part
-    return config | given
+    return tables.saved(config | given, tell)

@@ -127,6 +127,14 @@ def _read(pipe: IO[bytes], answers: "queue.SimpleQueue[tuple[int, Any]]") -> Non
     answers.put((_ENDED, None))
 
 
+def _can_be_sent(function: Callable[..., Any]) -> bool:
+    try:
+        cloudpickle.dumps(function)
+    except InputError:
+        return False
+    return True
+
+
 def _ending(status: int) -> str:
     with suppress(ValueError):
         return signal.Signals(-status).name
@@ -143,7 +151,7 @@ class Apart:
     def __init__(self, function: Callable[..., Any], brief: bool = False) -> None:
         self._function, self._copies = function, brief and sys.platform == "linux"
         self._process: Any = None
-        self._crashes = 0
+        self._crashes, self._is_brief = 0, brief
 
     def __enter__(self) -> Self:
         return self
@@ -204,6 +212,8 @@ class Apart:
 
     def call(self, *arguments: Any, seconds: float) -> Any:
         """The process's own start does not count towards the `seconds`, nor does compiling our kernels."""
+        if self._is_brief and not hasattr(os, "fork") and not _can_be_sent(self._function):
+            return self._function(*arguments)  # It may yet be run by cluster=serial.
         try:
             if self._process is None:
                 self._start()

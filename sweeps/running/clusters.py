@@ -129,6 +129,8 @@ def _local(stack: ExitStack, cluster: Mapping[str, Any], workers: int) -> Any:
     stack.enter_context(_without_main())
     # threadpoolctl cannot limit Apple's Accelerate, which reads this as it loads.
     stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ.VECLIB_MAXIMUM_THREADS": 1}))
+    # Or else Dask closes for good a worker that happens to be restarting 15 s after an earlier death.
+    stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "1000 days"}))
     if multiprocessing.get_start_method(allow_none=True) == "loky":  # Under joblib; unknown to a fresh process.
         multiprocessing.set_start_method("spawn", force=True)
         stack.callback(multiprocessing.set_start_method, "loky", force=True)

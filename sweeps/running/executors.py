@@ -37,6 +37,9 @@ class Executor(Protocol):
     def flying(self) -> int:
         """How many tasks are still to come back."""
 
+    def tasks(self) -> list[Task]:
+        """Those tasks."""
+
     def delays(self) -> list[watch.Delay]:
         """The samples that are taking long."""
 
@@ -64,6 +67,9 @@ class Serial:
 
     def flying(self) -> int:
         return len(self._waiting)
+
+    def tasks(self) -> list[Task]:
+        return [task for task, _ in self._waiting]
 
     def delays(self) -> list[watch.Delay]:
         delay = self._watch.delay(watch.SLOW_SECONDS)

@@ -112,5 +112,5 @@ class Health:
         if self._workers and all(x.misses >= _HOPELESS and not x.is_silent for x in self._workers.values()):
             raise ClusterLost(
                 f"workers reach the scheduler, but the driver cannot reach them, as at {next(iter(self._workers))}; "
-                "open the firewall towards the nodes, or choose another network with cluster.interface"
+                "open the firewall towards the nodes, choose another network with cluster.interface, or run in parts"
             )

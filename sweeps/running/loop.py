@@ -12,6 +12,7 @@ import numpy as np
 from foodweb_store.layout import sample_bytes
 from foodweb_store.writer import Writer
 from sweeps.running.executors import Executor, Listeners
+from sweeps.running.journal import Journal
 from sweeps.running.planner import Task, Work, planner_for, survey
 from sweeps.running.progress import Progress
 from sweeps.running.results import Result, failure
@@ -20,6 +21,7 @@ from sweeps.running.space import Space
 
 FLUSH_SECONDS = 2.0
 KILLER = "its worker died every time that it ran; it may need more memory than a worker has, or a longer walltime"
+JOB_KILLER = "its whole job died every time that it ran; it may need more memory, or a longer walltime"
 
 
 class Pace:
@@ -51,8 +53,14 @@ class Run:
     """`prepare_for` is shown each result before it is stored, and may reshape the store for it."""
 
     def __init__(
-        self, space: Space, writer: Writer, prepare_for: Callable[[Result], None], report: Callable[[Progress], None]
+        self,
+        space: Space,
+        writer: Writer,
+        prepare_for: Callable[[Result], None],
+        report: Callable[[Progress], None],
+        journal: Journal | None = None,
     ) -> None:
+        self.journal = journal
         self.space, self.writer, self.prepare_for, self.report = space, writer, prepare_for, report
         self.suspects: deque[Task] = deque()
         self.pace = Pace()
@@ -62,20 +70,27 @@ class Run:
     def through(self, executor: Executor, passes: Iterable[Work], signals: Signals) -> None:
         self.executor, self.signals = executor, signals
         executor.listeners, signals.on_stop = Listeners(self._on_compiling, self._on_waiting), executor.interrupt
+        is_finished = False
         try:
             for work in passes:
                 self._complete(work)
                 if signals.stop:
                     break
+            is_finished = not signals.stop
         finally:
+            if self.journal:
+                with suppress(OSError):
+                    self.journal.close(is_finished)
             if not signals.is_forced:  # After a second signal a write may be under way, and another must not race it.
                 self.writer.flush()
 
     def _complete(self, work: Work) -> None:
         executor, signals = self.executor, self.signals
         self.writer.flush()
-        self.planner, self.done = planner_for(self.space, work, self.writer.store), 0
         tasks, factor = survey(self.space, work)
+        work, suspects = self.journal.set_aside(self.space, work) if self.journal else (work, [])
+        self.suspects += suspects
+        self.planner, self.done = planner_for(self.space, work, self.writer.store), 0
         self.pace.total, self.pace.spent = factor * sum(task.cost for task in tasks), 0.0
         while not signals.stop and (executor.flying() or self.suspects or not self.planner.exhausted):
             self._feed()
@@ -104,11 +119,22 @@ class Run:
             task = self.planner.take(self.pace.budget(slots), each)
             if task is None:
                 break
+            if self.journal:
+                self.journal.note([*executor.tasks(), task])
             executor.submit(task, deadline)
             self.alone = False
         if self.planner.exhausted and self.suspects and not executor.flying():
-            executor.submit(self.suspects.popleft(), deadline)
-            self.alone = True
+            self._try_alone(self.suspects.popleft(), deadline)
+
+    def _try_alone(self, task: Task, deadline: float) -> None:
+        if self.journal:
+            if self.journal.is_killer(task):
+                self._store(task, failure(JOB_KILLER))
+                return
+            self.writer.flush()
+            self.journal.note_alone(task)
+        self.executor.submit(task, deadline)
+        self.alone = True
 
     def _suspect(self, task: Task) -> None:
         """A death can be another task's doing, so only a sample that kills workers by itself has failed."""

@@ -148,6 +148,9 @@ class OnDask:
     def flying(self) -> int:
         return len(self._owed)
 
+    def tasks(self) -> list[Task]:
+        return [owed.task for owed in self._owed]
+
     def delays(self) -> list[watch.Delay]:
         now, found = time.monotonic(), []
         for owed in list(self._owed):

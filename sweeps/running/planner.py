@@ -151,7 +151,7 @@ class BlockPlanner(Planner):
     def split_dim(space: Space, work: Work, layout: Layout) -> str | None:
         """The one dimension that blocks cut, if each block is a stretch of the order of work and wanted whole."""
         grid = space.grid
-        is_plain = not (grid.experiment.functions or space.places or space.partly_used or work.title)
+        is_plain = not (space.share or grid.experiment.functions or space.places or space.partly_used or work.title)
         if not is_plain or not work.size == grid.size == space.whole.size:
             return None
         dims = list(grid.nesting)

@@ -33,6 +33,7 @@ class Signals:
         """What to raise once the results are stored."""
         self.is_forced = False
         self.on_stop: Callable[[], None] = lambda: None
+        self._is_in_handler = False
         self._received: set[int] = set()
         self._arrivals: socket.socket | None = None
 
@@ -46,18 +47,23 @@ class Signals:
     def _stop_with(self, error: BaseException) -> None:
         if self.stop is None:
             self.stop = error
-            self.on_stop()
+            if not self._is_in_handler:
+                self.on_stop()
 
     def _around(self, handler: Callable[[int, Any], Any]) -> Callable[[int, Any], None]:
         """Raised where it happened to arrive, a handler's error would pass for that of the sample under way."""
 
         def handle(number: int, frame: Any) -> None:
+            # One that requeues the job brings on a SIGTERM before it has returned.
+            was_running, self._is_in_handler = self.stop is None, True
             try:
                 handler(number, frame)
             except BaseException as error:
-                is_first, self.stop = self.stop is None, error
-                if is_first:
-                    self.on_stop()
+                self.stop = error
+            finally:
+                self._is_in_handler = False
+            if was_running and self.stop is not None:
+                self.on_stop()
 
         return handle
 

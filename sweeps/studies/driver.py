@@ -23,11 +23,12 @@ from foodweb_store.writer import Writer
 from sweeps.engine.grid import Grid
 from sweeps.running import clusters
 from sweeps.running.executors import ClusterLost
+from sweeps.running.journal import Journal
 from sweeps.running.loop import Run
 from sweeps.running.progress import COMPILING, display
 from sweeps.running.results import Result
 from sweeps.running.signals import Signals
-from sweeps.running.space import Space
+from sweeps.running.space import Share, Space
 from sweeps.studies import checks, record, shaping
 from sweeps.studies.extension import Fit, fit
 from sweeps.studies.passes import passes
@@ -48,13 +49,14 @@ class Prepared:
     store: Reader | None
     fitted: Fit
     layout: Layout
+    share: Share | None = None
 
     @property
     def space(self) -> Space:
         """Workers fill named dimensions in the store's order."""
         grid = self.fitted.request
         experiment = replace(grid.experiment, inner={**grid.experiment.inner, **self.layout.inner})
-        return Space(replace(grid, experiment=experiment), self.fitted.whole)
+        return Space(replace(grid, experiment=experiment), self.fitted.whole, self.share)
 
     @property
     def disk_bytes(self) -> int:
@@ -70,6 +72,18 @@ class Outcome:
     failed: int
     """Samples of the request that stand as failed, from this run or an earlier one."""
     seconds: float
+    part_of: str | None = None
+    """For a part, whose `study` has its own store as `out`: the store that it is to be gathered into."""
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What a part adds to a run."""
+
+    before: Callable[[Space, Writer], None] = lambda space, writer: None
+    on_work: Callable[[], None] = lambda: None
+    """Is called once it is known that there is something to compute."""
+    journal: Journal | None = None
 
 
 @contextmanager
@@ -80,9 +94,7 @@ def as_bad_input() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
-def _stored_grid(store: Reader | None, study: Study) -> Grid | None:
-    if store is None:
-        return None
+def stored_grid(store: Reader, study: Study) -> Grid:
     there, here = store.attributes["experiment"], study.grid.experiment.name
     if there != here:
         raise InputError(f"{study.out} holds experiment={there}, not {here}; choose another out")
@@ -122,17 +134,29 @@ def prepare(config: Mapping[str, Any]) -> Prepared:
         store = open_store(location)
     with as_bad_input():
         study = parse(config, record.functions_of(store.attributes) if store else ())
-        stored = _stored_grid(store, study)
+        stored = stored_grid(store, study) if store else None
         check_sizes(study)
         study = tried(checks.checked(study, stored), stored)
         if store is None or stored is None:
             return _shaped(study, None, None)
-        study = replace(study, keeps_all=study.keeps_all or record.design_of(store.attributes)["keeps_all"])
-        inputs = fit(stored, study.grid, out).whole.inputs  # A plain difference is told before any is looked for.
-        verdict = verify(study, store, replace(stored, inputs=inputs))
-        grid = with_measures(study.grid, tuple(dict.fromkeys([*study.grid.measures, *verdict.further])))
-        study = replace(study, grid=grid, notes=study.notes + verdict.notes, examples=study.examples | verdict.further)
-        return _shaped(study, store, stored)
+        return verified(study, store, stored)
+
+
+def verified(study: Study, store: Reader, stored: Grid) -> Prepared:
+    """A study that is checked and tried, for a store that exists."""
+    study = replace(study, keeps_all=study.keeps_all or record.design_of(store.attributes)["keeps_all"])
+    inputs = fit(stored, study.grid, study.out).whole.inputs  # A plain difference is told before any is looked for.
+    verdict = verify(study, store, replace(stored, inputs=inputs))
+    grid = with_measures(study.grid, tuple(dict.fromkeys([*study.grid.measures, *verdict.further])))
+    study = replace(study, grid=grid, notes=study.notes + verdict.notes, examples=study.examples | verdict.further)
+    return _shaped(study, store, stored)
+
+
+def again(study: Study) -> Prepared:
+    """A study that was prepared earlier, for its store as that is now."""
+    with as_bad_input():
+        store = open_store(Location(study.out))
+        return _shaped(study, store, stored_grid(store, study) if store else None)
 
 
 class _Keeper:
@@ -164,28 +188,50 @@ def run(config: Mapping[str, Any], client: Any, tell: Callable[[str], None], pro
     began, said = time.monotonic(), itertools.count()
     with announcing(lambda: progress and not next(said) and print(COMPILING, file=sys.stderr, flush=True)):
         prepared = prepare(config)
+    if prepared.study.parts:
+        raise InputError("parts goes with `foodweb submit`; to compute one part here, write part=7/40")
+    if prepared.study.part:
+        from sweeps.studies.parts.computing import run_part
+
+        return run_part(prepared, client, tell, progress)
     location = Location(prepared.study.out)
     with as_bad_input(), location.reaching(), locked(location, tell) as check_lock:
         old, before = open_store(location), prepared.store
         if (old and old.root) != (before and before.root):  # Another run came in between.
             prepared = prepare(config)
-        study, keeper, space = prepared.study, _Keeper(prepared, location, tell), prepared.space
-        for note in (*study.notes, *study.remarks * progress):
-            tell(note)
-        if old is not None and (damaged := repair(old)):
-            tell(f"{damaged} damaged block(s) of {study.out} will be computed again")
-        writer, computed = Writer(keeper.commit(old, prepared.layout, prepared.fitted.places), check_lock), 0
-        work = passes(study, space, writer)
-        if (first := next(work, None)) is not None:
-            shipped = space.grid, writer.layout, study.sample_seconds
-            workers = clusters.start(study.cluster, client, shipped, checks.memory_bytes(study.grid), tell)
-            with Signals().deferred() as signals, display(progress) as report, workers as executor:
-                loop = Run(space, writer, partial(keeper.prepare_for, writer), report)
-                with _as_unfinished(location):
-                    loop.through(executor, itertools.chain([first], work), signals)
-            computed = loop.computed
-        writer.flush()
-        return Outcome(study, computed, space.failures(writer.store), time.monotonic() - began)
+        computed, failed = fill(prepared, location, check_lock, client, tell, progress, Steps())
+    return Outcome(prepared.study, computed, failed, time.monotonic() - began)
+
+
+def fill(
+    prepared: Prepared,
+    location: Location,
+    check_lock: Callable[[], None],
+    client: Any,
+    tell: Callable[[str], None],
+    progress: bool,
+    steps: Steps,
+) -> tuple[int, int]:
+    """With the lock held. Returns how many samples it computed, and how many of the request stand as failed."""
+    study, old, keeper, space = prepared.study, prepared.store, _Keeper(prepared, location, tell), prepared.space
+    for note in dict.fromkeys((*study.notes, *study.remarks * progress)):
+        tell(note)
+    if old is not None and (damaged := repair(old)):
+        tell(f"{damaged} damaged block(s) of {study.out} will be computed again")
+    writer, computed = Writer(keeper.commit(old, prepared.layout, prepared.fitted.places), check_lock), 0
+    steps.before(space, writer)
+    work = passes(study, space, writer)
+    if (first := next(work, None)) is not None:
+        steps.on_work()
+        shipped = space.grid, writer.layout, study.sample_seconds
+        workers = clusters.start(study.cluster, client, shipped, checks.memory_bytes(study.grid), tell)
+        with Signals().deferred() as signals, display(progress) as report, workers as executor:
+            loop = Run(space, writer, partial(keeper.prepare_for, writer), report, steps.journal)
+            with _as_unfinished(location):
+                loop.through(executor, itertools.chain([first], work), signals)
+        computed = loop.computed
+    writer.flush()
+    return computed, space.failures(writer.store)
 
 
 @contextmanager

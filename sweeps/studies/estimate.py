@@ -54,6 +54,11 @@ def _has(prepared: Prepared, generation: int, positions: Positions) -> np.ndarra
     return np.asarray(found == generation)
 
 
+def is_settled(prepared: Prepared, positions: Positions) -> np.ndarray:
+    """Which samples the store has, with nothing left to compute."""
+    return np.asarray(_has(prepared, prepared.layout.generation, positions) | _has(prepared, _ALL, positions))
+
+
 def _timed(space: Space, windows: list[Task]) -> tuple[float, int]:
     """The seconds that these would take, and the number of samples timed."""
     grid, measures = space.grid, windows[0].measures

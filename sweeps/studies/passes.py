@@ -44,9 +44,7 @@ class _Rounds:
         self.unit, step = unit_of(grid.nesting), indexing.strides(grid.nesting)
         self.cap, self.step = grid.nesting[self.unit], step[self.unit]
         self.draws = np.arange(grid.nesting.get(DRAW, 1) if self.unit == REPLICATE else 1) * step.get(DRAW, 0)
-        dims = {dim: size for dim, size in grid.nesting.items() if dim not in (REPLICATE, DRAW)}
-        cells = np.concatenate(list(grid.walk(dims)))
-        self.cells = indexing.ravel({REPLICATE: 0, DRAW: 0} | indexing.unravel(cells, dims), grid.nesting, len(cells))
+        self.cells = cells = space.cells()
         self.taken = np.zeros(len(cells), np.int64)
         self.sums = {name: np.zeros(len(cells)) for name in precision.terms(0, 0, 0)}
         self.origins = np.full(len(cells), np.nan)
@@ -131,12 +129,12 @@ class _Rounds:
 def passes(study: Study, space: Space, writer: Writer) -> Iterator[Work]:
     """Each is worked out once the one before is stored."""
     grid, counts = space.grid, space.counts(writer.store)
-    slabs = partial(grid.walk, grid.nesting)
+    slabs, size = space.slabs, space.samples
     for generation, count in counts.lagging.items():
         late = tuple(name for name, variable in writer.layout.variables.items() if variable.since > generation)
-        yield Work(slabs, grid.samples, partial(_lags, writer, generation), count, late, f"that lack {', '.join(late)}")
+        yield Work(slabs, size, partial(_lags, writer, generation), count, late, f"that lack {', '.join(late)}")
     measures = (*grid.measures, *[ALL] * study.keeps_all)
-    if study.precision:
+    if study.precision and size:
         yield from _Rounds(study, space, writer)(measures)
     elif count := counts.pending + counts.failed * study.retry_failed:
-        yield Work(slabs, grid.samples, partial(_is_missing, writer, study.retry_failed), count, measures)
+        yield Work(slabs, size, partial(_is_missing, writer, study.retry_failed), count, measures)

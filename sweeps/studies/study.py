@@ -19,6 +19,7 @@ from sweeps.experiments.own.experiment import ALL
 from sweeps.running.clusters import check_cluster
 from sweeps.studies.design import grid_of, later_keys, single
 from sweeps.studies.functions import with_functions
+from sweeps.studies.parts.keys import taken_from
 from sweeps.studies.recipes import check_recipes
 
 _SIZES = ("samples", "memory_gb", "disk_gb")
@@ -45,6 +46,10 @@ class Study:
     """What a user's functions returned on trial, which gives their measures a first shape."""
     sample_seconds: float | None = None
     """The most that one sample may take. With any number, even infinity, samples run in a process apart."""
+    part: tuple[int, int] | None = None
+    """The one part to compute, and how many there are."""
+    parts: int | None = None
+    """How many to submit."""
 
     @property
     def remarks(self) -> tuple[str, ...]:
@@ -92,6 +97,7 @@ def store_path(config: Mapping[str, Any]) -> str:
 def parse(config: Mapping[str, Any], recorded: Sequence[Function] = ()) -> Study:
     """`recorded` are the user's functions that the store knows of."""
     experiment, config = with_functions(config, recorded)
+    config, part, parts = taken_from(config, experiment)
     measures, keys = _measures(experiment, config.get("measures")), later_keys(experiment, config)
     grid, limits = (
         grid_of(experiment, config, tuple(name for name in measures if name != ALL)),
@@ -115,6 +121,8 @@ def parse(config: Mapping[str, Any], recorded: Sequence[Function] = ()) -> Study
         tuple(name for name in grid.experiment.by_name if name in given),
         tuple(notes),
         sample_seconds=single({"limits.seconds": seconds}, "limits.seconds", float, None, low=0, above=True),
+        part=part,
+        parts=parts,
     )
 
 

@@ -57,3 +57,13 @@ def test_a_study_in_s3_is_killed_resumed_and_widened(bucket, cli, run, here):
     assert SECRET not in output + errors + stored.decode("latin-1")
     status, _, errors = cli(f"{study} out=s3://no-such-bucket/a.zarr")
     assert (status, errors.count("\n")) == (2, 1)
+
+
+@pytest.mark.slow
+def test_parts_in_s3_widen_a_study_there(bucket, cli, run):
+    out, study = "s3://bucket/a.zarr", "run S=6,9 cluster=serial measures=abscissa"
+    for replicates in (3, 8):
+        assert [cli(f"{study} replicates={replicates} out={out} part={n}/2")[0] for n in (1, 2)] == [0, 0]
+        assert "2 of 2 finished" in cli(f"status {out}")[1]
+        assert cli(f"gather {out}")[0] == 0
+    assert_same(sweeps.open_study(out), run(S=[6, 9], replicates=8, measures="abscissa"))

@@ -84,7 +84,7 @@ def test_the_dashboard_is_served_on_loopback(cluster, scheduler):
         address = notes[0].split()[-1]
         assert address.startswith("http://127.0.0.1:")
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address) as page:
-            assert b"Dask: Status" in page.read()
+            assert b"Dask Diagnostic UI" in page.read()
 
 
 def test_a_dashboard_asks_for_what_it_lacks(run, monkeypatch):

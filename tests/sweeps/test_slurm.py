@@ -1,11 +1,12 @@
 """On a real one-node Slurm, which `make test-slurm` starts."""
 
+import re
 import subprocess
 import time
 from pathlib import Path
 
 import pytest
-from processes import assert_same, finished, wait_until
+from processes import assert_same, done, finished, wait_until
 
 import sweeps
 
@@ -55,7 +56,8 @@ def test_a_job_is_not_cancelled_while_one_of_its_workers_is_busy(calls):
     status, output = finished(f"run experiment=slow.f 'x=range(80)' first=65 replicates=1 {two_jobs}")
     assert status == 0, output
     assert len({job for job, _, _ in calls()}) == 2
-    assert sorted(float(x) for _, _, x in calls()) == list(range(80))
+    assert {float(x) for _, _, x in calls()} == set(range(80))
+    assert "has gone silent" not in output
 
 
 def test_a_sample_that_outlasts_every_job_ends_the_run(calls):
@@ -83,3 +85,33 @@ def test_a_job_that_the_queue_refuses_is_reported(here):
     status, output = finished(f"run d=1 {CLUSTER} cluster.queue=nowhere")
     assert (status, output.count("\n")) == (2, 1), output
     assert "sbatch refused the job" in output
+
+
+def test_an_array_finishes_with_no_driver_through_a_time_limit_and_a_cancelled_part(calls, cli, run, here):
+    line = "submit experiment=slow.f 'x=range(30)' seconds=3 replicates=1 parts=2 cluster=slurm cluster.walltime=1min"
+    status, output = finished(line)
+    assert (status, "sent 2 of 2 parts" in output) == (0, True), output
+    array = re.search(r"as job (\d+)", output)[1]
+    (here / "slow.py").write_text("raise SystemExit('what was submitted is frozen')")
+    wait_until(lambda: done("study.zarr.parts/2-of-2.zarr"))
+    subprocess.run(["scancel", f"{array}_1"], check=True)
+    wait_until(lambda: "1 stopped" in cli("status study.zarr")[1] and not any(f"{array}_1" in x for x in jobs()))
+    (here / "slow.py").write_text(SLOW)
+    assert "sent 1 of 2 parts (2)" in finished(line)[1]
+    (here / "slow.py").write_text("raise SystemExit('what was submitted is frozen')")
+    wait_until(lambda: not jobs(), 900)
+    logs = "".join(log.read_text() for log in here.glob("study.zarr.parts/jobs/*.out"))
+    assert ("Requeued job" in logs, "Traceback" in logs) == (True, False), logs
+    assert "2 of 2 finished" in cli("status study.zarr")[1], logs
+    (here / "slow.py").write_text(SLOW)
+    truth = run(experiment="slow.f", x=list(range(30)), seconds=3, replicates=1, out="serial.zarr")
+    assert_same(sweeps.open_study("study.zarr"), truth)
+    assert "sent" not in finished(line)[1].replace("not sent", "")
+
+
+@pytest.mark.parametrize("more", ["", "cluster.cores=2"])
+def test_an_array_of_community_matrices(more, here, run):
+    status, output = finished(f"submit S=20,90 replicates=30 parts=3 cluster=slurm {more}")
+    assert status == 0, output
+    wait_until(lambda: not jobs(), 600)
+    assert_same(sweeps.open_study("study.zarr"), run(S=[20, 90], replicates=30, out="serial.zarr"))

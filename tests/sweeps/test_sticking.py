@@ -132,7 +132,11 @@ def test_a_queues_warning_is_no_failure_of_the_sample_under_way(run):
             signal.raise_signal(signal.SIGUSR2)
         return x
 
-    before = signal.signal(signal.SIGUSR2, lambda *given: sys.exit(-1))  # As submitit does once it has requeued.
+    def requeue(*given):  # As submitit's handler does.
+        signal.raise_signal(signal.SIGTERM)
+        sys.exit(-1)
+
+    before = signal.signal(signal.SIGUSR2, requeue)
     try:
         with pytest.raises(SystemExit):
             run(experiment=f, x=list(range(60)), measures="value")
