@@ -111,9 +111,8 @@ def experiment_of(model: Model, extend: Callable[..., Experiment] | None = None)
     has_matrix = any(stage.makes == MATRIX for stage in model.stages)
     checks = (_where_active(x, model.resolved(check, x)) for x in model.everything for check in x.checks)
     used = {dim for measure in model.measures for dim in measure.output.dims}
-    inner: dict[str, Any] = {dim: lambda species: species for dim in model.species_dims if dim in used} | {
-        **model.inner
-    }
+    inner: dict[str, Any] = {dim: model.labels for dim in model.species_dims if dim in used}
+    inner |= {dim: model.resolved(labels) if callable(labels) else labels for dim, labels in model.inner.items()}
     return Experiment(
         name=model.name,
         summary=model.summary,
@@ -125,7 +124,7 @@ def experiment_of(model: Model, extend: Callable[..., Experiment] | None = None)
         inputs=model.inputs,
         checks=(*checks, *map(model.resolved, model.checks)),
         remarks=tuple(model.remarks),
-        inner={dim: model.resolved(x) if callable(x) else x for dim, x in inner.items()},
+        inner=inner,
         bundles=dict(model.bundles),
         cost=partial(model.cost, model) if model.cost else None,
         memory=model.resolved(model.memory) if model.memory else None,

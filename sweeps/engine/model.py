@@ -27,6 +27,9 @@ from sweeps.engine.plan import Plan, Wiring
 from sweeps.engine.signatures import check_arguments
 from sweeps.engine.stage import Measure, Shortcut, Stage
 
+Species = int | Sequence[str]
+"""Their number, or their names."""
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -130,7 +133,8 @@ class Model:
 
     # Who is in a cell, as far as its parameters tell.
 
-    def _roll(self, before: Stage | Measure | None, as_number: bool) -> Rule:
+    def _roll(self, before: Stage | Measure | None, pick: Callable[[list[Species]], Any]) -> Rule:
+        """A rule for what `pick` makes of the species after each active stage, up to a stage or to the end."""
         stages = self.stages[: self.stages.index(before)] if isinstance(before, Stage) else self.stages
         changes = [(stage, stage.species) for stage in stages if stage.species]
 
@@ -139,13 +143,11 @@ class Model:
             return "species" in arguments(rule) and not stage.own
 
         def roll(values: Mapping[str, Any]) -> Any:
-            found: Any = 0
+            found: list[Species] = [0]
             for stage, rule in changes:
                 if holds(stage.when, values):
-                    found = apply(rule, {**values, "species": _named(found)} if follows(stage, rule) else values)
-            if as_number:
-                return found if isinstance(found, int) else len(found)
-            return _named(found)
+                    found.append(apply(rule, {**values, "species": _last(found)} if follows(stage, rule) else values))
+            return pick(found)
 
         names: list[str] = []
         for stage, rule in changes:
@@ -155,7 +157,12 @@ class Model:
     @cached_property
     def size(self) -> Rule:
         """The number of species in a cell's finished community."""
-        return self._roll(None, as_number=True)
+        return self._roll(None, _count)
+
+    @cached_property
+    def labels(self) -> Rule:
+        """The names along a dimension of species. One that a stage deletes keeps its place."""
+        return self._roll(None, _before_deletions)
 
     def resolved(self, rule: Rule, of: Stage | Measure | None = None) -> Rule:
         """A rule of parameters alone, from one that may take `size` or `species`: those before its stage, if any."""
@@ -168,7 +175,7 @@ class Model:
         return {}
 
     def _with_rolls(self, rule: Rule, of: Stage | Measure | None) -> Rule:
-        rolls = {name: self._roll(of, name == "size") for name in ("size", "species") if name in arguments(rule)}
+        rolls = {name: self._roll(of, pick) for name, pick in _PICKS.items() if name in arguments(rule)}
         if not rolls:
             return rule
         names = [name for name in arguments(rule) if name not in rolls]
@@ -229,9 +236,23 @@ def brought_by(stages: Iterable[Stage]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(parameter.name for parameters in brought for parameter in parameters))
 
 
-def _named(species: int | Iterable[str]) -> list[str]:
+def _last(rolls: Sequence[Species]) -> list[str]:
     """Species that nothing names are numbered from 1."""
+    species = rolls[-1]
     return [str(n + 1) for n in range(species)] if isinstance(species, int) else list(species)
+
+
+def _count(rolls: Sequence[Species]) -> int:
+    return rolls[-1] if isinstance(rolls[-1], int) else len(rolls[-1])
+
+
+def _before_deletions(rolls: Sequence[Species]) -> list[str]:
+    while len(rolls) > 1 and set(_last(rolls)) < set(_last(rolls[:-1])):
+        rolls = rolls[:-1]
+    return _last(rolls)
+
+
+_PICKS: dict[str, Callable[[list[Species]], Any]] = {"size": _count, "species": _last}
 
 
 def _or_else(when: When | None, rule: Rule | None) -> When | None:

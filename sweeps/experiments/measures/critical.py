@@ -44,9 +44,10 @@ def critical_sigma(samples: Samples) -> Floats:
     def stable(rows: np.ndarray, sigma: Floats) -> Booleans:
         return _verdicts(samples, rows, sigma=sigma, P=1.0, diagonal="constant")
 
-    # Smaller matrices are padded with NaN.
-    M = np.nan_to_num(samples.varied(sigma=1.0, P=1.0, diagonal="constant").get("M"))
-    off_diagonal = np.linalg.norm(M * ~np.eye(M.shape[1], dtype=bool), axis=(1, 2))
+    at_unit = samples.varied(sigma=1.0, P=1.0, diagonal="constant")
+    stacks = (part.get("community") for part in at_unit.slices())
+    matrices = (stack[k].M for stack in stacks for k in range(len(stack)))
+    off_diagonal = np.array([np.linalg.norm(M - np.diag(M.diagonal())) for M in matrices])
     low, high = np.zeros(len(samples)), samples.column("d") / np.maximum(off_diagonal, 1e-100) / 64
     at_zero = stable(np.arange(len(samples)), low)
     rows = np.flatnonzero(at_zero)

@@ -52,6 +52,9 @@ class Webs:
     def __len__(self) -> int:
         return len(self.links)
 
+    def __getitem__(self, k: int) -> Links:
+        return self.links[k]
+
     def take(self, chosen: Integers) -> "Webs":
         return Webs(self.links.take(chosen), self.ordered[chosen], self.places[chosen], self.names)
 
