@@ -8,6 +8,9 @@ import psutil
 
 from sweeps.commands import arguments, tell
 from sweeps.config.composing import composed
+from sweeps.engine.batch import Batch
+from sweeps.engine.experiment import DRAW, REPLICATE
+from sweeps.engine.grid import Grid
 from sweeps.running import clusters, jobs
 from sweeps.running.memory import WORKER_BYTES
 from sweeps.running.progress import duration
@@ -26,6 +29,15 @@ def _size(count: float) -> str:
 def _start_up(kind: str) -> float:
     """A run loads what this command has loaded so far. Its workers then do the same, and so does its summary."""
     return (time.time() - psutil.Process().create_time()) * (2 if kind == "serial" else 4)
+
+
+def _stages(grid: Grid) -> str:
+    """Those of the first cell, in order."""
+    first = next(grid.walk(grid.nesting))[:1]
+    batch = Batch(grid, first)
+    cell = grid.described({dim: at.item() for dim, at in batch.index.items() if dim not in (REPLICATE, DRAW)})
+    stages = " > ".join(grid.experiment.stage_names(batch))
+    return f"{stages} (at {cell})" if cell else stages
 
 
 def _plan(config: Mapping[str, Any], start_up: dict[str, float]) -> str:
@@ -47,6 +59,7 @@ def _plan(config: Mapping[str, Any], start_up: dict[str, float]) -> str:
         "store": study.out + (" (exists)" if prepared.store else ""),
         "axes": " × ".join(f"{dim} ({len(labels):,})" for dim, labels in grid.axes.items()),
         "cells": f"{grid.cells:,}" + f", as where leaves out {1 - grid.samples / grid.size:.1%}" * bool(grid.where),
+        "stages": _stages(grid),
         "samples": f"{grid.samples:,}, of which {to_compute}"
         + f" (stored ones lack only {', '.join(found.lacking)})" * bool(found.lacking),
         "time": spent if found.pending else "none: all is done",

@@ -61,6 +61,8 @@ class Grid:
     covariates: Covariates = field(default_factory=dict)
     is_collection: bool = False
     """Whether its webs were taken as a set, and not just listed in `select`."""
+    predicts: Mapping[str, str] = field(default_factory=dict)
+    """The measures that the study calls predictions, and the measure that each predicts."""
     _tested: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """What `where` was last found to keep. Copies share it, as testing a large grid takes seconds."""
 
@@ -86,6 +88,11 @@ class Grid:
     @property
     def outputs(self) -> dict[str, Output]:
         return {name: self.experiment.outputs[name] for name in self.measures}
+
+    @property
+    def predictions(self) -> dict[str, str]:
+        """Each measure that is a prediction, built in or by `predicts`, and the measure that it predicts."""
+        return {name: output.predicts for name, output in self.outputs.items() if output.predicts} | {**self.predicts}
 
     @cached_property
     def nesting(self) -> dict[str, int]:

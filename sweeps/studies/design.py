@@ -2,6 +2,7 @@
 
 import graphlib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from foodweb.errors import InputError, did_you_mean
@@ -156,8 +157,36 @@ def _points(keys: Mapping[str, Any], settings: Mapping[str, Setting], seed: int)
     return design, spread_points(intervals, count, design, seed)
 
 
+def _predicts(raw: Any) -> dict[str, str]:
+    if raw is None:
+        return {}
+    if not isinstance(raw, Mapping) or not all(isinstance(target, str) or callable(target) for target in raw.values()):
+        raise InputError("predicts maps a prediction to its measure; write predicts={my_theory: abscissa}")
+
+    def name(given: Any) -> str:
+        return str(getattr(given, "__name__", given)).rpartition(":")[2]
+
+    return {name(theory): name(target) for theory, target in raw.items()}
+
+
+def check_predicts(grid: Grid) -> None:
+    """It needs the names of the measures, which for a user's experiment are known only after its trial."""
+    for theory, target in grid.predicts.items():
+        for name in (theory, target):
+            if name not in grid.measures:
+                hint = did_you_mean(name, grid.measures)
+                raise InputError(f"predicts names {name}, which is no measure of this study; add it, or {hint}")
+            if grid.outputs[name].dims:
+                raise InputError(f"predicts compares single numbers, and {name} is an array; name another measure")
+        if target in grid.predictions:
+            raise InputError(f"predicts makes {target} both a prediction and what is predicted; keep one")
+
+
 def later_keys(experiment: Experiment, config: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: config.get(key) for key in LATER_KEYS if key not in experiment.by_name}
+    keys = {key: config.get(key) for key in LATER_KEYS if key not in experiment.by_name}
+    if isinstance(keys.get("predicts"), int | float) or values.is_axis(keys.get("predicts")):
+        del keys["predicts"]  # Numbers under that name are for a formula.
+    return keys
 
 
 def grid_of(experiment: Experiment, config: Mapping[str, Any], measures: tuple[str, ...]) -> Grid:
@@ -203,6 +232,7 @@ def grid_of(experiment: Experiment, config: Mapping[str, Any], measures: tuple[s
         axes[DRAW] = range(draws)
     where = _conditions(keys.get("where"), known)
     grid = Grid(experiment, settings, axes, cases, seed, measures, {}, where, design, points)
+    grid = replace(grid, predicts=_predicts(keys.get("predicts")))
     if design == "saltelli" and any(POINT in grid.varies(name) for formula in where for name in formula.names):
         raise InputError(
             "design=saltelli needs intervals that vary independently, and where ties them; narrow the intervals, "

@@ -15,6 +15,7 @@ from sweeps.engine.formula import Formula
 from sweeps.engine.grid import Grid, Setting
 from sweeps.engine.points import Interval
 from sweeps.engine.values import ordered, shown
+from sweeps.studies.design import check_predicts
 from sweeps.studies.record import StoredInputs
 from sweeps.studies.study import Study
 from sweeps.studies.trial import with_measures
@@ -116,6 +117,7 @@ def with_former(study: Study, stored: Grid | None) -> Study:
 
 def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
     if stored is None:
+        check_predicts(request)
         return Fit(request, request, {})
     known = (CASE, POINT, *request.experiment.by_name, REPLICATE, DRAW)
     if gone := [dim for dim in stored.axes if dim not in known]:
@@ -159,6 +161,8 @@ def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
     }
     request = with_measures(request, tuple(dict.fromkeys([*stored.measures, *request.measures])))
     covariates = joined(stored.covariates, request.covariates)
+    request = replace(request, predicts={**stored.predicts, **request.predicts})
+    check_predicts(request)
     request = replace(request, settings=settings, inputs=_kept_inputs(stored, request), covariates=covariates)
     request = replace(request, is_collection=stored.is_collection or request.is_collection)
     wider: dict[str, Any] = {

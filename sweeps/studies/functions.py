@@ -12,13 +12,13 @@ from sweeps.engine.functions import Function
 from sweeps.experiments import BUILT_IN, built_in
 from sweeps.experiments.own.code import load, names_function
 from sweeps.experiments.own.experiment import TAKEN, own_experiment
-from sweeps.experiments.own.stages import RECEIVED_BY_MEASURES
+from sweeps.experiments.own.stages import OFFERED, RECEIVED_BY_MEASURES
 
 ENGINE_KEYS = (
     "experiment", "replicates", "draws", "seed", "measures", "out", "cluster", "retry_failed", "limits", "cases",
     "description", "figure", "study",
 )  # fmt: skip
-LATER_KEYS = ("where", "points", "design", "precision", "precision_of", "accept_changes")
+LATER_KEYS = ("where", "points", "design", "precision", "precision_of", "accept_changes", "predicts")
 """A function that has an argument of such a name keeps it, and does without the key."""
 
 
@@ -44,7 +44,10 @@ def _fitted(function: Function, known: Iterable[str], recorded: Sequence[Functio
     # Were seeds to follow an edited default, a new cell would get the stream of the old default's.
     pinned = {k: v for old in recorded if same_place(old, function) for k, v in old.key_defaults.items()}
     defaults = {name: pinned.get(name, value) for name, value in function.key_defaults.items() if name not in shared}
-    return replace(function, shared=shared, key_defaults=defaults)
+    # After the web, S is the size of the matrix, and needs no value even where it is no parameter of the experiment.
+    is_later = function.role not in ("experiment", "web")
+    arguments = tuple(replace(x, required=False) if is_later and x.name == "S" else x for x in function.arguments)
+    return replace(function, arguments=arguments, shared=shared, key_defaults=defaults)
 
 
 def find_experiment(name: Any, recorded: Sequence[Function] = (), texts: Iterable[str] = ()) -> Experiment:
@@ -58,7 +61,7 @@ def find_experiment(name: Any, recorded: Sequence[Function] = (), texts: Iterabl
 
 def _check_together(experiment: Experiment, functions: Sequence[Function]) -> None:
     arguments = {argument.name for function in functions for argument in function.arguments}
-    for name in arguments & {*experiment.inputs, "size_before"}:
+    for name in arguments & set(experiment.inputs):
         raise InputError(f"the name {name} is taken by the study itself; rename that argument")
     for n, function in enumerate(functions):
         name = function.name
@@ -97,6 +100,9 @@ def with_functions(config: Mapping[str, Any], recorded: Sequence[Function]) -> t
     roles = {p.name: p.receives for p in experiment.parameters if p.receives}
     roles |= {"measures": RECEIVED_BY_MEASURES} if experiment.extend else {}
     shareable = experiment.by_name.keys() - experiment.yielding
+    cases = config.get("cases")
+    parts = [config, *cases.values()] if isinstance(cases, Mapping) else [config]
+    given = {key for part in parts if isinstance(part, Mapping) for key in part}
     found: list[tuple[Any, Function]] = []
 
     def label(role: str, raw: Any) -> Any:
@@ -107,7 +113,8 @@ def with_functions(config: Mapping[str, Any], recorded: Sequence[Function]) -> t
         for source, function in found:
             if function.role == role and source == raw:
                 return function.label
-        found.append((raw, _fitted(load(raw, role, roles[role], texts), shareable, recorded)))
+        offered = [name for name in OFFERED.get(role, ()) if name not in given]
+        found.append((raw, _fitted(load(raw, role, roles[role], texts, offered), shareable, recorded)))
         return found[-1][1].label
 
     def labelled(part: Any) -> Any:
@@ -116,7 +123,7 @@ def with_functions(config: Mapping[str, Any], recorded: Sequence[Function]) -> t
         )
 
     config = labelled(config)
-    if isinstance(cases := config.get("cases"), Mapping):
+    if isinstance(cases, Mapping):
         config["cases"] = {name: labelled(case) for name, case in cases.items()}
     functions = [function for _, function in found]
     functions += [old for old in recorded if old.role in roles and not any(same_place(old, f) for f in functions)]

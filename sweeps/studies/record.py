@@ -63,6 +63,8 @@ def settings_of(grid: Grid, precision: Precision | None = None) -> dict[str, Any
         found["cases"] = {str(x): {k: _written(v) for k, v in grid.cases[str(x)].items()} for x in grid.axes[CASE]}
     if grid.where:
         found["where"] = str(Formula.of(" or ".join(f"({x})" for x in grid.where)) if grid.where[1:] else grid.where[0])
+    if grid.predicts:
+        found["predicts"] = dict(grid.predicts)
     if grid.points:
         found["points"] = len(grid.axes[POINT]) // rows_for_each(grid.design, len(grid.points))
         found |= {"design": grid.design} if grid.design != "sobol" else {}
@@ -168,6 +170,8 @@ def attributes(grid: Grid, out: str, old: Attributes, described: Described) -> d
         "points": Loaded(dict(grid.points)).digest if grid.points else None,
         "precision": described.precision and asdict(described.precision),
         "keeps_all": described.keeps_all,
+        "predicts": dict(grid.predicts),
+        "predictions": grid.predictions,
     }
     code = {
         "versions": deciding_versions() if described.code_versions is None else described.code_versions,
@@ -278,4 +282,4 @@ def stored_grid(found: Attributes, find_store: Callable[[], Reader], experiment:
         json.loads(found.get("covariates", "{}")),
         "collection" in found,
     )
-    return with_measures(grid, tuple(layout.variables))
+    return with_measures(replace(grid, predicts=design.get("predicts", {})), tuple(layout.variables))

@@ -124,15 +124,21 @@ def _given(function: Any, role: str, texts: Sequence[str]) -> tuple[_Code, str]:
     return _Code(function, folder, None), title
 
 
-def load(source: Any, role: str, receives: Sequence[str], texts: Iterable[str] = ()) -> Function:
-    """`texts` are the values of the study's parameters, which may name modules that the function imports."""
+def load(
+    source: Any, role: str, receives: Sequence[str], texts: Iterable[str] = (), offered: Iterable[str] = ()
+) -> Function:
+    """`texts` are the values of the study's parameters, which may name modules that the function imports.
+
+    It receives one of the `offered` names too, unless it has a default for that.
+    """
     code, title = _imported(role, source, list(texts)) if isinstance(source, str) else _given(source, role, list(texts))
     label = source if isinstance(source, str) else title if role == "experiment" else ":".join(title.rsplit(".", 1))
     try:
         signature = inspect.signature(code.function).parameters
     except (ValueError, TypeError):
         raise InputError(f"the arguments of {label} cannot be seen; wrap it in a plain Python function") from None
-    parameters = []
+    wanted = [name for name in offered if name in signature and signature[name].default is inspect.Parameter.empty]
+    receives, parameters = [*receives, *wanted], []
     for argument in signature.values():
         required = argument.default is argument.empty
         if argument.kind is argument.POSITIONAL_ONLY and required:
