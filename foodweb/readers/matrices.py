@@ -146,10 +146,11 @@ def find_matrix(table: Table, reading: Reading, *, exact: bool) -> Matrix:
 def _remarks(entries: list[Row], header: list[str], side: list[str]) -> list[int]:
     """The columns of text beside a matrix: they hold no number, and no row has their label."""
     species = set(map(key, side))
-    is_square = sum(key(label) in species for label in header) * 2 > len(header)
+    if sum(key(label) in species for label in header) * 2 < len(header):
+        return []  # Any table with names and some numbers would pass for a web of two layers.
     found = []
     for n, label in enumerate(header):
-        if label and key(label) not in species and (is_square or _REMARKS.fullmatch(key(label))):
+        if label and key(label) not in species:
             cells = [row.cells[n] for row in entries]
             is_blank = _REMARKS.fullmatch(key(label)) and not any(cells)
             if is_blank or (_texts(cells) and not any(map(is_number, cells))):

@@ -14,7 +14,7 @@ from foodweb.measured.budgets import Flows
 from foodweb.readers.cheddar import PARTS, cheddar
 from foodweb.readers.delimited import Table
 from foodweb.readers.edges import Edges
-from foodweb.readers.files import Reading
+from foodweb.readers.files import Reading, some
 from foodweb.readers.matrices import Matrix
 from foodweb.readers.networks import UNDIRECTED, named
 from foodweb.readers.objects import from_frame, from_object, table_of
@@ -135,6 +135,10 @@ def _soil(community: Mapping[str, Any], reading: Reading) -> Edges:
         for dim in getattr(matrix, "dims", (None, None))
     )
     values = np.asarray(matrix, dtype=float)
+    absent = [name for name, biomass in zip(names, frame.get("B", ()), strict=False) if biomass == 0]
+    if absent and reading.weighted:
+        reading.note(f"left out the species whose biomass is 0: {some(absent)}")
+        values = values * np.outer(~np.isin(rows, absent), ~np.isin(columns, absent))
     consumers, resources = np.nonzero(values)
     table = {_SOIL.get(heading, heading): list(frame[heading]) for heading in frame.columns}
     if "isDetritus" in table and "isPlant" in table:

@@ -73,7 +73,7 @@ def _collected(grid: Grid, stored: Grid | None, notes: list[str]) -> tuple[Grid,
         settings={name: value for name, value in grid.settings.items() if name != SELECT},
         axes={dim: axes[dim] for dim in order if dim in axes},
         covariates={name: known for name, known in covariates.items() if known},
-        is_collection=is_every or any(grid.settings.get(name) for name in ("by", "sites") if name in new),
+        is_collection=is_every or any(grid.settings.get(name) for name in ("by", "sites", "covariate") if name in new),
     )
     return grid, set(names)
 

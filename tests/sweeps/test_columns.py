@@ -177,6 +177,11 @@ def test_a_matrix_may_have_remarks_but_growth_rates_make_it_a_model(run, cli):
             run(**{parameter: "growth_column.csv"}, out="model.zarr")
 
 
+def test_a_table_of_other_things_is_no_web_for_having_remarks():
+    with pytest.raises(InputError, match="not a number"):
+        foodweb.read_web([["file", "size", "count", "note"], ["a.csv", "3", "2", "good"], ["b.csv", "5", "4", "bad"]])
+
+
 def test_inspect_shows_what_each_column_was_taken_as(cli):
     shown = cli("inspect node_ids.csv")[1]
     assert "ConsumerSpeciesID → consumer" in shown
@@ -275,6 +280,7 @@ def test_published_r_objects(shared_data):
     assert size(foodweb.read_web(folder / "oyster.rda")) == (6, 12)
     assert read_survey(folder / "oyster.rda")[0].is_detritus.sum() == 1
     assert len(read_survey(folder / "Holtkamp2011.rda", select="Young")[0].names) == 21
+    assert "PredColl" not in read_survey(folder / "Holtkamp2011.rda", select="Old")[0].names  # Its biomass is 0.
 
 
 @pytest.mark.slow
