@@ -16,6 +16,7 @@ class Arguments:
     showing: list[str]
     """Hydra's own flags for showing something instead of running."""
     wants_help: bool
+    wants_report: bool = False
 
 
 def parse(command: str, arguments: list[str]) -> Arguments:
@@ -31,6 +32,8 @@ def parse(command: str, arguments: list[str]) -> Arguments:
     parser.add_argument("--info", "-i", nargs="?", const="all")
     parser.add_argument("--resolve", action="store_true")
     parser.add_argument("--hydra-help", action="store_true")
+    if command == "run":
+        parser.add_argument("--report", action="store_true")
     found = parser.parse_intermixed_args(arguments)
     if found.resolve and not found.cfg:
         parser.error("--resolve goes with --cfg")
@@ -46,4 +49,5 @@ def parse(command: str, arguments: list[str]) -> Arguments:
             given, name = [f"study={file}", *given], "config"
     showing = [f"--{flag}={value}" for flag in ("cfg", "package", "info") if (value := getattr(found, flag))]
     showing += ["--resolve"] * found.resolve + ["--hydra-help"] * found.hydra_help
-    return Arguments([overrides.normalised(a, folders, tell) for a in given], folders, name, showing, found.help)
+    normalised = [overrides.normalised(argument, folders, tell) for argument in given]
+    return Arguments(normalised, folders, name, showing, found.help, getattr(found, "report", False))

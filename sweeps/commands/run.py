@@ -102,6 +102,16 @@ def _plain_help() -> Iterator[None]:
             parser._check_help = check
 
 
+def _report(found: arguments.Arguments) -> None:
+    from foodweb_store.location import Location
+    from foodweb_store.reader import ROOT
+    from sweeps.commands import report
+
+    for _, config in composing.composed(found.overrides, found.folders, found.config_name):
+        if Location(out := str(config["out"])).read(ROOT) is not None:  # A part of a study has no store of that name.
+            report.main([out])
+
+
 def main(given: list[str]) -> int:
     found = arguments.parse("run", given)
     if found.wants_help:
@@ -122,9 +132,12 @@ def main(given: list[str]) -> int:
         with composing.in_one_line(), _plain_help():
             hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")(job)()
     except SystemExit as end:
-        return int(end.code or 0)
+        _statuses.append(int(end.code or 0))
     finally:
         sys.argv = before[0]
         if before[1] is None:
             del os.environ["HYDRA_FULL_ERROR"]
-    return max(_statuses, default=0)
+    status = max(_statuses, default=0)
+    if found.wants_report and not found.showing and status in (0, 1):  # Some failed samples leave much to report.
+        _report(found)
+    return status

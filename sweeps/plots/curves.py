@@ -15,6 +15,7 @@ from foodweb.errors import InputError
 from sweeps.analysis import crossings, statistics
 from sweeps.analysis.dataset import sample_dims, theories_in
 from sweeps.analysis.statistics import HIGH, LOW, MEAN, THRESHOLD, computed, mean, variable
+from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import POINT
 from sweeps.plots import panels
 from sweeps.plots.panels import PALETTE, THEORY_STYLES, Given, facets, finish, hues, lay_axis, name_of, title_of
@@ -45,7 +46,7 @@ def _roles(
 
 
 def _draw(axes: Axes, labels: xr.DataArray, y: Any, band: Any = None, marker: str = "_", **style: Any) -> None:
-    """Names have no order, so they get points where numbers get a line. Sobol's points are never joined."""
+    """Names have no order, so they get points where numbers get a line. Sobol's points, and webs, are never joined."""
     at = lay_axis(axes, "x", labels)
     if labels.dims == (POINT,) and labels.name != POINT:
         shape: dict[str, Any] = {
@@ -55,6 +56,9 @@ def _draw(axes: Axes, labels: xr.DataArray, y: Any, band: Any = None, marker: st
             "linestyle": "",
         }
         axes.plot(at, y, **style | shape, markeredgewidth=0)
+    elif panels.is_numeric(labels) and labels.dims == (SELECT,) and band is not None:
+        bars = np.abs([y - band[0], band[1] - y])
+        axes.errorbar(at, y, bars, fmt="o", markersize=3, linewidth=0.8, color=style["color"], label=style["label"])
     elif panels.is_numeric(labels):
         order = np.argsort(at, kind="stable")
         marks: dict[str, Any] = {"marker": "o" if band is not None and len(at) <= 30 else "", "markersize": 3.5}

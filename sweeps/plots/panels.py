@@ -218,8 +218,12 @@ def hues(data: xr.Dataset, hue: str | None) -> Iterator[tuple[xr.Dataset, Any, s
         return
     if data[hue].ndim > 1 or data[hue].size > _MOST_HUES:
         raise InputError(f"{hue} has too many values to tell apart by colour; choose another hue, or draw a map")
-    for n, colour in enumerate(colours(data[hue])):
-        yield data.isel({data[hue].dims[0]: n}), colour, setting(hue, data[hue].values[n])
+    # Many webs may share a value of a covariate, and then they share its colour.
+    names = [setting(hue, value) for value in data[hue].values]
+    firsts = sorted(map(names.index, set(names))) if hue not in data.dims else list(range(len(names)))
+    shades = dict(zip(firsts, colours(data[hue][firsts]), strict=True))
+    for n, name in enumerate(names):
+        yield data.isel({data[hue].dims[0]: n}), shades.get(n, shades[names.index(name)]), name
 
 
 def finish(figure: Figure, x: str, y: str, data: xr.Dataset | None = None) -> Figure:

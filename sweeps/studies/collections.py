@@ -15,6 +15,7 @@ from sweeps.engine.covariates import SELECT, Covariates, values_along
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Loaded, Value, apply, arguments
 from sweeps.engine.grid import Grid
 from sweeps.engine.values import ordered
+from sweeps.studies.record import StoredInputs
 from sweeps.studies.trends import check_trend
 
 
@@ -78,6 +79,17 @@ def _collected(grid: Grid, stored: Grid | None, notes: list[str]) -> tuple[Grid,
     return grid, set(names)
 
 
+def _as_stored(loaded: Loaded, stored: Grid | None, file_key: str) -> Loaded:
+    """A store that was written without a survey's errors by species goes on without them."""
+    plain = {name: array for name, array in loaded.arrays.items() if name not in ("biomass_sd", "loss_sd")}
+    if len(plain) == len(loaded.arrays) or stored is None or not isinstance(stored.inputs, StoredInputs):
+        return loaded
+    if stored.inputs.records.get(file_key, {}).get("digest") != Loaded(plain).digest:
+        return loaded
+    note = f"{loaded.source}: the store was written without errors by species; choose another out to draw them"
+    return replace(loaded, arrays=plain, notes=(*(x for x in loaded.notes if "each replicate draws" not in x), note))
+
+
 def loaded_inputs(grid: Grid, stored: Grid | None, notes: list[str], webs: set[Value]) -> dict[str, Loaded]:
     """Every file of the study. Any of the `webs` of a collection may fail, as long as one does not."""
     inputs = dict(grid.inputs)
@@ -102,6 +114,7 @@ def loaded_inputs(grid: Grid, stored: Grid | None, notes: list[str], webs: set[V
                     continue
             if loaded is None:
                 continue
+            loaded = _as_stored(loaded, stored, file_key)
             if web is None:
                 notes += loaded.notes
             else:

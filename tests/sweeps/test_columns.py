@@ -182,6 +182,16 @@ def test_a_table_of_other_things_is_no_web_for_having_remarks():
         foodweb.read_web([["file", "size", "count", "note"], ["a.csv", "3", "2", "good"], ["b.csv", "5", "4", "bad"]])
 
 
+def test_a_store_without_errors_by_species_goes_on_without_them(measured, here):
+    text = (here / "biomass_sd.csv").read_text()
+    (here / "mine.csv").write_text(text.replace("biomass (SD)", "spread"))
+    measured(nodes="mine.csv", out="old.zarr")
+    (here / "mine.csv").write_text(text)
+    resumed = measured(nodes="mine.csv", out="old.zarr", replicates=3)
+    assert resumed.abscissa.values == pytest.approx([RIGHT] * 3, abs=5e-5)
+    assert "written without errors by species" in notes(resumed)
+
+
 def test_inspect_shows_what_each_column_was_taken_as(cli):
     shown = cli("inspect node_ids.csv")[1]
     assert "ConsumerSpeciesID → consumer" in shown

@@ -1,5 +1,7 @@
 """Trends along a covariate, against R and against chance."""
 
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -170,3 +172,13 @@ def test_the_figure_has_every_web_and_the_fitted_line(ponds):
             float(fit.slope.sel(rewire="none" if axes is left else "curveball"))
         )
     plt.close("all")
+
+
+@pytest.mark.slow
+def test_one_command_takes_the_rock_pools_to_a_report(shared_data, cli, here):
+    words = [f"web={shared_data}/collections/gateway.csv.gz", "keep=link.citation=='Mendonca et al. (2018)'"]
+    status, _, errors = cli("run --report study=gradient 'covariate=abs(latitude)' random_effect=location", *words)
+    assert status == 0, errors
+    page = (here / "gradient.html").read_text("utf-8")
+    assert "the spectral abscissa does not clearly change with abs(latitude)" in page
+    assert 116 <= int(re.search(r"(\d+) of 124 are less stable than the mean of their own", page)[1]) <= 122

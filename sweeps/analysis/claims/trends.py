@@ -178,13 +178,14 @@ class AsASet(Claim):
             parts = [f"{verdicts.get(k, 'not clearly different')} against {listed(x)}" for k, x in sides.items() if x]
             return _opening(self.held, f"{opening} {', and '.join(parts)}.")
         (x,) = self.standings
+        what = f"{x.null} {what}" if self.along == "rewire" else f"{what} ({x.null})"
         side = x.side or (1 if x.above >= x.below else -1)
         verdict = f"{self._words(side)} than" if x.side else unclear
         count = f"{x.above if side > 0 else x.below:,} of {x.webs:,} are {self._words(side)} than the mean of their own"
         if np.isnan(x.effect.p):
-            return _opening(self.held, f"by {self.measure}, {count} {x.null} {what}, which is too little to test.")
+            return _opening(self.held, f"by {self.measure}, {count} {what}, which is too little to test.")
         effect = f"the mean effect size is {_estimate(x.effect).words('95% interval')}"
-        return _opening(self.held, f"{opening} {verdict} their {x.null} {what}: {count}, and {effect}.")
+        return _opening(self.held, f"{opening} {verdict} their {what}: {count}, and {effect}.")
 
     def table(self) -> Table:
         head = [self.along, "webs", self._words(-1), self._words(1), "mean effect size", "95% interval", "p"]
