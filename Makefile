@@ -1,4 +1,4 @@
-# Each target sets up its own environment in .venv, and needs only Python 3.11 to 3.13.
+# Each target sets up its own environment in .venv, and needs only Python 3.11 to 3.14.
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready

@@ -10,6 +10,7 @@ jobs:
       matrix:
         os: [ubuntu-latest, macos-latest, macos-15-intel, windows-latest]
         python: ["3.11", "3.13"]
+        include: [{os: ubuntu-latest, python: "3.14"}]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 45
     steps:

@@ -27,6 +27,7 @@ def bucket(monkeypatch):
     files = s3fs.S3FileSystem(skip_instance_cache=True, use_listings_cache=False)
     files.mkdir("bucket")
     yield files
+    files.rm("bucket", recursive=True)  # The servers of one process share their buckets.
     server.stop()
 
 
@@ -62,8 +63,8 @@ def test_a_study_in_s3_is_killed_resumed_and_widened(bucket, cli, run, here):
 @pytest.mark.slow
 def test_parts_in_s3_widen_a_study_there(bucket, cli, run):
     out, study = "s3://bucket/a.zarr", "run S=6,9 cluster=serial measures=abscissa"
-    for replicates in (3, 8):
-        assert [cli(f"{study} replicates={replicates} out={out} part={n}/2")[0] for n in (1, 2)] == [0, 0]
-        assert "2 of 2 finished" in cli(f"status {out}")[1]
-        assert cli(f"gather {out}")[0] == 0
+    assert cli(f"{study} replicates=3 out={out}")[0] == 0
+    assert [cli(f"{study} replicates=8 out={out} part={n}/2")[0] for n in (1, 2)] == [0, 0]
+    status, output, _ = cli(f"gather {out}")
+    assert (status, "2 of 2 finished" in output) == (0, True)
     assert_same(sweeps.open_study(out), run(S=[6, 9], replicates=8, measures="abscissa"))

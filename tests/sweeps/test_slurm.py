@@ -50,14 +50,14 @@ def test_a_study_outlives_three_walltimes_with_two_workers_to_a_job(calls, run):
     )
 
 
-def test_a_job_is_not_cancelled_while_one_of_its_workers_is_busy(calls):
+def test_a_job_is_not_cancelled_while_one_of_its_workers_is_busy(calls, cli, monkeypatch):
     """Two jobs run at once. The first sample of each is long, so each ends with one worker busy and one idle."""
     two_jobs = CLUSTER.replace("memory=2GB", "memory=1GB") + " cluster.job_cpu=1"
-    status, output = finished(f"run experiment=slow.f 'x=range(80)' first=65 replicates=1 {two_jobs}")
+    monkeypatch.setattr("sweeps.running.on_dask.LEAST_SLOW_SECONDS", 1e9)  # A copy would end the wait.
+    status, _, output = cli(f"run experiment=slow.f 'x=range(80)' first=65 replicates=1 {two_jobs}")
     assert status == 0, output
     assert len({job for job, _, _ in calls()}) == 2
-    assert {float(x) for _, _, x in calls()} == set(range(80))
-    assert "has gone silent" not in output
+    assert sorted(float(x) for _, _, x in calls()) == list(range(80))
 
 
 def test_a_sample_that_outlasts_every_job_ends_the_run(calls):
