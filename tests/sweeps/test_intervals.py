@@ -10,7 +10,7 @@ from scipy import stats
 
 from sweeps.analysis import export, statistics
 from sweeps.analysis.claims.points import rank_interval
-from sweeps.analysis.claims.theories import mean_over_cells
+from sweeps.analysis.claims.theories import means_over_cells
 from sweeps.engine.points import rows_for_each
 
 LEAST = 0.92
@@ -100,7 +100,7 @@ def test_a_theorys_error_where_cells_share_their_replicates(replicates):
     rng = np.random.default_rng(0)
     errors = rng.normal(5, 1, (300, 1, replicates, 1)) + rng.normal(0, 0.3, (300, 6, replicates, 4))
     errors[:, 0, 0] = np.nan
-    found = [mean_over_cells(xr.DataArray(x, dims=("cell", *DIMS[1:]))) for x in errors]
+    found = means_over_cells(xr.DataArray(errors, dims=("trial", "cell", *DIMS[1:])), "trial")
     assert covered([x.low for x in found], [x.high for x in found], 5) >= LEAST
     assert covered([x.low for x in found], [x.high for x in found], 9) < 0.3
 

@@ -1,6 +1,6 @@
 """Claims about how near the theories come to what was simulated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,8 @@ from sweeps.analysis.meaning import theories_of
 from sweeps.analysis.statistics import MEAN, THRESHOLD, computed, mean
 from sweeps.analysis.wording import listed, number, symbol
 from sweeps.engine.experiment import DRAW, REPLICATE
+
+_EACH = "(each)"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,52 +97,71 @@ class PredictedThreshold(Claim):
         return f"The {self.theory} theory misses the simulated threshold in {symbol(self.along)} by {miss}{where}."
 
 
-def mean_over_cells(values: xr.DataArray) -> Estimate:
-    """Cells weigh equally. They share their replicates' random numbers, so replicates are the independent units."""
+def _jackknife(values: xr.DataArray) -> xr.Dataset:
     values = mean(values, [DRAW]) if DRAW in values.dims and REPLICATE in values.dims else values
     units = sample_dims(values)
     cells = [dim for dim in values.dims if dim not in units]
     count, means = values.count(units), mean(values, units)
-    # How far each cell's mean moves when a replicate is taken out.
-    moves = ((means - values) / (count - 1).where(count > 1)).fillna(0).sum(cells)
-    parts = {"(mean)": mean(means, cells), "(moves)": moves / (count > 0).sum(), "(has)": values.notnull().any(cells)}
-    found = computed(xr.Dataset(parts | {"(fewest)": count.where(count > 0, np.inf).min()}))
-    centre, n = float(found["(mean)"]), int(found["(has)"].sum())
-    if found["(fewest)"] < 2:
-        return Estimate(centre)
-    half = special.stdtrit(n - 1, 0.975) * float((found["(moves)"] ** 2).sum() * (n - 1) / n) ** 0.5
-    return Estimate(centre, max(centre - half, 0), centre + half)
+    # How far the mean over the cells moves when a replicate is taken out.
+    moves = ((means - values) / (count - 1).where(count > 1)).fillna(0).sum(cells) / (count > 0).sum()
+    return xr.Dataset({
+        "(mean)": mean(means, cells),
+        "(squares)": (moves**2).sum(),
+        "(units)": values.notnull().any(cells).sum(),
+        "(fewest)": count.where(count > 0, np.inf).min(),
+    })  # fmt: skip
+
+
+def means_over_cells(values: xr.DataArray, along: str) -> list[Estimate]:
+    """One for each label of `along`, in one pass over the samples.
+
+    Cells weigh equally. They share their replicates' random numbers, so replicates are the independent units.
+    """
+    parts = [_jackknife(values.isel({along: n}, drop=True)) for n in range(values.sizes[along])]
+    found = computed(xr.concat(parts, along, coords="minimal", compat="override"))
+    centres, n = found["(mean)"].values, found["(units)"].values
+    freedom = np.where(found["(fewest)"] > 1, n - 1, np.nan)
+    halves = special.stdtrit(freedom, 0.975) * np.sqrt(found["(squares)"].values * freedom / n)
+    return [Estimate(float(x), float(x - half), float(x + half)) for x, half in zip(centres, halves, strict=True)]
+
+
+def _ranked(data: xr.Dataset, of: str, names: list[str]) -> tuple[list[str], list[str], int]:
+    """The theories that apply to most samples, the others that apply to any, and the samples that the first share."""
+    known = {name: np.isfinite(data[name] - data[of]) for name in names}
+    counts = {name: int(x) for name, x in computed(xr.Dataset(known).sum()).items()}
+    applied = sorted((name for name in names if counts[name]), key=lambda name: -counts[name])
+    ranked = [name for name in applied if counts[name] > max(counts.values()) / 2]
+    while ranked:
+        common = xr.Dataset({name: known[name] for name in ranked}).to_dataarray(_EACH).all(_EACH)
+        if count := int(computed(common.sum())):
+            return ranked, applied[len(ranked) :], count
+        ranked.pop()
+    return [], [], 0
 
 
 def of_theories(evidence: Evidence, of: str = "abscissa") -> list[Claim]:
     data, names = evidence.data, theories_of(evidence.data, of)
     if of not in data or not names or not (basis := evidence.basis(of)).tally.done:
         return []
-    known = {name: np.isfinite(data[name] - data[of]) for name in names}
-    counts = {name: int(x) for name, x in computed(xr.Dataset(known).sum()).items()}
-    ranked = sorted((name for name in names if counts[name] > max(counts.values()) / 2), key=lambda x: -counts[x])
-    while ranked:
-        common = xr.Dataset({name: known[name] for name in ranked}).to_dataarray("(theory)").all("(theory)")
-        if count := int(computed(common.sum())):
-            errors = {name: mean_over_cells(abs(data[name] - data[of]).where(common)) for name in ranked}
-            size = mean_over_cells(abs(data[of]).where(common)).value
-            others = [name for name in names if counts[name] and name not in ranked]
-            biases = {name: mean_over_cells((data[name] - data[of]).where(common)).value for name in ranked}
-            recipe = {"kind": "predictions"} if of == "abscissa" else None
-            return [
-                Theories(
-                    measure=of,
-                    basis=basis,
-                    recipe=recipe,
-                    errors=errors,
-                    biases=biases,
-                    size=size,
-                    count=count,
-                    others=others,
-                )
-            ]
-        ranked.pop()
-    return [Theories(measure=of, basis=basis, errors={}, biases={}, size=np.nan, count=0, others=[])]
+    ranked, others, count = _ranked(data, of, names)
+    if not ranked:
+        return [Theories(measure=of, basis=basis, errors={}, biases={}, size=np.nan, count=0, others=[])]
+    misses = [data[name] - data[of] for name in ranked]
+    terms = xr.concat([*map(abs, misses), *misses, abs(data[of])], _EACH, coords="minimal", compat="override")
+    *found, size = means_over_cells(terms.where((abs(terms) < np.inf).all(_EACH)), _EACH)
+    errors, biases = found[: len(ranked)], found[len(ranked) :]
+    return [
+        Theories(
+            measure=of,
+            basis=basis,
+            recipe={"kind": "predictions"} if of == "abscissa" else None,
+            errors={name: replace(x, low=max(x.low, 0)) for name, x in zip(ranked, errors, strict=True)},
+            biases={name: x.value for name, x in zip(ranked, biases, strict=True)},
+            size=size.value,
+            count=count,
+            others=others,
+        )
+    ]
 
 
 def of_predicted_threshold(evidence: Evidence, along: str) -> list[Claim]:
