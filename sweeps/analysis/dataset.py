@@ -157,8 +157,13 @@ def axes_of(data: xr.Dataset | xr.DataArray) -> list[str]:
     return [str(dim) for dim in data.dims if dim not in (REPLICATE, DRAW)]
 
 
-def theories_in(dataset: xr.Dataset) -> list[str]:
-    return [name for name in THEORIES if name in dataset.data_vars]
+def predictions_in(dataset: xr.Dataset) -> dict[str, str]:
+    """Each variable that is a prediction, from the plainest to the most refined, and the measure that it predicts."""
+    return {name: "abscissa" for name in THEORIES if name in dataset.data_vars}
+
+
+def theories_in(dataset: xr.Dataset, of: str = "abscissa") -> list[str]:
+    return [name for name, predicted in predictions_in(dataset).items() if predicted == of]
 
 
 def scalar_variables(dataset: xr.Dataset) -> list[str]:

@@ -11,8 +11,8 @@ from sweeps.analysis import contrast, statistics, wording
 from sweeps.analysis.claims import contrasts, means, points, theories, thresholds, trends
 from sweeps.analysis.claims.base import Cell, Claim, Table, at
 from sweeps.analysis.claims.evidence import Evidence
-from sweeps.analysis.dataset import scalar_variables
-from sweeps.analysis.meaning import predictions_in, theories_of
+from sweeps.analysis.dataset import predictions_in, scalar_variables, theories_in
+from sweeps.analysis.meaning import stands_for_uncertainty
 from sweeps.analysis.sensitivity import intervals_of, main_measure
 from sweeps.analysis.wording import counted, listed, symbol
 from sweeps.engine.experiment import POINT
@@ -33,22 +33,36 @@ class Finding:
 
     @property
     def tables(self) -> list[Table]:
-        where = f" All are for {at(self.held)}." if self.held else ""
-        tables = filter(None, (claim.table() for claim in self.claims))
-        return [replace(table, caption=table.caption + where) for table in tables]
+        found = []
+        for claim in self.claims:
+            if table := claim.table():
+                scope = _scope(claim, self.held)
+                found.append(replace(table, caption=f"{table.caption} All are for {scope}.") if scope else table)
+        return found
 
     @property
     def recipe(self) -> dict[str, Any] | None:
         """The figure that shows it."""
         held = {"sel": dict(self.held)} if self.held else {}
         recipes = [claim.recipe | held for claim in self.claims if claim.recipe]
-        return next((recipe for recipe in recipes if recipe["kind"] == "contrast"), recipes[0] if recipes else None)
+        found = next((recipe for recipe in recipes if recipe["kind"] == "contrast"), recipes[0] if recipes else None)
+        return (
+            found | {"theory": self.theory} if found and found["kind"] in ("profile", "map") and self.theory else found
+        )
 
     @property
     def theory(self) -> str | None:
         """One to show beside the simulations: that with the least error."""
-        ranked = (claim.nearest for claim in self.claims if isinstance(claim, theories.Theories))
+        ranked = (
+            claim.nearest
+            for claim in self.claims
+            if isinstance(claim, theories.Theories) and claim.measure == "abscissa"
+        )
         return next((nearest[0] for nearest in ranked if nearest), None)
+
+
+def _scope(claim: Claim, held: Cell) -> str:
+    return " at ".join(filter(None, [claim.scope, at(held)]))
 
 
 def _has_verdicts(evidence: Evidence) -> bool:
@@ -87,10 +101,14 @@ def _of_contrasts(evidence: Evidence, of: str) -> list[Claim]:
     of = of if of == evidence.figure.get("of") and of in scalar_variables(evidence.data) else ""
     of = of or contrast.default_measure(evidence.data)
     web = evidence.within(**dict.fromkeys(axes, contrast.NONE))
-    if "stable" in scalar_variables(web.data):
-        found = [one] if (one := means.of_one_web(web)) else _stability(web)[:1]
+    has_verdicts = "stable" in scalar_variables(web.data)
+    if has_verdicts and (one := means.of_one_web(web)):
+        found = [one]
     else:
-        found = [means.of_measure(web, of, " of the web itself")]
+        found = _stability(web)[:1] if has_verdicts else []
+        if not has_verdicts or (stands_for_uncertainty(web.data) and of != "stable"):
+            found.append(means.of_measure(web, of))
+        found = [replace(claim, scope="the web itself") for claim in found]
     for along in axes:
         is_deletion = along == contrast.WITHOUT
         found += contrasts.of_deletions(evidence, of) if is_deletion else contrasts.of_nulls(evidence, along, of)
@@ -136,7 +154,7 @@ def claims(evidence: Evidence) -> list[Claim]:
     if not any(evidence.basis(name).tally.done for name in scalar_variables(evidence.data) or [of]):
         return [means.NoValues(measure=of, basis=evidence.basis(of))]
     answer = next(found for question in QUESTIONS if (found := question(evidence, of)))
-    near = theories.of_theories(evidence, of if theories_of(evidence.data, of) else "abscissa")
+    near = theories.of_theories(evidence, of if theories_in(evidence.data, of) else "abscissa")
     return [*near, *answer] if evidence.figure.get("kind") == "predictions" else [*answer, *near]
 
 
@@ -162,6 +180,19 @@ def _limits(found: list[Claim], thinned: list[str]) -> str | None:
     return wording.capitalised("; ".join(clauses)) + "." if clauses else None
 
 
+def _worded(found: list[Claim], held: Cell) -> list[str]:
+    """Each claim's sentence, opened by the part of the study that it speaks of."""
+    sentences: list[str] = []
+    before = None
+    for claim in found:
+        text, scope = claim.sentence(), _scope(claim, held)
+        if scope:
+            text = f"{'There' if scope == before else f'For {scope}'}, {text[0].lower()}{text[1:]}"
+        sentences.append(text)
+        before = scope
+    return sentences
+
+
 def capped_words(dataset: xr.Dataset) -> list[str]:
     capped = statistics.capped(dataset)
     if capped is None or not (count := int(capped.sum())):
@@ -178,10 +209,7 @@ def finding(dataset: xr.Dataset) -> Finding:
     evidence = Evidence.of(dataset)
     found = claims(evidence)
     limits = _limits(found, evidence.thinned)
-    said = [claim.sentence() for claim in found]
-    if evidence.held:
-        openings = [f"For {at(evidence.held)}", "There", *["There too"] * len(said)]
-        said = [f"{opening}, {text[0].lower()}{text[1:]}" for opening, text in zip(openings, said, strict=False)]
+    said = _worded(found, evidence.held)
     room = MOST_SENTENCES - bool(limits)
     advice = dict.fromkeys(text for claim in found if (text := claim.advice()))
     notes = [*said[room:], *advice, *capped_words(dataset)]

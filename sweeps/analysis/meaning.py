@@ -8,22 +8,13 @@ import xarray as xr
 from foodweb import verdicts
 from foodweb.errors import InputError
 from foodweb_store.errors import StoreError
-from sweeps.analysis.dataset import design_of, grid_of, theories_in
+from sweeps.analysis.dataset import design_of, grid_of
 from sweeps.engine.functions import Function
 
 VERDICTS = ("stable", "neutral", "regulated", "regulated_by_name")
 """The built-in measures that are a yes or a no."""
 UNCERTAINTIES = ("uncertainty",)
 """The built-in parameters that, unless they are 0 or null, make each replicate a draw of the errors in the data."""
-
-
-def predictions_in(dataset: xr.Dataset) -> dict[str, str]:
-    """Each variable that is a prediction, from the plainest to the most refined, and the measure that it predicts."""
-    return dict.fromkeys(theories_in(dataset), "abscissa")
-
-
-def theories_of(dataset: xr.Dataset, measure: str) -> list[str]:
-    return [name for name, predicted in predictions_in(dataset).items() if predicted == measure]
 
 
 def own_functions(dataset: xr.Dataset) -> list[Function]:

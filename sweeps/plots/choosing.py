@@ -11,7 +11,7 @@ from foodweb.errors import InputError, SamplingError
 from sweeps.analysis.contrast import NULLS, WITHOUT, is_compared
 from sweeps.analysis.dataset import axes_of, grid_of, layout_of, scalar_variables, theories_in
 from sweeps.analysis.sensitivity import intervals_of
-from sweeps.analysis.statistics import carrier
+from sweeps.analysis.statistics import carrier, computed
 from sweeps.analysis.thinning import usual_positions
 from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import POINT
@@ -66,7 +66,7 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
         axes = [*intervals_of(dataset), *(dim for dim in axes if dim != POINT)]
     numeric = [dim for dim in axes if panels.is_numeric(dataset[dim])]
     names = [name for name in scalar_variables(dataset) if name not in (*theories_in(dataset), "stable")]
-    recipes: list[Recipe] = [{"kind": "predictions"}] if "abscissa" in dataset and theories_in(dataset) else []
+    recipes: list[Recipe] = [{"kind": "predictions"}] if "abscissa" in dataset and _predicts(dataset) else []
     recipes += [{"kind": "contrast", "along": dim} for dim in compared if scalar_variables(dataset)]
     if not axes:
         recipes += [{"kind": "histogram", "of": name} for name in names[:4] if not compared]
@@ -87,6 +87,10 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
     if _has_small_matrix(dataset):
         recipes.append({"kind": "spectrum"})
     return recipes
+
+
+def _predicts(dataset: xr.Dataset) -> bool:
+    return any(computed(dataset[name].notnull().any()) for name in theories_in(dataset))
 
 
 def _has_small_matrix(dataset: xr.Dataset) -> bool:

@@ -23,6 +23,7 @@ from sweeps.analysis.claims.thresholds import OneSided, Thresholds
 from sweeps.analysis.completeness import completeness
 from sweeps.analysis.dataset import grid_of, sample_dims
 from sweeps.analysis.finding import finding
+from sweeps.analysis.thinning import thinned
 from sweeps.analysis.wording import described
 from sweeps.commands.report import methods
 
@@ -349,6 +350,20 @@ def test_under_uncertainty_the_finding_leads_with_the_draws(run):
     assert f"median abscissa of {median} (middle 95% of the draws: {low} to {high})" in said(ds)
     assert isinstance(finding(ds[["total_flux", "status"]]).claims[0], Draws)
     assert "95% interval of the mean" in said(run(S=8, d=1, replicates=5, out="b"))
+
+
+@pytest.mark.slow
+def test_a_verdict_on_the_web_is_not_passed_off_as_one_on_its_nulls(run):
+    lake = {"experiment": "measured", "web": "invented_lake", "rewire": ["none", "curveball"], "uncertainty": 0.3}
+    first, second, _ = finding(run(**lake, s=[0.02, 0.5], replicates=20)).sentences
+    assert first == "For the web itself, every sample is stable."
+    assert "middle 95% of the draws" in second
+
+
+def test_a_study_that_was_thinned_does_not_speak_of_every_sample(run, monkeypatch):
+    ds = run(S=6, d=9, sigma="linspace(0.1,0.2,10)", replicates=2, measures="stable")
+    monkeypatch.setattr("sweeps.analysis.claims.evidence.thinned", lambda data, most: thinned(data, 4))
+    assert said(ds) == "All 8 samples that were read are stable. Only evenly spaced values of σ were read."
 
 
 @pytest.mark.slow

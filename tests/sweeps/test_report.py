@@ -177,6 +177,41 @@ def test_the_report_of_a_map_opens_with_its_finding_and_its_map(made, opened):
     assert "Gibbs" not in page.inner_text("#references")
 
 
+@pytest.mark.slow
+def test_the_explorer_marks_zero_and_ticks_only_what_was_run(made, opened):
+    ds, page = made("profile"), opened("profile")
+    for menu, value in (("measure", "abscissa"), ("x", "sigma"), ("colour", "C"), ("view", "map")):
+        page.select_option(f"#{menu}", value)
+    assert page.locator("#plot .legendtext").all_text_contents() == ["zero"]
+    assert page.locator("#plot .contourlevel path").count() > 0
+    assert page.locator("#plot .ytick text").all_text_contents() == ["0.1", "0.2", "0.4"]
+    ticks = page.locator("#plot .xtick text").all_text_contents()
+    assert len(ticks) > 4
+    assert set(ticks) <= {f"{x:.3g}" for x in ds.sigma.values}
+    assert page.locator("#x option:checked").inner_text() == "σ: interaction strength"
+
+
+@pytest.mark.slow
+def test_an_empty_slice_says_so_and_a_phone_gets_figures_and_tables_to_read(made, opened):
+    made("measured")
+    page = opened("measured")
+    assert page.locator("#empty").is_hidden()
+    assert page.locator(".scrolls").count() == 0
+    made("half")
+    page = opened("half")
+    for menu, value in (("x", "q"), ("colour", "")):
+        page.select_option(f"#{menu}", value)
+    for dim, label in (("S", "20"), ("P", "0.7")):
+        page.select_option(f"#at-{dim}", label=label)
+    assert page.locator("#empty").is_visible()
+    page = opened("measured")
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.wait_for_selector(".scrolls table")
+    page.wait_for_function("[...document.images].every((image) => image.naturalWidth < 700)")
+    # Figures have 160 dots an inch and text of 9 points or more.
+    assert min(page.evaluate("[...document.images].map((image) => image.width / image.naturalWidth * 20)")) >= 10
+
+
 def test_the_repeat_command_works_for_any_label_and_the_page_keeps_them_as_text(made, cli, here):
     import html
 
@@ -273,7 +308,8 @@ def test_r_reads_the_export(run, cli):
 def test_a_notebook_shows_progress_and_runs_twice(here):
     from jupyter_client.manager import start_new_kernel
 
-    manager, kernel = start_new_kernel(cwd=str(here))
+    inline = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    manager, kernel = start_new_kernel(cwd=str(here), env=inline)
     ring = "def ring(S, reach=1):\n    import numpy as np\n    return np.roll(np.eye(S), reach, 1) * GAIN\n"
     try:
         for cell, samples in (
@@ -291,6 +327,10 @@ def test_a_notebook_shows_progress_and_runs_twice(here):
             assert reply["content"]["status"] == "ok", said
             assert f"100% {samples} of {samples} samples" in "".join(part.get("text", "") for part in said)
             assert not [part for part in said if part.get("name") == "stderr"]
+        assert sum("image/png" in part.get("data", {}) for part in said) == 1
+        messages = []
+        kernel.execute_interactive("figure = ds.study.plot.along('reach')", output_hook=messages.append, timeout=200)
+        assert sum("image/png" in message["content"].get("data", {}) for message in messages) == 1
     finally:
         kernel.stop_channels()
         manager.shutdown_kernel(now=True)

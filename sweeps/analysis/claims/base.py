@@ -102,6 +102,8 @@ class Claim(ABC):
     basis: Basis
     recipe: dict[str, Any] | None = None
     """The figure that shows it."""
+    scope: str = ""
+    """What it speaks of, in words that follow "for", if that is less than the study."""
 
     @abstractmethod
     def sentence(self) -> str:

@@ -39,6 +39,7 @@ class Means(Claim):
 
     cells: list[CellMean]
     noun: str
+    is_thinned: bool = False
 
     def _estimates(self) -> list[tuple[Cell, Estimate]]:
         return [(x.cell, x.mean) for x in self.cells]
@@ -54,7 +55,8 @@ class Means(Claim):
     def sentence(self) -> str:
         first = self.cells[0]
         if self._is_alike() and self.basis.tally.done > 1:
-            return f"In every sample that has a value, {self.noun} is {number(first.mean.value)}."
+            which = "was read" if self.is_thinned else "has a value"
+            return f"In every sample that {which}, {self.noun} is {number(first.mean.value)}."
         subject = capitalised(self.noun if " " in self.noun else f"the value of {self.noun}")
         verb = "is" if all(x.is_constant for x in self.cells) else "averages"
         return f"{subject} {verb} {self._numbers('95% interval of the mean')}."
@@ -106,14 +108,12 @@ class Stability(Means):
     def sentence(self) -> str:
         tally, first = self.basis.tally, self.cells[0]
         if self._is_alike() and first.mean.value in (0, 1):
-            if tally.missing or tally.done == 1:
-                verdict = "stable" if first.mean.value else "not stable"
-                if tally.done == 1:
-                    return f"The one sample{' with a verdict' if tally.missing else ''} is {verdict}."
-                if first.mean.value:
-                    return f"All {tally.done:,} samples with a verdict are stable."
-                return f"None of the {tally.done:,} samples with a verdict is stable."
-            return "Every sample is stable." if first.mean.value else "No sample is stable."
+            which = " that were read" if self.is_thinned else " with a verdict" if tally.missing else ""
+            if tally.done == 1:
+                return f"The one sample{which} is {'stable' if first.mean.value else 'not stable'}."
+            if first.mean.value:
+                return f"All {tally.done:,} samples{which} are stable." if which else "Every sample is stable."
+            return f"None of the {tally.done:,} samples{which} is stable." if which else "No sample is stable."
         return f"The probability of stability is {self._numbers('95% interval')}."
 
     def table(self) -> Table | None:
@@ -191,13 +191,20 @@ def _recipe(evidence: Evidence, name: str) -> dict[str, Any]:
     return {"kind": "profile", "x": axes[0]} if name == "stable" else {"kind": "along", "x": axes[0], "y": name}
 
 
-def of_measure(evidence: Evidence, name: str, whose: str = "") -> Claim:
+def of_measure(evidence: Evidence, name: str) -> Claim:
     cells, basis = _cell_means(evidence, name), evidence.basis(name)
     if not cells:
         return NoValues(measure=name, basis=basis)
     kind = Stability if name == "stable" else Draws if cells[0].draws else Means
-    noun = wording.measure(evidence.data, name) + whose
-    return kind(measure=name, basis=basis, recipe=_recipe(evidence, name), cells=cells, noun=noun)
+    noun = wording.measure(evidence.data, name)
+    return kind(
+        measure=name,
+        basis=basis,
+        recipe=_recipe(evidence, name),
+        cells=cells,
+        noun=noun,
+        is_thinned=bool(evidence.thinned),
+    )
 
 
 def of_one_web(evidence: Evidence) -> Claim | None:

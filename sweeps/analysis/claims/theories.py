@@ -9,8 +9,7 @@ from scipy import special
 from sweeps.analysis.claims.base import NONE, Claim, Estimate, Table, between, leaders
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.crossings import crossing, crossings
-from sweeps.analysis.dataset import sample_dims
-from sweeps.analysis.meaning import theories_of
+from sweeps.analysis.dataset import sample_dims, theories_in
 from sweeps.analysis.statistics import MEAN, THRESHOLD, computed, mean
 from sweeps.analysis.wording import listed, number, symbol
 from sweeps.engine.experiment import DRAW, REPLICATE
@@ -140,7 +139,7 @@ def _ranked(data: xr.Dataset, of: str, names: list[str]) -> tuple[list[str], lis
 
 
 def of_theories(evidence: Evidence, of: str = "abscissa") -> list[Claim]:
-    data, names = evidence.data, theories_of(evidence.data, of)
+    data, names = evidence.data, theories_in(evidence.data, of)
     if of not in data or not names or not (basis := evidence.basis(of)).tally.done:
         return []
     ranked, others, count = _ranked(data, of, names)
@@ -167,7 +166,7 @@ def of_theories(evidence: Evidence, of: str = "abscissa") -> list[Claim]:
 def of_predicted_threshold(evidence: Evidence, along: str) -> list[Claim]:
     """By the theory that the study's figure names, or else the most refined one that sees the most thresholds."""
     simulated = crossings(evidence.summary("stable"), along, 0.5)[THRESHOLD]
-    names = theories_of(evidence.data, "abscissa")
+    names = theories_in(evidence.data)
     names = [evidence.figure["theory"]] if evidence.figure.get("theory") in names else names[::-1]
     misses = {name: abs(crossing(evidence.summary(name)[MEAN], along, 0) - simulated) for name in names}
     theory = max(misses, key=lambda name: int(misses[name].count()), default=None)

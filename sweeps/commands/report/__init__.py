@@ -25,11 +25,11 @@ _DPI, _MOST_PANELS, _PICTURE_BYTES, _MOST_ROWS = 160, 6, 1_800_000, 1000
 
 
 def _figures(dataset: xr.Dataset, found: Finding, skipped: list[str]) -> list[dict[str, Any]]:
-    """The finding's own first, then the study's, then others that suit its axes, for as long as there is room."""
+    """The study's own first, then the finding's, then others that suit its axes, for as long as there is room."""
     own = json.loads(dataset.attrs["figure"])
-    # The study's own figure of the same thing may choose its slice, its colours and its theory.
-    first = found.recipe and next((x for x in own if captions.alike(x, found.recipe)), found.recipe)
-    chosen = [first, *(recipe for recipe in own if recipe is not first)] if first else list(own)
+    chosen = list(own)
+    if found.recipe and not any(captions.alike(found.recipe, recipe) for recipe in own):
+        chosen.append(found.recipe)
     chosen += [recipe for recipe in choosing.suited(dataset) if not any(captions.alike(recipe, x) for x in chosen)]
     figures, room, small = list[dict[str, Any]](), _PICTURE_BYTES, thinned(dataset, MOST_CELLS)[0]
     for n, recipe in enumerate(chosen):

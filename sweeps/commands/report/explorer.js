@@ -104,8 +104,8 @@
   }
 
   function axis(name, room) {
-    const { title, names, values } = coordinates.get(name);
-    const style = { title: { text: plain(title) }, automargin: true, zeroline: false };
+    const { title, symbol, names, values } = coordinates.get(name);
+    const style = { title: { text: plain(title.length > room.letters ? symbol : title) }, automargin: true, zeroline: false };
     if (names) return { ...style, type: "category" };
     const sorted = [...new Set(values)].filter((x) => x !== null).sort((a, b) => a - b);
     const [low, middle, high] = [sorted[0], sorted[sorted.length >> 1], sorted.at(-1)];
@@ -155,11 +155,13 @@
     const values = tiles.z.flat().filter((x) => x !== null);
     if (!study.signed.includes(chosen.measure) || !values.length) return [tiles];
     const [low, high] = [Math.min, Math.max].map((end) => values.reduce((a, b) => end(a, b)));
-    const reach = Math.max(-low, high) || 1;
-    const colorscale = [[0, "#542788"], [0.5, "#f7f7f7"], [1, "#b35806"]];
-    const tickvals = [-1, -0.5, 0, 0.5, 1].map((share) => share * reach);
+    // Each side has its own range, or one extreme cell would bleach the other side.
+    const [zmin, zmax] = [Math.min(low, 0), high > 0 || low < 0 ? Math.max(high, 0) : 1];
+    const stops = [[zmin, "#542788"], [0, "#f7f7f7"], [zmax, "#b35806"]].filter(([x], n) => n === 1 || x !== 0);
+    const colorscale = stops.map(([x, colour]) => [(x - zmin) / (zmax - zmin), colour]);
+    const tickvals = stops.map(([x]) => x).filter((x) => x === 0 || Math.abs(x) > 0.06 * (zmax - zmin));
     const colorbar = { ...tiles.colorbar, tickvals, ticktext: tickvals.map((x) => String(Number(x.toPrecision(2)))) };
-    const parted = { ...tiles, colorscale, colorbar, zmin: -reach, zmax: reach };
+    const parted = { ...tiles, colorscale, colorbar, zmin, zmax };
     if (!(low < 0 && high > 0)) return [parted];
     const contours = { coloring: "none", start: 0, end: 0, size: 1 };
     const line = { color: "#000", width: 2, smoothing: 0 };
@@ -196,8 +198,9 @@
     controls(found);
     const curves = slice(chosen.measure, found.along);
     const title = plain(measures.get(chosen.measure).title);
-    const across = { values: curves.flat().map((cell) => cell.x), ticks: Math.max(3, (document.getElementById("plot").clientWidth - 130) / 52) };
-    const up = { values: coordinates.get(chosen.colour)?.values, ticks: 14 };
+    const width = document.getElementById("plot").clientWidth;
+    const across = { values: curves.flat().map((cell) => cell.x), ticks: Math.max(3, (width - 130) / 52), letters: (width - 60) / 8 };
+    const up = { values: coordinates.get(chosen.colour)?.values, ticks: 14, letters: 44 };
     document.getElementById("empty").hidden = curves.flat().some((cell) => cell.mean !== null);
     const layout = {
       margin: { t: 30, r: 10, b: 45, l: 50 },

@@ -13,9 +13,9 @@ from foodweb_store.errors import StoreError
 from sweeps.analysis import statistics
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.completeness import Completeness
-from sweeps.analysis.dataset import scalar_variables
+from sweeps.analysis.dataset import predictions_in, scalar_variables
 from sweeps.analysis.finding import Finding
-from sweeps.analysis.meaning import is_deterministic, margin_of, predictions_in
+from sweeps.analysis.meaning import is_deterministic, margin_of
 from sweeps.analysis.wording import counted, label, listed, symbol
 from sweeps.engine.experiment import DRAW, REPLICATE, Rule, apply, arguments
 from sweeps.engine.grid import Grid
