@@ -14,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from foodweb_store import chunks
+from foodweb_store import chunks, states
 from foodweb_store.layout import (
-    FAILED,
     FILLED,
     FORMAT_VERSION,
     MESSAGE,
@@ -25,7 +24,7 @@ from foodweb_store.layout import (
     Label,
     Layout,
     safe_folders,
-)  # fmt: skip
+)
 from foodweb_store.location import PARTIAL, Location
 from foodweb_store.reader import BLOBS, CHUNK_KEY, CLAIM, MARK, ROOT, Reader
 from foodweb_store.writer import Writer
@@ -43,7 +42,7 @@ def _settled(layout: Layout, old: Reader | None, companions: Companions) -> Layo
     kept = [*before.axes, *before.inner, *before.variables] if before else []
     folders = {name: before.folder(name) for name in kept} if before else {}
     if old and old.confused:  # Their folder is left as it is, under no name.
-        folders = {"?" * (name in old.confused) + name: folder for name, folder in folders.items()}
+        folders = {f"?{name}" if name in old.confused else name: folder for name, folder in folders.items()}
     folders = safe_folders([*layout.axes, *layout.variables, *layout.inner, *companions], folders)
     layout = replace(layout, folders={name: folder for name, folder in folders.items() if name[0] != "?"})
     if before is None:
@@ -66,7 +65,8 @@ def commit(
     companions: Companions | None = None,
 ) -> Reader:
     """Make the store have this layout. `places` says where the old samples lie on each new axis."""
-    layout = _settled(layout, old, companions := companions or {})
+    companions = companions or {}
+    layout = _settled(layout, old, companions)
     packed = {BLOBS + name: _packed(arrays) for name, arrays in blobs.items()}
     documents = {name: chunks.document(("byte",), x.shape, x.shape, "uint8", {}) for name, x in packed.items()}
     attributes = attributes | {"format": MARK, "format_version": FORMAT_VERSION, "layout": layout.to_json()}
@@ -140,8 +140,11 @@ def _carry_over(old: Reader, new: Reader, places: Mapping[str, Label]) -> None:
         index = dict(zip(layout.axes, np.broadcast_arrays(*layout.index(block).values()), strict=True))
         inside = np.logical_and.reduce([x == at[d] if d in at else x < len(before.axes[d]) for d, x in index.items()])
         positions = tuple(index[axis][inside] for axis in before.axes)
-        status = source.get(STATUS, positions)
-        skipped = {MESSAGE} - {MESSAGE * bool((status == FAILED).any())} | {FILLED * (not before.generation)}
+        skipped = set()
+        if not states.needs_messages(source.get(STATUS, positions)):
+            skipped.add(MESSAGE)
+        if not before.generation:
+            skipped.add(FILLED)
         for name in (name for name in (*fresh, *moved) if name not in skipped):
             chunk = chunks.blank(layout.chunk_shape(name), layout.arrays[name].dtype)
             if name in moved:
@@ -157,7 +160,8 @@ def sweep(store: Reader) -> Reader:
     """Delete half-written files, and the chunks of a layout that was replaced or never took effect. Nothing else."""
     layout = store.layout
     for name in [*layout.arrays, *layout.axes, *layout.inner, *store.blobs, ""]:
-        for key in store.location.keys(folder := layout.folder(name)):
+        folder = layout.folder(name)
+        for key in store.location.keys(folder):
             stale = name in layout.arrays and key.startswith("c.") != (layout.encoding(name) == "default")
             whole = key.removesuffix(PARTIAL)
             ours = bool(CHUNK_KEY.fullmatch(whole)) or whole == ROOT

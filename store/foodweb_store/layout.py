@@ -113,7 +113,8 @@ class Layout:
 
     def key(self, name: str, block: Block) -> str:
         numbers = ".".join(map(str, block + (0,) * len(self.arrays[name].dims)))
-        return f"{self.folder(name)}/{'c.' * (self.encoding(name) == 'default')}{numbers}"
+        prefix = "c." if self.encoding(name) == "default" else ""
+        return f"{self.folder(name)}/{prefix}{numbers}"
 
     def storage(self, name: str) -> tuple[Any, ...]:
         """If this is the same in two layouts, they can share the array's chunks."""

@@ -25,7 +25,8 @@ def _patiently(action: Callable[[], _Result]) -> _Result:
         except PermissionError:
             if time.monotonic() > end:
                 raise
-            time.sleep(pause := min(2 * pause, 0.25))
+            pause = min(2 * pause, 0.25)
+            time.sleep(pause)
 
 
 def local_path(name: str) -> str:

@@ -49,7 +49,7 @@ def _refusal(location: Location, signature: dict[str, Any]) -> StoreError:
     elsewhere = signature.get("host", socket.gethostname()) != socket.gethostname()
     return Locked(
         f"{location.name} is being written by {_described(signature)}; wait for it, stop it, or choose another out"
-        + " (if it has died, its lock ends within a minute)" * elsewhere
+        + (" (if it has died, its lock ends within a minute)" if elsewhere else "")
     )
 
 
@@ -73,7 +73,8 @@ def _leases(location: Location) -> list[int]:
 def _holder(location: Location, numbers: list[int], by_kernel: bool = False) -> dict[str, Any]:
     """The signature of a lease among these that still holds."""
     for number in reversed(numbers):
-        signature = _parsed(location.read(key := f"writer.{number}.lock"))
+        key = f"writer.{number}.lock"
+        signature = _parsed(location.read(key))
         if not signature and location.age(key) < _UNSIGNED_SECONDS:
             return {"unsigned": True}
         if signature and time.time() - signature["renewed"] < LEASE_SECONDS and _is_alive(signature):

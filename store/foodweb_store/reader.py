@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from foodweb_store import chunks
+from foodweb_store import chunks, states
 from foodweb_store.errors import Damaged, Resaved, StoreError
 from foodweb_store.layout import (
     DONE,
@@ -26,7 +26,7 @@ from foodweb_store.layout import (
     Block,
     Layout,
     folded,
-)  # fmt: skip
+)
 from foodweb_store.location import Location
 from foodweb_store.lock import LOCK_KEY
 
@@ -94,20 +94,21 @@ class Reader:
         """A block's status as stored, and the generation that each sample has whole: −1 if it was never computed."""
         status = self.values(STATUS, block)
         filled = self.values(FILLED, block).astype(np.int16) if self.layout.generation else np.int16(0)
-        return status, np.where((status == DONE) | (status == FAILED), filled, np.int16(-1))
+        return status, np.where(states.is_computed(status), filled, np.int16(-1))
 
     def is_sound(self, block: Block, status: np.ndarray, generations: np.ndarray) -> bool:
         """Whether every chunk that the status vouches for is there, and passes its checksum."""
         newest = generations[status == DONE].max(initial=-1)
         needed = [name for name, variable in self.layout.variables.items() if variable.since <= newest]
-        needed += [MESSAGE] * bool((status == FAILED).any())
+        if states.needs_messages(status):
+            needed.append(MESSAGE)
         return all(chunks.is_intact(self.content(name, block) or b"") for name in needed)
 
     def honest_status(self, block: Block, status: np.ndarray, generations: np.ndarray) -> np.ndarray | None:
         """The status in which only a sample that has every measure is done. None for a damaged block."""
         if not self.is_sound(block, status, generations):
             return None
-        return np.where((status == DONE) & (generations < self.layout.generation), np.uint8(PENDING), status)
+        return np.where(states.lacks(self.layout.generation, status, generations), np.uint8(PENDING), status)
 
     def blob(self, name: str) -> dict[str, np.ndarray]:
         try:
@@ -130,8 +131,9 @@ class Reader:
     def failures(self) -> Iterator[tuple[tuple[np.ndarray, ...], np.ndarray]]:
         """The positions of failed samples and their messages, a block at a time."""
         for block in self.written_blocks(MESSAGE):
-            failed = self.values(STATUS, block) == FAILED
-            if (failed := failed & ((messages := self.values(MESSAGE, block)) != "")).any():
+            messages = self.values(MESSAGE, block)
+            failed = (self.values(STATUS, block) == FAILED) & (messages != "")
+            if failed.any():
                 corner = (part.start for part in self.layout.region(block))
                 yield (tuple(at + start for at, start in zip(failed.nonzero(), corner, strict=True)), messages[failed])
 
@@ -199,7 +201,8 @@ def open_store(location: Location) -> Reader | None:
                 raise StoreError(f"{location.name} lacks its file {ROOT}, which says what it holds; copy it again")
         try:
             root = json.loads(b"{}" if content is None else content)
-            check_format(attributes := root.get("attributes", {}), location.name)
+            attributes = root.get("attributes", {})
+            check_format(attributes, location.name)
             layout = Layout.from_json(attributes["layout"])
         except (ValueError, AttributeError, KeyError, TypeError):
             raise StoreError(f"{location.name}/{ROOT} is damaged; restore that file, or choose another path") from None

@@ -63,7 +63,8 @@ class Writer:
             chunk = chunks.blank(shape, self.layout.arrays[name].dtype) if chunk is None else chunk
             held.arrays[name] = chunk.reshape(-1, *shape[len(block) :])
             self._bytes += chunk.nbytes
-        held.changed.update([name] * changing)
+        if changing:
+            held.changed.add(name)
         return held.arrays[name]
 
     def get(self, name: str, positions: Positions) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from foodweb.errors import InputError
+from foodweb_store import states
 from foodweb_store.layout import DONE, FAILED, STATUS, UNWANTED
 from foodweb_store.lock import holder
 from foodweb_store.reader import Reader
@@ -96,7 +97,7 @@ def completeness(path: str | os.PathLike[str]) -> Completeness:
             continue
         counts += np.bincount(honest.ravel(), minlength=4)[:4]
         lacking += {
-            n: int(((status == DONE) & (generations < x.since)).sum()) for n, x in layout.variables.items() if x.since
+            n: int(states.lacks(x.since, status, generations).sum()) for n, x in layout.variables.items() if x.since
         }
     if not all(map(store.is_current, layout.arrays if damaged else [STATUS])):  # A writer has reshaped it meanwhile.
         return completeness(path)

@@ -13,6 +13,7 @@ from sweeps.analysis.dataset import design_of, sample_dims, scalar_variables
 from sweeps.analysis.meaning import is_deterministic
 from sweeps.analysis.statistics import computed, labelled, mean, variable
 from sweeps.engine.experiment import POINT, REPLICATE
+from sweeps.engine.texts import is_interval
 
 _RESAMPLES, _GROUPS = 400, 16
 
@@ -20,7 +21,7 @@ _RESAMPLES, _GROUPS = 400, 16
 def intervals_of(dataset: xr.Dataset) -> list[str]:
     """The parameters that range over intervals, in the order of the design."""
     formulas = design_of(dataset).get("formulas", {})
-    return sorted(name for name, texts in formulas.items() if any(x.startswith(("interval(", "tag(")) for x in texts))
+    return sorted(name for name, texts in formulas.items() if any(map(is_interval, texts)))
 
 
 def _product(u: np.ndarray, v: np.ndarray) -> np.ndarray:

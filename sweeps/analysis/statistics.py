@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from foodweb.errors import InputError, did_you_mean
-from foodweb_store.layout import DONE, FAILED
+from foodweb_store import states
 from sweeps.analysis.dataset import design_of, sample_dims, theories_in
 from sweeps.analysis.meaning import is_below_margin, may_be_verdict
 from sweeps.engine import precision
@@ -224,7 +224,7 @@ def capped(dataset: xr.Dataset) -> xr.DataArray | None:
     if not (asked := precision_of(dataset)) or asked["of"] not in dataset:
         return None
     found, status = summaries(dataset, [asked["of"]])[asked["of"]], dataset["status"]
-    is_full: xr.DataArray = computed(((status == DONE) | (status == FAILED)).all(sample_dims(status)))
+    is_full: xr.DataArray = computed(states.is_computed(status).all(sample_dims(status)))
     within = float(asked["within"])
     is_precise = (found[MEAN] - found[LOW] <= within) & (found[HIGH] - found[MEAN] <= within)
     return is_full & ~is_precise & (found[COUNT] > 0)

@@ -49,19 +49,27 @@ def _plan(config: Mapping[str, Any], start_up: dict[str, float]) -> str:
     starting = min(start_up.setdefault(cluster["kind"], _start_up(cluster["kind"])), 30.0)
     found, workers = estimate(prepared), cluster.get("max_jobs", 1) * cluster.get("cores", 1)
     workers = clusters.local_workers(cluster, sample) if cluster["kind"] == "local" else workers
-    most = "at most " * bool(study.precision)
+    most = "at most " if study.precision else ""
     basis = f"from {found.measured:,} timed samples" if found.measured else "a guess: one sample is too slow to time"
     spent = f"{most or 'about '}{duration(starting + found.cpu_seconds / workers)}"
-    spent += f" on {workers} workers" * (workers > 1) + ", once the jobs run" * (cluster["kind"] in jobs.QUEUES)
+    if workers > 1:
+        spent += f" on {workers} workers"
+    if cluster["kind"] in jobs.QUEUES:
+        spent += ", once the jobs run"
     spent += f": {duration(starting)} of start-up, and {duration(found.cpu_seconds)} of one core ({basis})"
-    to_compute = f"{most or 'about ' * (not found.exact)}{found.pending:,} to compute"
+    roughly = most or ("" if found.exact else "about ")
+    samples = f"{grid.samples:,}, of which {roughly}{found.pending:,} to compute"
+    if found.lacking:
+        samples += f" (stored ones lack only {', '.join(found.lacking)})"
+    cells = f"{grid.cells:,}"
+    if grid.where:
+        cells += f", as where leaves out {1 - grid.samples / grid.size:.1%}"
     rows = {
         "store": study.out + (" (exists)" if prepared.store else ""),
         "axes": " × ".join(f"{dim} ({len(labels):,})" for dim, labels in grid.axes.items()),
-        "cells": f"{grid.cells:,}" + f", as where leaves out {1 - grid.samples / grid.size:.1%}" * bool(grid.where),
+        "cells": cells,
         "stages": _stages(grid),
-        "samples": f"{grid.samples:,}, of which {to_compute}"
-        + f" (stored ones lack only {', '.join(found.lacking)})" * bool(found.lacking),
+        "samples": samples,
         "time": spent if found.pending else "none: all is done",
         "memory": f"up to {_size(WORKER_BYTES + sample)} per worker",
         "disk": f"up to {_size(prepared.disk_bytes)}",

@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from foodweb.errors import InputError, did_you_mean
 from sweeps.config import own_study, shipped
 from sweeps.engine.formula import plain_key
-from sweeps.engine.values import SPACING
+from sweeps.engine.texts import needs_quotes
 
 _GROUPS = ("study", "cluster")
 _ONE_JOB_EACH = ("experiment", "seed", "replicates", "draws")
@@ -53,8 +53,7 @@ def _value(value: str, is_path: bool) -> str:
     if re.fullmatch(r"""'(\\.|[^'])*'|"(\\.|[^"])*"|\$\{.*\}""", value) and _parses(value):
         return value
     is_file = not _is_number(value) and os.path.lexists(os.path.expanduser(value))  # noqa: PTH111
-    is_ours = SPACING.fullmatch(value) or re.match(r"(interval|tag\(\s*log\s*,\s*interval|min|max|abs|round)\(", value)
-    if is_path or is_file or (is_ours and len(_pieces(value)) == 1):
+    if is_path or is_file or (needs_quotes(value) and len(_pieces(value)) == 1):
         return _quoted(value)
     if len(pieces := _pieces(value)) > 1:
         return ",".join(_value(piece, False) for piece in pieces if piece)

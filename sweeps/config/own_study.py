@@ -12,9 +12,9 @@ from foodweb.errors import InputError, did_you_mean
 from foodweb.readers.files import Reading, decode, read_bytes, resolve
 from sweeps.config import shipped
 from sweeps.engine.formula import plain_key
+from sweeps.engine.texts import SPACING_IN_LIST
 
 _MOST_BYTES, _MOST_VALUES = 2**22, 200_000
-_SPACING_IN_LIST = re.compile(r"""(?<=[\[,])\s*((?:range|linspace|logspace|geomspace)\([^()]*\))(?=\s*[\],])""")
 
 
 class _Loader(yaml.SafeLoader):
@@ -58,7 +58,7 @@ def read_study(path: str | Path) -> dict[str, Any]:
         reading.refuse(f"is larger than a study file may be, {_MOST_BYTES >> 20} MB; is it the right file?")
     text = decode(content, reading).replace("\xa0", " ").expandtabs(4)
     # Inside brackets YAML would split a range at its commas.
-    text = _SPACING_IN_LIST.sub(r' "\1"', text)
+    text = SPACING_IN_LIST.sub(r' "\1"', text)
     try:
         study = _plain(yaml.load(text, _Loader), [_MOST_VALUES], reading)
     except (yaml.YAMLError, RecursionError, ValueError) as error:

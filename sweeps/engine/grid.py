@@ -24,7 +24,7 @@ from sweeps.engine.experiment import (
     Value,
     apply,
     arguments,
-)  # fmt: skip
+)
 from sweeps.engine.formula import Formula
 from sweeps.engine.indexing import Index
 from sweeps.engine.points import Interval
@@ -194,11 +194,12 @@ class Grid:
             return setting(parameter, int(value) if whole else value)  # type: ignore[arg-type]
         except InputError as error:
             cell = self.described({dim: index[dim] for dim in self.axes if dim in self.varies(name)})
-            raise InputError(
-                f"{name}={given} fails{' at ' * bool(cell)}{cell}: {error}"
-                + ", as round(...) does" * (parameter.kind is int)
-                + ", or leave that cell out with where=..." * bool(cell)
-            ) from None
+            message = f"{name}={given} fails at {cell}: {error}" if cell else f"{name}={given} fails: {error}"
+            if parameter.kind is int:
+                message += ", as round(...) does"
+            if cell:
+                message += ", or leave that cell out with where=..."
+            raise InputError(message) from None
 
     def described(self, index: Index) -> str:
         return " ".join(f"{dim}={shown(self.axes[dim][at])}" for dim, at in index.items())

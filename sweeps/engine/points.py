@@ -1,6 +1,5 @@
 """Space-filling designs: parameters that range over intervals, along one dimension of Sobol points."""
 
-import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,9 +10,9 @@ import numpy as np
 from foodweb.errors import InputError
 from sweeps.engine import values
 from sweeps.engine.experiment import Parameter
+from sweeps.engine.texts import INTERVAL
 
 DESIGNS = ("sobol", "saltelli")
-INTERVAL = re.compile(r"\s*(tag\(\s*log\s*,\s*)?interval\(([^,()]*),([^,()]*)\)(?(1)\s*\))\s*")
 
 
 @dataclass(frozen=True)

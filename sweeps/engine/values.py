@@ -11,9 +11,9 @@ import numpy as np
 
 from foodweb.errors import InputError, did_you_mean
 from sweeps.engine.experiment import Parameter, Value
+from sweeps.engine.texts import SPACING
 
 LONGEST_AXIS = 1_000_000
-SPACING = re.compile(r"\s*(range|linspace|logspace|geomspace)\((.*)\)\s*")
 
 
 def shown(value: Any) -> str:
@@ -36,7 +36,7 @@ def allowed(parameter: Parameter) -> str:
     if parameter.kind is bool:
         return "true or false"
     if parameter.kind in (str, object):
-        return ", ".join(parameter.choices + ("a path",) * parameter.path) or "a single value"
+        return ", ".join([*parameter.choices, "a path"] if parameter.path else parameter.choices) or "a single value"
     noun, low, high = "a whole number" if parameter.kind is int else "a number", parameter.low, parameter.high
     lower = f"above {low:g}" if parameter.above else f"of at least {low:g}"
     if high >= 1e9:  # Such a bound only keeps arithmetic from overflowing.

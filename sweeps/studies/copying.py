@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from foodweb_store import states
 from foodweb_store.chunks import has_value, is_intact
-from foodweb_store.layout import DONE, FAILED, FILLED, MESSAGE, PENDING, STATUS, UNWANTED, Block, Layout
+from foodweb_store.layout import DONE, FAILED, FILLED, MESSAGE, PENDING, STATUS, Block, Layout
 from foodweb_store.reader import ROOT, Reader
 from foodweb_store.writer import Positions, Writer, by_block
 from sweeps.engine.grid import Grid
 from sweeps.engine.indexing import Index
 from sweeps.studies.verification import difference
-
-_RANK = np.argsort([PENDING, UNWANTED, FAILED, DONE])
-"""A sample that is done beats one that failed, and that beats one that was not wanted."""
 
 
 class Unsound(Exception):
@@ -85,9 +83,9 @@ class Source:
         status, generations, values = status[rows], generations[rows], {}
         for name, variable in old.variables.items():
             array = self._in_order(name, store.values(name, block)[rows])
-            is_vouched = (status == DONE) & (generations >= variable.since)
+            is_vouched = states.vouches_for(variable, status, generations)
             values[name] = is_vouched | (has_value(array) & (generations >= 0)), array
-        messages = store.values(MESSAGE, block)[rows] if (status == FAILED).any() else None
+        messages = store.values(MESSAGE, block)[rows] if states.needs_messages(status) else None
         # A damaged status reads as all pending.
         is_sound &= len(status) > 0 or is_intact(store.content(STATUS, block) or b"")
         if not is_sound or (store.location.read(ROOT) != store.root and not all(map(store.is_current, old.arrays))):
@@ -125,8 +123,8 @@ class Copier:
         newest = max((variables[name].since for name in piece.values if name in variables), default=0)
         generation, taken = np.full(len(rows), writer.layout.generation), {}
         for name, variable in variables.items():
-            had = (old == DONE) & (filled >= variable.since)
-            had |= np.isin(old, (DONE, FAILED)) & has_value(writer.rows(name, block)[within])
+            had = states.vouches_for(variable, old, filled)
+            had |= states.is_computed(old) & has_value(writer.rows(name, block)[within])
             has = np.full(len(rows), self.keeps_all and variable.since <= newest)
             if name in piece.values:
                 has = piece.values[name][0][rows]
@@ -135,7 +133,7 @@ class Copier:
             generation[~(has | had)] = np.minimum(generation[~(has | had)], variable.since - 1)
         # Without the measures that every sample of this store has, one is not done.
         new = np.where((new == DONE) & (generation < 0), PENDING, new)
-        wins = _RANK[new] > _RANK[old]
+        wins = states.outranks(new, old)
         if self.is_later:
             wins |= (new == FAILED) & (old == DONE) & (generation < writer.layout.generation)
         gains = ((new == DONE) | (old == DONE)) & (generation > filled)

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from foodweb.errors import InputError, did_you_mean
-from sweeps.engine import values
+from sweeps.engine import texts, values
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Experiment, Parameter, Value
 from sweeps.engine.formula import REFERENCE, Formula, plain_key
 from sweeps.engine.grid import Grid, Setting
-from sweeps.engine.points import DESIGNS, INTERVAL, Interval, rows_for_each, spread_points
+from sweeps.engine.points import DESIGNS, Interval, rows_for_each, spread_points
 from sweeps.engine.values import shown
 from sweeps.studies.command import plain_label
 from sweeps.studies.functions import ENGINE_KEYS, LATER_KEYS, with_free
@@ -43,7 +43,7 @@ def _cases(raw: Any) -> dict[str, dict[str, Any]]:
 
 def _formula(name: str, parameter: Parameter, raw: Any, known: Sequence[str]) -> Formula | None:
     """The formula that a value is, if it is one. For a parameter that may hold text, it must plainly be one."""
-    if not isinstance(raw, str) or values.SPACING.fullmatch(raw) or INTERVAL.fullmatch(raw):
+    if not isinstance(raw, str) or texts.is_a_range(raw):
         return None
     is_number = parameter.kind in (int, float)
     if REFERENCE.fullmatch(raw) is None:
@@ -75,7 +75,7 @@ def _formula(name: str, parameter: Parameter, raw: Any, known: Sequence[str]) ->
 
 
 def _setting(parameter: Parameter, raw: Any, known: Sequence[str]) -> Setting:
-    if isinstance(raw, str) and (INTERVAL.fullmatch(raw) or raw.startswith(("interval(", "tag("))):
+    if isinstance(raw, str) and texts.is_interval(raw):
         return Interval.of(parameter, raw)
     if (formula := _formula(parameter.name, parameter, raw, known)) is None:
         return values.setting(parameter, raw)
@@ -84,11 +84,11 @@ def _setting(parameter: Parameter, raw: Any, known: Sequence[str]) -> Setting:
 
 def _conditions(raw: Any, known: Sequence[str]) -> tuple[Formula, ...]:
     """Several must all hold."""
-    texts = [] if raw is None or raw is True else list(raw) if values.is_axis(raw) else [raw]
-    if not texts:
+    conditions = [] if raw is None or raw is True else list(raw) if values.is_axis(raw) else [raw]
+    if not conditions:
         return ()
     try:
-        formula = Formula.of(" and ".join(f"({text})" for text in texts))
+        formula = Formula.of(" and ".join(f"({text})" for text in conditions))
     except InputError as error:
         raise InputError(f"where={shown(raw)[:80]} is not allowed: {error}") from None
     for name in formula.names:
@@ -132,7 +132,7 @@ def _check_circles(settings: Mapping[str, Setting], cases: Mapping[str, Mapping[
             graphlib.TopologicalSorter(formulas).prepare()
         except graphlib.CycleError as error:
             circle = " → ".join(reversed(error.args[1]))
-            place = f" in the case {label}" * bool(label)
+            place = f" in the case {label}" if label else ""
             raise InputError(f"formulas are circular{place}: {circle}; give one of them a value") from None
 
 

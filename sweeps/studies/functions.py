@@ -15,9 +15,20 @@ from sweeps.experiments.own.experiment import TAKEN, own_experiment
 from sweeps.experiments.own.stages import OFFERED, RECEIVED_BY_MEASURES
 
 ENGINE_KEYS = (
-    "experiment", "replicates", "draws", "seed", "measures", "out", "cluster", "retry_failed", "limits", "cases",
-    "description", "figure", "study",
-)  # fmt: skip
+    "experiment",
+    "replicates",
+    "draws",
+    "seed",
+    "measures",
+    "out",
+    "cluster",
+    "retry_failed",
+    "limits",
+    "cases",
+    "description",
+    "figure",
+    "study",
+)
 LATER_KEYS = ("where", "points", "design", "precision", "precision_of", "accept_changes", "predicts")
 """A function that has an argument of such a name keeps it, and does without the key."""
 

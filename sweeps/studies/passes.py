@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from foodweb_store.layout import DONE, FAILED, FILLED, PENDING, STATUS, UNWANTED
+from foodweb_store import states
+from foodweb_store.layout import DONE, FILLED, PENDING, STATUS, UNWANTED
 from foodweb_store.writer import Positions, Writer, by_block
 from sweeps.engine import indexing, precision
 from sweeps.engine.experiment import DRAW, REPLICATE
@@ -23,8 +24,7 @@ def unit_of(axes: dict[str, int]) -> str:
 
 
 def _is_missing(writer: Writer, retry_failed: bool, positions: Positions) -> np.ndarray:
-    status = writer.get(STATUS, positions)
-    return np.asarray((status != DONE) & (retry_failed | (status != FAILED)))
+    return np.asarray(states.is_to_compute(writer.get(STATUS, positions), retry_failed))
 
 
 def _lags(writer: Writer, generation: int, positions: Positions) -> np.ndarray:
@@ -65,7 +65,7 @@ class _Rounds:
     def _add(self, owners: np.ndarray, numbers: np.ndarray) -> None:
         at = self._positions(numbers)
         x = self.writer.get(self.target.of, at).reshape(numbers.size, -1)[:, 0].real.astype(float)
-        x = np.where(np.isin(self.writer.get(STATUS, at), (DONE, FAILED)), x, np.nan).reshape(numbers.shape)
+        x = np.where(states.is_computed(self.writer.get(STATUS, at)), x, np.nan).reshape(numbers.shape)
         known = ~np.isnan(x)
         cells, firsts = np.unique(np.broadcast_to(owners[:, None], x.shape)[known], return_index=True)
         first = x[known][firsts]

@@ -13,6 +13,7 @@ import numpy as np
 
 from foodweb_store.layout import Layout
 from foodweb_store.reader import Reader
+from sweeps.engine import texts
 from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Experiment, Loaded, Parameter
 from sweeps.engine.formula import Formula
@@ -84,13 +85,15 @@ def _function_record(function: Function) -> dict[str, Any]:
 
 def functions_of(found: Attributes) -> list[Function]:
     """The user's functions that a store knows of, without their code."""
-    return [
-        Function(
-            **record | {"receives": tuple(record["receives"]), "shared": tuple(record["shared"])}
-            | {"arguments": tuple(Parameter(n, _KINDS[k], x, "", required=r) for n, k, x, r in record["arguments"])}
+    functions = []
+    for record in json.loads(found.get("code", "{}")).get("functions", []):
+        arguments = tuple(
+            Parameter(name, _KINDS[kind], default, "", required=required)
+            for name, kind, default, required in record["arguments"]
         )
-        for record in json.loads(found.get("code", "{}")).get("functions", [])
-    ]  # fmt: skip
+        tuples = {"receives": tuple(record["receives"]), "shared": tuple(record["shared"]), "arguments": arguments}
+        functions.append(Function(**record | tuples))
+    return functions
 
 
 def code_versions_of(found: Attributes) -> dict[str, str]:
@@ -261,7 +264,7 @@ def stored_grid(found: Attributes, find_store: Callable[[], Reader], experiment:
     def read(name: str, value: Any) -> Setting:
         if not isinstance(value, str) or value not in design["formulas"].get(name, ()):
             return value  # type: ignore[no-any-return]
-        is_interval = value.startswith(("interval(", "tag(")) and name in experiment.by_name
+        is_interval = texts.is_interval(value) and name in experiment.by_name
         return Interval.of(experiment.by_name[name], value) if is_interval else Formula.of(value)
 
     axes = layout.axes

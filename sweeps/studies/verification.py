@@ -17,7 +17,6 @@ from sweeps.engine.batch import Batch, joined
 from sweeps.engine.functions import Function
 from sweeps.engine.grid import Grid
 from sweeps.engine.indexing import Index
-from sweeps.engine.values import shown
 from sweeps.experiments.own.experiment import ALL
 from sweeps.running import worker
 from sweeps.running.apart import Apart, Crashed, Overdue
@@ -187,9 +186,9 @@ def verify(study: Study, store: Reader, stored: Grid) -> Verdict:
                 f"{study.out} holds results that this code does not give ({changes}): {differs}; {_OVERRIDE}"
             )
         agreed += 1
-    notes = [f"your function also returns {shown(list(further))[1:-1]}, which stored samples will get too"] * bool(
-        further
-    )
+    notes = []
+    if further:
+        notes.append(f"your function also returns {','.join(further)}, which stored samples will get too")
     if changes and agreed:
         notes.append(f"{study.out}: {changes}, but {agreed} stored sample(s) came out the same again, so it goes on")
     elif changes and usable.any():

@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from foodweb.errors import InputError
-from foodweb_store.layout import DONE, FAILED, STATUS
+from foodweb_store import states
+from foodweb_store.layout import STATUS
 from foodweb_store.location import Location
 from foodweb_store.lock import holder
 from foodweb_store.reader import Reader, open_store
@@ -60,7 +61,7 @@ class Note:
 
 def settled(store: Reader) -> int:
     """The samples that a store has done or failed."""
-    return sum(int(np.isin(store.values(STATUS, block), (DONE, FAILED)).sum()) for block in store.written_blocks())
+    return sum(int(states.is_computed(store.values(STATUS, block)).sum()) for block in store.written_blocks())
 
 
 class Folder:
