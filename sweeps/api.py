@@ -1,5 +1,6 @@
 """Running a study from Python."""
 
+import inspect
 import os
 import warnings
 from typing import Any
@@ -12,6 +13,16 @@ from sweeps.analysis.finding import capped_words
 from sweeps.config.composing import from_keywords
 from sweeps.plots.saving import save_figure
 from sweeps.studies.driver import run
+
+
+def _depth_of_caller() -> int:
+    """The `stacklevel` at which a warning points to the user's own line, however deep in the run it arose."""
+    frame, depth = inspect.currentframe(), 0
+    while frame is not None:
+        if frame.f_code is run_study.__code__:
+            return depth + 1
+        frame, depth = frame.f_back, depth + 1
+    return 1
 
 
 def run_study(
@@ -51,7 +62,7 @@ def run_study(
     """
 
     def tell(note: str) -> None:
-        warnings.warn(note, InputWarning, stacklevel=4)
+        warnings.warn(note, InputWarning, stacklevel=_depth_of_caller())
 
     outcome = run(from_keywords(study, parameters, tell), client, tell, progress)
     dataset = open_study(outcome.study.out)

@@ -60,7 +60,7 @@ def test_the_examples_run(page, cli, here, request):
             for line in text.splitlines():
                 command(line, only_checked, cli)
         else:
-            assert language in ("text", "pycon", "bat")
+            assert language in ("text", "pycon", "bat", "r")
     plt.close("all")
     if page.stem == "tutorial":
         assert all((here / name).stat().st_size > 5000 for name in ("map.png", "question.html", "question.csv"))

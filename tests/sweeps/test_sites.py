@@ -49,3 +49,4 @@ def test_draws_that_fall_back_on_numpy_are_told_of_once(run, monkeypatch):
     with pytest.warns(InputWarning) as said:
         run(experiment=lambda x=0: x, x=list(range(50)), measures="value")
     assert ["up to 8 times as long" in str(note.message) for note in said] == [True]
+    assert Path(said[0].filename).name == "conftest.py", "a warning points to the line that called run_study"
