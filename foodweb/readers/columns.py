@@ -89,7 +89,8 @@ def cells_of(rows: Sequence[Row], places: Places) -> list[str]:
 
 
 def with_stages(names: Sequence[str], stages: Sequence[str]) -> list[str]:
-    return [name if stage.lower() in GAPS else f"{name}: {stage}" for name, stage in zip(names, stages, strict=True)]
+    plain = [stage.removesuffix(".") for stage in stages]
+    return [name if stage.lower() in GAPS else f"{name}: {stage}" for name, stage in zip(names, plain, strict=True)]
 
 
 def record(headings: Sequence[str], meanings: dict[str, Places], what: str, reading: Reading) -> None:
@@ -218,6 +219,11 @@ def covariates(
         if texts and len(texts) * 2 <= len(cells):
             odd = some(f"{cell} in {name}" for name, cell in texts.items())
             reading.note(f"{header.cells[n]} is taken as text, since not all of it is numbers: {odd}")
+        first: dict[str, str] = {}
+        usual = {name: first.setdefault(_word(cell), cell) for name, cell in texts.items()}
+        if alike := dict.fromkeys(f"{texts[name]} = {cell}" for name, cell in usual.items() if cell != texts[name]):
+            reading.note(f"merged spellings under {header.cells[n]}: {some(alike)}")
+        cells |= usual
         typed = values_of(list(cells.values()), delimiter, reading).tolist()
         found[header.cells[n]] = dict(zip(cells, typed, strict=True))
     return found

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from foodweb.readers.headings import heading_words
+from foodweb.readers.labels import key
 
 _PARASITES = ("parasite", "endoparasite", "ectoparasite", "hyperparasite", "parasitoid", "pathogen")
 _SOURCE_EATS = {
@@ -18,7 +19,7 @@ _TARGET_EATS = {
 @lru_cache(maxsize=1024)
 def eater(verb: str) -> str | None:
     """`source` or `target`; or None if the verb is not one of feeding."""
-    letters = "".join(heading_words(verb))
+    letters = "".join(heading_words(key(verb)))
     if letters in _SOURCE_EATS:
         return "source"
     return "target" if letters in _TARGET_EATS else None

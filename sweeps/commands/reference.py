@@ -9,7 +9,7 @@ from sweeps.experiments import BUILT_IN, built_in
 from sweeps.studies.functions import find_experiment
 
 _USAGE = """\
-usage: foodweb run [-m] [study=NAME_OR_YAML] [key=value ...] [--cfg job]
+usage: foodweb run [-m] [study=NAME_OR_YAML] [key=value ...] [--report] [--cfg job]
 
 One value is a setting and several are an axis: S=50,100 or 'S=[50,100]', 'C=range(0.1,0.5,0.1)',
 'C=linspace(0.1,0.4,4)', 'sigma=logspace(-2,0,9)' or 'S=geomspace(10,1000,7)'.

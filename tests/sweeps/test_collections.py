@@ -230,7 +230,7 @@ def test_tables_as_people_type_them(here):
         ("north", "1.5", "eats", "many", "moss", "grazer"),
         ("North.", "１.５", "EATS", "2", "grazer", "hunter"),
         ("north", "1.5", "eats", "０", "moss", "hunter"),
-        ("south", "3", "eats", "1", "moss", "borer"),
+        ("south", "3", "Eats.", "1", "moss", "borer"),
     ]
     write(here / "typed.csv", rows)
     write(here / "sites.csv", [("Site", "Soil", ""), ("plot", "pH", "clay"), ("north", "#DIV/0!", 1), ("south", 7, 2)])
@@ -241,6 +241,27 @@ def test_tables_as_people_type_them(here):
         {"north": 1.5, "south": 3},
         {"north": 1, "south": 2},
     )
+    assert len(set(found.covariates["kind"].values())) == 1
     assert any("pH is taken as text" in note and "#DIV/0! in north" in note for note in found.notes)
     web = read_web_quietly("typed.csv", select="north", reading=sources.start_reading("typed.csv", choices))
     assert web.links.tolist() == [[0, 1], [1, 2]]
+    rows = [
+        ["source", "source stage", "verb", "target"],
+        ["frog", "adult.", "ｅａｔｓ", "fly"],
+        ["frog", "Adult", "eats", "bee"],
+    ]
+    web = read_web_quietly(rows, reading=sources.start_reading(rows, Choices(life_stages=True)))
+    assert (web.names, len(web.links)) == (("fly", "frog: adult", "bee"), 2)
+
+
+@pytest.mark.slow
+def test_ready_matrices_and_webs_with_masses_make_collections_too(here, run):
+    (here / "fits").mkdir()
+    for name, rate in (("a", -1), ("b", -3)):
+        write(here / "fits" / f"{name}.csv", [(rate, 1), (-1, rate)])
+    assert run(matrix="fits", measures="abscissa", replicates=1).abscissa.values.ravel() == pytest.approx([-1, -3])
+    long_table(here / "long.csv", {name: links[:2] for name, links in WEBS.items()})
+    write(here / "masses.csv", zip(("moss", "fern", "grazer", "borer", "hunter", "shrew"), range(1, 7), strict=True))
+    given = {"experiment": "damuth", "web": "long.csv", "by": "plot", "masses": "masses.csv", "replicates": 1}
+    every, one = run(**given, out="every.zarr"), run(**given, select="south", out="one.zarr")
+    assert every.least_d.sel(select="south").item() == one.least_d.item()
