@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import sweeps
@@ -227,16 +227,15 @@ def of_webs(seed):
 
 
 @pytest.mark.filterwarnings("ignore:Mean of empty slice")
-@pytest.mark.parametrize("examples", [3, pytest.param(60, marks=pytest.mark.slow)])
-def test_every_claim_about_any_curves_is_true_of_the_samples(examples):
-    @settings(max_examples=examples)
+@pytest.mark.slow
+def test_every_claim_about_any_curves_is_true_of_the_samples():
     @given(st.integers(0, 10_000))
     def holds(seed):
         met.update(check(of_waves(seed)))
 
     met = set()
     holds()
-    assert met >= ({Thresholds, OneSided, Means} if examples > 3 else {Means})
+    assert met >= {Thresholds, OneSided, Means}
 
 
 @pytest.mark.slow
@@ -344,6 +343,7 @@ def test_rank_correlations_are_those_of_the_points_that_have_values(run, cli):
     assert f"x={failures.x[0]:g}" in cli("status study.zarr")[1]
 
 
+@pytest.mark.slow
 def test_under_uncertainty_the_finding_leads_with_the_draws(run):
     ds = run(experiment="measured", web="invented_lake", s=0.1, uncertainty=0.3, replicates=60)
     low, median, high = (f"{x:.3g}".replace("-", "−") for x in np.quantile(ds.abscissa, [0.025, 0.5, 0.975]))
@@ -360,6 +360,7 @@ def test_a_verdict_on_the_web_is_not_passed_off_as_one_on_its_nulls(run):
     assert "middle 95% of the draws" in second
 
 
+@pytest.mark.slow
 def test_a_study_that_was_thinned_does_not_speak_of_every_sample(run, monkeypatch):
     ds = run(S=6, d=9, sigma="linspace(0.1,0.2,10)", replicates=2, measures="stable")
     monkeypatch.setattr("sweeps.analysis.claims.evidence.thinned", lambda data, most: thinned(data, 4))
@@ -377,6 +378,7 @@ def test_too_few_null_webs_are_said_to_be_too_few(run):
 
 
 @pytest.mark.parametrize("measures", [["stable", "neutral"], ["abscissa", "stable"], ["abscissa"]])
+@pytest.mark.slow
 def test_neutral_samples_are_counted(measures, run):
     study = {"web": "cascade", "S": 8, "C": 0.25, "pairs": "half_normal", "d": 2, "P": 0.5, "replicates": 40}
     count = int(run(**study, measures="neutral", out="b").neutral.sum())

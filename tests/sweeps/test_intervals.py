@@ -29,7 +29,7 @@ def covered(low, high, truth):
     return share
 
 
-@pytest.mark.parametrize("replicates", [2, 3, 5, 10, 30])
+@pytest.mark.parametrize("replicates", [2, 3, 5, 10, pytest.param(30, marks=pytest.mark.slow)])
 def test_a_probability_with_draws(replicates):
     rng, naive = np.random.default_rng(0), []
     for p, likeness in itertools.product([0.05, 0.3, 0.5], [0.3, 3, 100]):

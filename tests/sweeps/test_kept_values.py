@@ -31,7 +31,9 @@ def sometimes(M, rng):
     return M
 
 
-@pytest.mark.parametrize("first", [None, ["abscissa"], ["abscissa", "stable", trace]])
+@pytest.mark.parametrize(
+    "first", [None, pytest.param(["abscissa"], marks=pytest.mark.slow), ["abscissa", "stable", trace]]
+)
 def test_a_failing_measure_leaves_the_others_whatever_the_history(run, first):
     plain = run(out="plain.zarr", **STUDY, measures=["abscissa", "stable", trace])
     if first:
@@ -44,6 +46,7 @@ def test_a_failing_measure_leaves_the_others_whatever_the_history(run, first):
         np.testing.assert_array_equal(found[name], plain[name])
 
 
+@pytest.mark.slow
 def test_a_failing_stage_is_not_tried_again_for_each_measure(run):
     found = run(out="a.zarr", S=6, d=1, replicates=30, transform=sometimes, measures=["abscissa", "reactivity", trace])
     assert (found.abscissa.isnull() == (found.status == 2)).all()
@@ -68,6 +71,7 @@ def test_a_merge_keeps_the_measures_that_its_inputs_do_not_share(run, cli):
     assert filled.reactivity.count() == 30
 
 
+@pytest.mark.slow
 def test_a_merge_keeps_the_values_of_failed_samples(run, cli):
     parts = [run(out=f"{S}.zarr", **STUDY | {"S": [S]}, measures=["abscissa", return_time]) for S in (8, 10)]
     assert cli("merge 8.zarr 10.zarr out=all.zarr")[0] == 0
