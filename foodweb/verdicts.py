@@ -82,9 +82,10 @@ def is_decisive(found: Estimate, margin: float | None = None) -> Any:
     return (abs(found.value) > doubt) & (abs(found.value - threshold(margin)) > doubt)
 
 
-def refutes_stability(found: Estimate, margin: float | None) -> Any:
-    """Whether a fast path's estimate is surely not below the margin, whatever its sign."""
-    return found.value - threshold(margin) > _SAFETY * found.error
+def by_fast_path(found: Estimate, margin: float | None) -> tuple[Any, Any]:
+    """Which estimates of a fast path are surely stable, and which lie too near the margin to tell."""
+    excess, doubt = found.value - threshold(margin), _SAFETY * found.error
+    return excess < -doubt, ~(abs(excess) > doubt)
 
 
 def agree(one: Any, other: Any, scale: Any) -> Any:

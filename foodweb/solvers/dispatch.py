@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from foodweb import verdicts
-from foodweb.arrays import Floats, Integers
+from foodweb.arrays import Booleans, Floats, Integers
 from foodweb.errors import InputError, InputWarning
 from foodweb.solvers.careful import careful_estimate
 from foodweb.solvers.dense import dense_abscissa
@@ -77,26 +77,26 @@ def _rough_attempt(stack: Floats, number: int) -> Floats:
     return found
 
 
-def _is_conclusive(found: Estimate, margin: float | None) -> Any:
-    return is_decisive(found, margin) | verdicts.refutes_stability(found, margin)
+def _rough_verdicts(stack: Floats, margin: float | None) -> tuple[Booleans, Booleans]:
+    """Which matrices a fast path shows to be stable, and on which it is unsure.
 
-
-def _rough_estimates(stack: Floats, margin: float | None) -> Estimate:
-    """Like `estimates`, but good enough once they decide the verdict, as even a defective eigenvalue's often does."""
+    An estimate is good enough once it decides the verdict, as even a defective eigenvalue's often does.
+    """
     if stack.shape[1] >= LARGE:
-        return estimates(stack)
+        return verdicts.by_fast_path(estimates(stack), margin)
     found = _rough_attempt(stack, 0)
+    stable, is_open = verdicts.by_fast_path(Estimate(found[0], found[1]), margin)
     # A second attempt is no help to an accurate one that lies at zero.
-    is_open = ~_is_conclusive(Estimate(*found[:2]), margin) & ~(found[1] <= found[2])
-    if len(again := is_open.nonzero()[0]):
-        found[:, again] = _rough_attempt(stack[again], 1)
-    return Estimate(*found[:2])
+    if is_open.any() and len(again := (is_open & (found[1] > found[2])).nonzero()[0]):
+        found = _rough_attempt(stack[again], 1)
+        stable[again], is_open[again] = verdicts.by_fast_path(Estimate(found[0], found[1]), margin)
+    return stable, is_open
 
 
 def certified_verdict(M: Floats, margin: float | None) -> bool | None:
     """The verdict on a dense matrix where a fast path gives it, else None."""
-    found = _rough_estimates(square_matrix(M, finite=False)[None], margin)
-    return bool(verdicts.is_stable(found, margin)[0]) if _is_conclusive(found, margin)[0] else None
+    (stable,), (is_open,) = _rough_verdicts(square_matrix(M, finite=False)[None], margin)
+    return None if is_open else bool(stable)
 
 
 def _read_only(stack: Floats) -> Floats:
@@ -164,15 +164,13 @@ def solved_alone(M: Any, margin: float | None = None) -> Estimate:
     return Estimate(value, error)
 
 
-def _verdicts(stack: Floats, margin: float | None) -> tuple[np.ndarray, np.ndarray]:
-    """Which matrices are stable, and which of them the fast path could not judge."""
-    found = _rough_estimates(stack, margin)
-    is_known = _is_conclusive(found, margin)
-    stable: np.ndarray = is_known & verdicts.is_stable(found, margin)
-    if len(left := (~is_known).nonzero()[0]):
+def stable_in(stack: Floats, margin: float | None) -> Booleans:
+    """The verdicts on a C-contiguous float64 array (n, S, S). A matrix that is not finite is not stable."""
+    stable, is_open = _rough_verdicts(stack, margin)
+    if len(left := is_open.nonzero()[0]):
         for n in left[~cannot_be_stable(_read_only(stack), left)]:
             stable[n] = verdicts.is_stable(_second_look(stack[n], margin), margin)
-    return stable, ~is_known
+    return stable
 
 
 def _is_large_sparse(M: Any) -> bool:
@@ -283,7 +281,8 @@ def is_stable(M: Any, margin: float | None = None) -> Any:
     """
     margin = verdicts.checked_margin(margin)
     if getattr(M, "ndim", None) != 2 and (M := real_array(M)).ndim > 2:
-        stable, is_open = _verdicts(_as_stack(M), margin)
-        _warn_of_spoilt(M, is_open)
+        stable = stable_in(_as_stack(M), margin)
+        if not np.isfinite(M).all():
+            _warn_of_spoilt(M, ~stable)
         return stable.reshape(M.shape[:-2])
     return bool(verdicts.is_stable(solved_alone(M, margin), margin))

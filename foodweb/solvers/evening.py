@@ -24,16 +24,29 @@ _NEAR_BALANCE = 4
 
 _RIDGE = 1e-11
 
+_MOST_SQUARED = 64
+"""Up to this size, squaring the pattern is quicker than building SciPy's graph."""
+
+
+def _groups(M: Floats) -> Integers:
+    """A number for each species, equal for those that affect each other through some chain."""
+    if len(M) > _MOST_SQUARED:
+        return np.asarray(connected_components(sparse.csr_array(M != 0), connection="strong")[1])
+    reach = np.eye(len(M)) + (M != 0)
+    for _ in range((len(M) - 1).bit_length()):
+        reach = np.minimum(reach @ reach, 1)
+    return np.asarray((reach * reach.T).argmax(axis=1))
+
 
 def blocks(M: Floats) -> Iterator[Floats]:
     """The submatrices of the groups of species that all affect each other. Between them they have M's eigenvalues."""
-    count, labels = connected_components(sparse.csr_array(M != 0), connection="strong")
-    if count == 1:
+    labels = _groups(M)
+    if (labels == labels[0]).all():
         yield M
         return
-    for label in range(count):
-        members = np.flatnonzero(labels == label)
-        yield M[np.ix_(members, members)]
+    for label in set(labels.tolist()):
+        members = labels == label
+        yield M[members][:, members]
 
 
 def _potentials(weights: Floats, pull: Floats) -> Floats:

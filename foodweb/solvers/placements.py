@@ -15,7 +15,7 @@ from scipy.linalg.blas import dgemm
 
 from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.solvers.cayley import cayley_verdict, damping_shifts, partial_fractions
-from foodweb.solvers.dispatch import is_stable
+from foodweb.solvers.dispatch import stable_in
 from foodweb.solvers.patterns import matchable
 from foodweb.verdicts import threshold
 
@@ -151,7 +151,7 @@ class Placements:
             diagonals = stack.reshape(len(part), -1)[:, :: S + 1]
             diagonals[:] = -self.d
             diagonals[:, free] = np.where(np.arange(len(free)) < part, 0.0, -self.d)
-            verdicts[first : first + step] = is_stable(stack, self.margin)
+            verdicts[first : first + step] = stable_in(stack, self.margin)
         return verdicts
 
     def _refuted(self, free: Integers, sizes: Integers) -> Booleans:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from sweeps.engine.experiment import DRAW, REPLICATE, Input, Parameter, Value, arguments
 from sweeps.engine.stage import BASE, COMMUNITY, Measure, Only, Shortcut, Stage, asks_for_products
@@ -22,6 +23,11 @@ class Step:
     """The parameters in its seed, each with the value that is left out of the key."""
     is_heavy: bool
     """Whether it needs a whole matrix for each sample, and not only for each base."""
+
+    @cached_property
+    def lineage(self) -> tuple[Any, ...]:
+        """The stages behind it. Cells that differ in later stages have different plans, but share this."""
+        return self.stage, *(source.lineage for source in self.sources.values())
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,7 @@ class Samples:
 
     def _remembered(self, step: Step, numbers: np.ndarray) -> Any:
         """Neighbouring stacks often share a product, so each stage keeps the last that it made."""
-        last, signature = self.batch.memo.last, (_lineage(step), self._signature(step)[1:])
+        last, signature = self.batch.memo.last, (step.lineage, self._signature(step)[1:])
         before, old, product = last.get(step.stage, (None, numbers[:0], None))
         if before == signature:
             places = old.searchsorted(numbers).clip(max=len(old) - 1)
@@ -269,8 +269,3 @@ class Samples:
             return self.batch.notes.setdefault
         parameter = self.model.by_stage.get(name)
         return self.column(name) if parameter and parameter.column else self.values[name]
-
-
-def _lineage(step: Step) -> tuple[Any, ...]:
-    """The stages behind a step. Cells that differ in later stages have different plans, but share this."""
-    return step.stage, *(_lineage(source) for source in step.sources.values())

@@ -29,6 +29,8 @@ class Flows:
 def flows(state: Any, without: str) -> Flows:
     """They include any detritus that the matrix leaves out."""
     names = np.array(state.survey.names, dtype=object)
+    if without not in state.survey.names:
+        return Flows(state.flux, names)
     kept = names != without
     return Flows(state.flux[np.ix_(kept, kept)], names[kept])
 
