@@ -51,26 +51,28 @@ class StudyAccessor:
 
         return matrix(self._dataset, cell, code)
 
-    def compare(self, by: str | Sequence[str] = ()) -> xr.Dataset:
-        """Measure how far each theory is from the simulated abscissa. Cells weigh equally.
+    def compare(self, by: str | Sequence[str] = (), of: str | None = None) -> xr.Dataset:
+        """Measure how far each theory is from the simulated measure. Cells weigh equally.
 
         Parameters
         ----------
         by : str or list of str
             Axes to keep apart. All others are pooled.
+        of : str, optional
+            The measure that is predicted. By default it is the abscissa, or else the first that `predicts` names.
 
         Returns
         -------
         xarray.Dataset
             Along `theory`: `simulated`, `predicted`, `bias`, `rmse`, `count`, and `relative_error`, which is the mean
-            absolute error over the mean absolute abscissa.
+            absolute error over the mean absolute value.
 
         Examples
         --------
         >>> ds.study.compare(by="S").bias.dims
         ('theory', 'S')
         """
-        found = statistics.compare(self._dataset, [by] if isinstance(by, str) else list(by))
+        found = statistics.compare(self._dataset, [by] if isinstance(by, str) else list(by), of)
         return without_case_values(found, self._dataset)
 
     def probability(self, confidence: float = 0.95) -> xr.Dataset:

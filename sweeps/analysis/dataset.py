@@ -22,7 +22,8 @@ from sweeps.engine.experiment import CASE, DRAW, REPLICATE
 if TYPE_CHECKING:
     from sweeps.engine.grid import Grid
 
-THEORIES = ("may", "elliptic", "eyeball", "resolvent", "structured")
+_UNRECORDED = ("may", "elliptic", "eyeball", "resolvent", "structured")
+"""Variables of these names have always been predictions of the abscissa, in any dataset."""
 
 
 class IsResaved(InputError):
@@ -159,11 +160,22 @@ def axes_of(data: xr.Dataset | xr.DataArray) -> list[str]:
 
 def predictions_in(dataset: xr.Dataset) -> dict[str, str]:
     """Each variable that is a prediction, from the plainest to the most refined, and the measure that it predicts."""
-    return {name: "abscissa" for name in THEORIES if name in dataset.data_vars}
+    declared = dict.fromkeys(_UNRECORDED, "abscissa") | design_of(dataset).get("predictions", {})
+    return {name: measure for name, measure in declared.items() if name in dataset.data_vars}
 
 
 def theories_in(dataset: xr.Dataset, of: str = "abscissa") -> list[str]:
-    return [name for name, predicted in predictions_in(dataset).items() if predicted == of]
+    return [name for name, measure in predictions_in(dataset).items() if measure == of]
+
+
+def predicted_measures(dataset: xr.Dataset) -> list[str]:
+    """The measures that the dataset has together with a prediction of them."""
+    return [measure for measure in dict.fromkeys(predictions_in(dataset).values()) if measure in dataset.data_vars]
+
+
+def predictions_of(measure: str) -> dict[str, str]:
+    """The recipe of the figure that sets a measure against its predictions."""
+    return {"kind": "predictions"} if measure == "abscissa" else {"kind": "predictions", "of": measure}
 
 
 def scalar_variables(dataset: xr.Dataset) -> list[str]:

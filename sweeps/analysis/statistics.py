@@ -11,7 +11,7 @@ import xarray as xr
 
 from foodweb.errors import InputError, did_you_mean
 from foodweb_store import states
-from sweeps.analysis.dataset import design_of, sample_dims, theories_in
+from sweeps.analysis.dataset import design_of, predicted_measures, sample_dims, theories_in
 from sweeps.analysis.meaning import is_below_margin, may_be_verdict
 from sweeps.engine import precision
 from sweeps.engine.experiment import DRAW, REPLICATE
@@ -75,11 +75,17 @@ def labelled(found: Mapping[str, tuple[xr.DataArray, str]]) -> xr.Dataset:
     )
 
 
-def compare(dataset: xr.Dataset, by: Sequence[str]) -> xr.Dataset:
+def compared_measure(dataset: xr.Dataset, of: str | None) -> str:
+    return of or next(iter(predicted_measures(dataset)), "abscissa")
+
+
+def compare(dataset: xr.Dataset, by: Sequence[str], of: str | None = None) -> xr.Dataset:
     """Cells weigh equally, however many samples each has."""
-    simulated, theories = variable(dataset, "abscissa"), theories_in(dataset)
+    of = compared_measure(dataset, of)
+    simulated, theories = variable(dataset, of), theories_in(dataset, of)
     if not theories:
-        raise InputError("this study has no prediction to compare; add one to measures, such as elliptic")
+        fix = "add one to measures, such as elliptic" if of == "abscissa" else f"name one, as predicts={{NAME: {of}}}"
+        raise InputError(f"this study has no prediction to compare; {fix}")
     check_dims(simulated, by)
     within = [dim for dim in sample_dims(simulated) if dim not in by]
     across = [dim for dim in simulated.dims if dim not in (*by, *within)]
@@ -95,8 +101,8 @@ def compare(dataset: xr.Dataset, by: Sequence[str]) -> xr.Dataset:
     )
     cells, size = (sums[name].where(sums[name] > 0) for name in ("(cells)", "(size)"))
     return labelled({
-        "simulated": (sums["(simulated)"] / cells, "mean simulated abscissa"),
-        "predicted": ((sums["(simulated)"] + sums["(bias)"]) / cells, "mean predicted abscissa"),
+        "simulated": (sums["(simulated)"] / cells, f"mean simulated {of}"),
+        "predicted": ((sums["(simulated)"] + sums["(bias)"]) / cells, f"mean predicted {of}"),
         "bias": (sums["(bias)"] / cells, "mean of predicted − simulated"),
         "rmse": ((sums["(square)"] / cells) ** 0.5, "root mean square error"),
         "relative_error": (sums["(miss)"] / size, "mean |error| over mean |simulated|"),

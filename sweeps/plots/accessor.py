@@ -33,14 +33,19 @@ class Plots:
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = described(dataset)
 
-    def predictions(self, hue: str | None = None, *, ax: Given = None) -> Figure:
+    def predictions(self, hue: str | None = None, *, of: str | None = None, ax: Given = None) -> Figure:
         """Plot the simulated abscissa against each theory's, with all axes pooled and a panel for each theory.
+
+        Parameters
+        ----------
+        of : str, optional
+            Another measure that has predictions, as in `compare`.
 
         Examples
         --------
         >>> figure = ds.study.plot.predictions(hue="S")
         """
-        return clouds.predictions(self._dataset, hue, ax)
+        return clouds.predictions(self._dataset, hue, ax, of)
 
     def along(self, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None, *, ax: Given = None) -> Figure:
         """Plot a measure's mean along an axis, with a band of one deviation.
@@ -50,7 +55,7 @@ class Plots:
         x : str
             The axis.
         y : str or list of str
-            One measure or several. The abscissa comes with each theory's line.
+            One measure or several. One that has predictions comes with each theory's line.
 
         Examples
         --------

@@ -9,7 +9,16 @@ from matplotlib.figure import Figure
 
 from foodweb.errors import InputError, SamplingError
 from sweeps.analysis.contrast import NULLS, WITHOUT, is_compared
-from sweeps.analysis.dataset import axes_of, grid_of, layout_of, scalar_variables, theories_in
+from sweeps.analysis.dataset import (
+    axes_of,
+    grid_of,
+    layout_of,
+    predicted_measures,
+    predictions_in,
+    predictions_of,
+    scalar_variables,
+    theories_in,
+)
 from sweeps.analysis.sensitivity import intervals_of
 from sweeps.analysis.statistics import carrier, computed
 from sweeps.analysis.thinning import usual_positions
@@ -65,8 +74,9 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
     if POINT in axes:
         axes = [*intervals_of(dataset), *(dim for dim in axes if dim != POINT)]
     numeric = [dim for dim in axes if panels.is_numeric(dataset[dim])]
-    names = [name for name in scalar_variables(dataset) if name not in (*theories_in(dataset), "stable")]
-    recipes: list[Recipe] = [{"kind": "predictions"}] if "abscissa" in dataset and _predicts(dataset) else []
+    names = [name for name in scalar_variables(dataset) if name not in (*predictions_in(dataset), "stable")]
+    predicted = [name for name in predicted_measures(dataset) if _predicts(dataset, name)]
+    recipes: list[Recipe] = [predictions_of(name) for name in predicted]
     recipes += [{"kind": "contrast", "along": dim} for dim in compared if scalar_variables(dataset)]
     if not axes:
         recipes += [{"kind": "histogram", "of": name} for name in names[:4] if not compared]
@@ -89,8 +99,8 @@ def suited(dataset: xr.Dataset) -> list[Recipe]:
     return recipes
 
 
-def _predicts(dataset: xr.Dataset) -> bool:
-    return any(computed(dataset[name].notnull().any()) for name in theories_in(dataset))
+def _predicts(dataset: xr.Dataset, of: str) -> bool:
+    return any(computed(dataset[name].notnull().any()) for name in theories_in(dataset, of))
 
 
 def _has_small_matrix(dataset: xr.Dataset) -> bool:

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweeps.analysis.dataset import axes_of, layout_of, sample_dims, theories_in
-from sweeps.analysis.statistics import compare, computed, mean, variable
+from sweeps.analysis.statistics import compare, compared_measure, computed, mean, variable
 from sweeps.engine.experiment import POINT
 from sweeps.plots.panels import PALETTE, Given, check_roles, facets, finish, hues, name_of, new_figure, text, title_of
 
@@ -25,17 +25,18 @@ def _thinned(data: xr.Dataset, keep: str | None = None) -> xr.Dataset:
     return data
 
 
-def predictions(dataset: xr.Dataset, hue: str | None = None, ax: Given = None) -> Figure:
-    errors = compare(dataset, ())
-    theories = [name for name in theories_in(dataset) if errors["count"].sel(theory=name)] or theories_in(dataset)
-    data = dataset[["abscissa", *theories]]
+def predictions(dataset: xr.Dataset, hue: str | None = None, ax: Given = None, of: str | None = None) -> Figure:
+    of = compared_measure(dataset, of)
+    errors, theories = compare(dataset, (), of), theories_in(dataset, of)
+    theories = [name for name in theories if errors["count"].sel(theory=name)] or theories
+    data = dataset[[of, *theories]]
     (kept,) = check_roles(data, hue)
     by_cell = prod(data.sizes[dim] for dim in axes_of(data)) >= _FEWEST_CELLS
     data = computed(_thinned(data.map(mean, dims=sample_dims(data)) if by_cell else data, kept))
     figure, grid = new_figure(len(theories), len(theories), ax, sharex=True, sharey=True)
     for axes, theory in zip(grid, theories, strict=True):
         for part, colour, label in hues(data, hue):
-            points = part[theory].values.ravel(), part["abscissa"].values.ravel()
+            points = part[theory].values.ravel(), part[of].values.ravel()
             axes.scatter(*points, s=12, color=colour, alpha=0.6, linewidths=0, label=label)
         error = float(errors["relative_error"].sel(theory=theory))
         miss = "far off" if error > 1 else f"off by {error:.0%}" if error > 0.095 else f"off by {error:.1%}"
@@ -45,7 +46,8 @@ def predictions(dataset: xr.Dataset, hue: str | None = None, ax: Given = None) -
     for axes in grid:
         axes.plot([low, high], [low, high], color="0.6", linewidth=0.8, zorder=0)
         axes.set(xlim=(low, high), ylim=(low, high))
-    return finish(figure, "predicted abscissa" + " (each point is a cell's mean)" * by_cell, "simulated abscissa", data)
+    across = f"predicted {of} (each point is a cell's mean)" if by_cell else f"predicted {of}"
+    return finish(figure, across, f"simulated {of}", data)
 
 
 def _pooled(dataset: xr.Dataset) -> list[str]:

@@ -21,7 +21,7 @@ from sweeps.plots import panels
 from sweeps.plots.panels import PALETTE, THEORY_STYLES, Given, facets, finish, hues, lay_axis, name_of, title_of
 
 _PREDICTED = "(predicted)"
-_MARKERS = dict(zip(THEORY_STYLES, "sD^vP", strict=True))
+_MARKERS = "sD^vPX<>"
 
 
 def best_theory(dataset: xr.Dataset, asked: str | None) -> str | None:
@@ -74,27 +74,33 @@ def _draw(axes: Axes, labels: xr.DataArray, y: Any, band: Any = None, marker: st
         axes.plot(at, y, marker, markersize=6, fillstyle="none", color=style["color"], label=style["label"])
 
 
+def _look(theory: str, theories: Sequence[str]) -> tuple[dict[str, Any], str]:
+    """A line and a marker. The published theories always have the same, and any others take the next."""
+    n = list(dict.fromkeys([*THEORY_STYLES, *theories])).index(theory)
+    further = {"color": PALETTE[n % len(PALETTE)], "linestyle": (0, (2 + n % 3 * 3, 2, 1, 2))}
+    return THEORY_STYLES.get(theory, further), _MARKERS[n % len(_MARKERS)]
+
+
 def _theories(axes: Axes, curve: xr.Dataset, x: str, theories: Sequence[str], colour: Any) -> None:
     """Under a hue, a theory has the colour of its curve, and is known by its dashes."""
     for theory in theories:
         if curve[theory].notnull().any():
-            style: dict[str, Any] = THEORY_STYLES[theory] | {"label": theory}
+            line, marker = _look(theory, theories)
+            style: dict[str, Any] = line | {"label": theory}
             if colour is not None:
                 dashed = panels.is_numeric(curve[x]) and curve[x].dims != (POINT,)
-                sign: dict[str, Any] = (
-                    {} if dashed else {"linestyle": "", "marker": _MARKERS[theory], "fillstyle": "none"}
-                )
+                sign: dict[str, Any] = {} if dashed else {"linestyle": "", "marker": marker, "fillstyle": "none"}
                 sign |= {"color": "0.35", "linewidth": 1}
                 axes.plot([], [], **style | sign)
                 style |= {"color": colour, "label": None, "linewidth": 1}
-            _draw(axes, curve[x], curve[theory].values, None, _MARKERS[theory], **style)
+            _draw(axes, curve[x], curve[theory].values, None, marker, **style)
 
 
 def along(
     dataset: xr.Dataset, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None, ax: Given = None
 ) -> Figure:
     names = [y] if isinstance(y, str) else list(y)
-    first, theories = variable(dataset, names[0]), theories_in(dataset) if names == ["abscissa"] else []
+    first, theories = variable(dataset, names[0]), theories_in(dataset, names[0]) if len(names) == 1 else []
     hue, used = _roles(first, x, hue, choose=not theories and len(names) == 1)
     theories = [] if used[0] == POINT else theories
     dims = sample_dims(first)

@@ -9,7 +9,7 @@ from scipy import special
 from sweeps.analysis.claims.base import NONE, Claim, Estimate, Table, between, leaders
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.crossings import crossing, crossings
-from sweeps.analysis.dataset import sample_dims, theories_in
+from sweeps.analysis.dataset import predictions_of, sample_dims, theories_in
 from sweeps.analysis.statistics import MEAN, THRESHOLD, computed, mean
 from sweeps.analysis.wording import listed, number, symbol
 from sweeps.engine.experiment import DRAW, REPLICATE
@@ -153,7 +153,7 @@ def of_theories(evidence: Evidence, of: str = "abscissa") -> list[Claim]:
         Theories(
             measure=of,
             basis=basis,
-            recipe={"kind": "predictions"} if of == "abscissa" else None,
+            recipe=predictions_of(of),
             errors={name: replace(x, low=max(x.low, 0)) for name, x in zip(ranked, errors, strict=True)},
             biases={name: x.value for name, x in zip(ranked, biases, strict=True)},
             size=size.value,

@@ -9,14 +9,15 @@ from matplotlib.figure import Figure
 
 from sweeps.analysis import wording
 from sweeps.analysis.contrast import WITHOUT, default_measure
-from sweeps.analysis.dataset import sample_dims, theories_in
+from sweeps.analysis.dataset import predictions_in, sample_dims
 from sweeps.analysis.sensitivity import main_measure
+from sweeps.analysis.statistics import compared_measure
 from sweeps.analysis.trend import question_of
 from sweeps.analysis.wording import in_sentence, listed
 
 _WORDS = {
-    "predictions": "The simulated abscissa against each theory's prediction. A theory is right where its points lie "
-    "on the grey line. Above each panel is the mean size of the error, as a share of the mean size of the abscissa.",
+    "predictions": "The simulated value of {of} against each theory's prediction. A theory is right where its points "
+    "lie on the grey line. Above each panel is the mean size of the error, as a share of the mean size of the value.",
     "along": "{y} against {x}.",
     "profile": "The share of samples that are stable, against {x}.",
     "threshold": "{along} at which half of the samples are stable, against {x}. Bars are 95% intervals.",
@@ -76,7 +77,7 @@ def _marks(dataset: xr.Dataset, given: Mapping[str, Any], figure: Figure) -> lis
     if kind == "along" and is_averaged:
         deviation = f" {spread} are one standard deviation between them." if spread else ""
         found.append(f"Values are means over samples.{deviation}")
-    if kind == "along" and set(keys) & set(theories_in(dataset)) and given["y"] == "abscissa":
+    if kind == "along" and set(keys) & set(predictions_in(dataset)):
         found.append("Broken lines are the theories." if has_bands else "Open marks are the theories.")
     if kind == "profile" and spread:
         found.append(f"{spread} are 95% intervals.")
@@ -103,6 +104,8 @@ def caption(dataset: xr.Dataset, recipe: Mapping[str, Any], figure: Figure) -> s
     kind = given["kind"]
     if kind in ("contrast", "sensitivity") and not given.get("of"):
         given["of"] = (default_measure if kind == "contrast" else main_measure)(dataset)
+    if kind == "predictions":
+        given["of"] = compared_measure(dataset, given.get("of"))
     if kind == "trend":
         given = _with_question(dataset, given)
         kind = "trend" if given["x"] else "ranked webs"

@@ -61,8 +61,9 @@
     if (across.length) role("x", "Across", across.map((c) => [c.name, c.option]));
     if (others.length) role("colour", isMap ? "Up" : "Colour", [["", "nothing"], ...others.map((dim) => [dim, coordinates.get(dim).option])]);
     if (canMap && sizes.get(chosen.colour) <= MOST_LINES) role("view", "Shown as", [["lines", "lines"], ["map", "a map"]]);
-    if (chosen.measure === "abscissa" && study.theories.length && !isMap) {
-      role("theory", "Theory (dashed)", [["", "none"], ...study.theories.map((name) => [name, name])], chosen.theory ?? "");
+    const theories = study.theories[chosen.measure] ?? [];
+    if (theories.length && !isMap) {
+      role("theory", "Theory (dashed)", [["", "none"], ...theories.map((name) => [name, name])], chosen.theory ?? "");
     }
     for (const dim of rest) {
       const options = coordinates.get(dim).values.map((x, n) => [n, typeof x === "number" ? String(x) : x]);
@@ -121,7 +122,7 @@
 
   function lines(curves, along) {
     const isJoined = along && along !== "point" && along !== "select" && !coordinates.get(chosen.x).names;
-    const theory = chosen.measure === "abscissa" && chosen.theory ? slice(chosen.theory, along) : [];
+    const theory = study.theories[chosen.measure]?.includes(chosen.theory) ? slice(chosen.theory, along) : [];
     const common = (cells, n) => ({ x: cells.map((c) => position(c.x)), y: cells.map((c) => c.mean), legendgroup: `${n}` });
     const simulated = curves.map((cells, n) => {
       const color = colourOf(n, curves.length);

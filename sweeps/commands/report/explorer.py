@@ -77,7 +77,7 @@ def data(dataset: xr.Dataset, found: Finding) -> dict[str, Any] | None:
         "coordinates": [_coordinate(small[name], precise) for name in (*dims, *derived)],
         "held": list(held.items()),
         "measures": measures,
-        "theories": [name for name in theories_in(dataset) if name in names],
+        "theories": {of: [name for name in theories_in(dataset, of) if name in names] for of in names},
         "signed": ["abscissa", "unregulated", *theories_in(dataset)],
         "start": {
             "measure": wanted if wanted in names else measures[0]["name"],
