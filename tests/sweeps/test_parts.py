@@ -83,7 +83,7 @@ def ragged(rng, n: int = 0):
 
 
 DESIGNS = [
-    {"S": [6, 12], "P": [0.5, 1], "q": 1, "replicates": 3, "draws": 2, "measures": ["abscissa", "eigenvalues"]},
+    slow({"S": [6, 12], "P": [0.5, 1], "q": 1, "replicates": 3, "draws": 2, "measures": ["abscissa", "eigenvalues"]}),
     {"experiment": ragged, "n": list(range(7)), "replicates": 2},
     slow({"S": 8, "d": [1, 2, 3, 9], "replicates": 200, "precision": 0.1, "measures": "stable"}),
     slow({"S": [6, 8, 10], "C": "3/S", "sigma": [1, 2, 3], "where": "S*sigma > 11", "replicates": 4}),
@@ -160,7 +160,7 @@ def test_only_what_is_missing_is_computed_and_gathering_may_come_at_any_time(cal
     [
         ("part=2/2 seed=1", "seed is 0 there and 1 here"),
         slow("part=2/3", "the number of parts is 2 there and 3 here"),
-        ("part=2/2", r"the code of m.py:f is"),
+        slow("part=2/2", "the code of m.py:f is"),
     ],
 )
 def test_a_part_of_another_request_is_refused_by_name(change, words, calls, cli, here):
@@ -201,7 +201,7 @@ def test_a_damaged_part_is_named_and_a_failed_sample_retried(calls, cli, here):
     assert_is_serial(cli)
 
 
-@pytest.mark.parametrize("given", ["part=0/4", "part=5/4", "part=3", "part=1/4,2/4", "parts=4"])
+@pytest.mark.parametrize("given", ["part=0/4", *map(slow, ["part=5/4", "part=3", "part=1/4,2/4", "parts=4"])])
 def test_a_part_is_one_of_so_many(given, cli, here):
     status, _, errors = cli(f"run S=5 cluster=serial {given}")
     assert (status, "part=7/40" in errors, list(here.iterdir())) == (2, True, [])
@@ -226,7 +226,8 @@ def shares(study, count, by_cells=False):
     return found.space.grid, [np.concatenate([np.zeros(0, int), *space.slabs()]) for space in spaces]
 
 
-@settings(max_examples=6)
+@pytest.mark.slow
+@settings(max_examples=15)
 @given(st.integers(1, 40), st.integers(1, 30), st.sampled_from([None, "S > 6*sigma"]), st.booleans(), st.booleans())
 def test_every_sample_is_in_one_part(here, count, replicates, where, by_cells, is_estimated):
     study = {"S": [5, 20, 60], "sigma": list(range(1, 20)), "replicates": replicates, "where": where}

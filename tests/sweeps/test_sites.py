@@ -21,6 +21,7 @@ def test_a_widened_pilot_takes_about_as_many_files_as_a_fresh_store(run):
     assert widened <= 2 * fresh
 
 
+@pytest.mark.slow
 def test_another_sweeper_hides_neither_errors_nor_results(cli):
     status, _, errors = cli("run -m hydra/sweeper=basic cluster=serial S=-5")
     assert (status, errors.startswith("error: S=-5 is not allowed")) == (2, True)
@@ -28,6 +29,7 @@ def test_another_sweeper_hides_neither_errors_nor_results(cli):
     assert (status, output.count("2 samples computed")) == (0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::foodweb.InputWarning")
 @pytest.mark.parametrize("named", [False, True])
 def test_an_array_is_one_matrix_or_web_and_not_an_axis_of_rows(named, run, here):

@@ -63,14 +63,9 @@ def line(how, more):
     return f"run experiment=m.py:f 'x=range(300)' replicates=1 measures=y bad=100 how={how} {more}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("how", "cluster"),
-    [
-        ("locked", "serial"),
-        pytest.param("sleep", "serial", marks=pytest.mark.slow),
-        pytest.param("crash", "serial", marks=pytest.mark.slow),
-        pytest.param("locked", {"workers": 2}, marks=pytest.mark.slow),
-    ],
+    ("how", "cluster"), [("locked", "serial"), ("sleep", "serial"), ("crash", "serial"), ("locked", {"workers": 2})]
 )
 def test_a_limit_fails_the_one_sample_by_name(how, cluster, truth, run, here):
     asked = study(bad=100, how=how)
@@ -123,6 +118,7 @@ def test_a_serial_run_names_a_hung_sample_and_ends_on_sigterm(how, truth):
     assert_same(found.sel(x=kept), truth(**study(bad=100, how=how)).sel(x=kept))
 
 
+@pytest.mark.filterwarnings("ignore::foodweb.InputWarning")
 def test_a_queues_warning_is_no_failure_of_the_sample_under_way(run):
     warned = []
 
