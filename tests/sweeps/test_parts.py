@@ -125,6 +125,28 @@ def test_parts_widen_a_store(more, in_parts, run):
 
 
 @pytest.mark.slow
+def test_parts_of_a_collection_of_webs_that_grows(in_parts, run, here):
+    def write(first, *more):
+        rows = [f"east,moss,{first}", "east,vole,owl", "east,moss,hare", "north,moss,vole", "north,vole,fox", *more]
+        (here / "long.csv").write_text("\n".join(["plot,resource,consumer", *rows]))
+
+    (here / "sites.csv").write_text("plot,pH\neast,6\nnorth,7\nwest,5\n")
+    study = {"web": "long.csv", "by": "plot", "sites": "sites.csv", "replicates": 3}
+    study["measures"] = ["abscissa", "eigenvalues"]
+    write("vole")
+    run(**study, part="1/2")
+    write("owl")
+    with pytest.raises(InputError, match="the content of long.csv"):
+        run(**study, part="2/2")
+    write("vole")
+    assert_same(in_parts(2, **study)[0], run(**study, out="serial.zarr"))
+    write("vole", *(f"west,s{n},s{n + 1}" for n in range(6)))
+    found = in_parts(2, **study)[0]
+    assert_same(found, run(**study, out="serial.zarr"))
+    assert found.pH.values.tolist() == [6, 7, 5]
+
+
+@pytest.mark.slow
 def test_parts_widen_a_store_of_an_earlier_release(in_parts, run, fixtures):
     for out in ("study.zarr", "serial.zarr"):
         shutil.copytree(fixtures / "format-1.zarr", out)

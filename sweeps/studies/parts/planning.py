@@ -26,7 +26,9 @@ def _request(prepared: Prepared, parts: int) -> dict[str, Any]:
     found = {"the number of parts": parts} | record.settings_of(study.grid, study.precision)
     if study.keeps_all:
         found["measures"] = "default"
-    found |= {f"the content of {loaded.source}": loaded.digest[:8] for loaded in study.grid.inputs.values()}
+    for _, loaded in sorted(study.grid.inputs.items()):  # One file may hold many webs.
+        key = f"the content of {loaded.source}"
+        found[key] = hashlib.sha256(f"{found.get(key)}{loaded.digest}".encode()).hexdigest()[:8]
     order = [(dim, str(grid.axes[dim])) for dim, size in grid.nesting.items() if size > 1]
     found[_ORDER] = hashlib.sha256(repr(order).encode()).hexdigest()[:8]
     return dict(json.loads(json.dumps(found)))
