@@ -21,6 +21,7 @@ The same command again finishes what is missing, and more values widen the store
   draws=N           placements of the diagonal on each matrix   (1)
   seed=N            (0)
   measures=[...]    the variables to keep; `default` stands for the usual ones
+  predicts={{a:b}}    set the measure a beside the measure b, as a theory of it
   where=CONDITION   leave out the other cells: 'where=S*C>=4'
   points=N          Sobol points over the intervals; design=saltelli adds those for sensitivity indices
   precision=X       sample each cell until its 95% interval is ± X; precision_of names the measure   (stable)
