@@ -8,7 +8,8 @@ _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 GROUPS = {
-    "studies to start from": ["tour", "my_web", "measured", "gradient", "measured_gradient"],
+    "studies to start from": ["tour", "my_web", "measured"],
+    "studies of many webs": ["gradient", "measured_gradient"],
     "studies of May's criterion and of types of interaction": [
         "collapse", "predator_prey", "profiles", "mutualism", "weak_interactions", "table1", "table1_predator_prey",
         "quasi_sign",
