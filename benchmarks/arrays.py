@@ -1,6 +1,8 @@
 """The rows of the scale benchmark for job arrays: how even the parts are, and how gathering grows with their number."""
 
+import os
 import resource
+import shutil
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -10,19 +12,20 @@ from multiprocessing import get_context
 import numpy as np
 from marks import Marks
 
+from foodweb_store.writer import Writer
 from sweeps.analysis.completeness import completeness
 from sweeps.config.composing import from_keywords
 from sweeps.engine.batch import Memo
 from sweeps.running.worker import perform
 from sweeps.studies.driver import prepare
 from sweeps.studies.parts.computing import run_part
-from sweeps.studies.parts.folder import Folder
+from sweeps.studies.parts.folder import Folder, Note
 from sweeps.studies.parts.gathering import gather
 from sweeps.studies.parts.planning import plan_for
 
 MIXED = {"S": [20, 50, 100, 200, 400], "sigma": [0.5, 1, 2], "d": 1, "replicates": 3000}
-EACH = 100
-"""The samples in each part that is gathered."""
+GATHERED = ((1000, 100_000), (100, 100_000), (100, 10_000))
+"""The parts and the samples of the studies that are gathered."""
 
 
 def apart(function, *arguments):
@@ -52,31 +55,48 @@ def part_seconds(folder: str, parts: int = 100) -> np.ndarray:
     return seconds.min(axis=0)
 
 
-def run_all(out: str, parts: int) -> None:
-    whole = prepared(out, S=6, C=0.5, replicates=parts * EACH)
-    for number in range(1, parts + 1):
-        run_part(replace(whole, study=replace(whole.study, part=(number, parts))), None, print, progress=False)
+def write_parts(out: str, parts: int, samples: int) -> None:
+    """The first is run. The others get its metadata and their own samples, which saves minutes of starting up."""
+    whole, folder = prepared(out, S=[6], C=0.5, replicates=samples), Folder(out)
+    run_part(replace(whole, study=replace(whole.study, part=(1, parts))), None, print, progress=False)
+    plan, space = folder.plans()[0], whole.space
+    chunks = shutil.ignore_patterns("c.*.*")  # Labels have one number.
+    values = perform(space.grid, Memo(), np.arange(space.grid.size), np.inf).values
+    for number in plan.numbers()[1:]:
+        shutil.copytree(
+            folder.store_path(plan, 1), folder.store_path(plan, number), ignore=chunks, copy_function=os.link
+        )
+        numbers = np.concatenate(list(replace(whole, share=plan.share(number)).space.slabs()))
+        writer = Writer(folder.store(plan, number))
+        writer.put(space.positions(space.index(numbers)), {name: x[numbers] for name, x in values.items()})
+        writer.flush()
+        folder.leave(plan, number, Note(True))
 
 
-def gathered(out: str, parts: int) -> tuple[float, float, float]:
-    """Its seconds, CPU seconds and peak gigabytes."""
-    began, cpu = time.perf_counter(), time.process_time()
+def gathered(out: str, samples: int) -> tuple[float, float]:
+    """Its CPU seconds and peak gigabytes."""
+    shutil.rmtree(out, ignore_errors=True)
+    cpu = time.process_time()
     gather(out, print)
-    found = time.perf_counter() - began, time.process_time() - cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    assert completeness(out).done == parts * EACH
-    return found[0], found[1], found[2] / 1e6
+    found = time.process_time() - cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    assert completeness(out).done == samples
+    return found
 
 
 def rows(marks: Marks, folder: str) -> None:
     seconds = apart(part_seconds, folder)
     detail = f"the mean is {seconds.mean():.2f} s"
     marks.under("slowest of 100 parts over their mean, S = 20 to 400", seconds.max() / seconds.mean(), 1.3, detail)
-    found = []
-    for parts in (100, 1000):
-        apart(run_all, out := f"{folder}/{parts}.zarr", parts)
-        found.append(apart(gathered, out, parts))
-    for what, few, many, mark in zip(("seconds", "CPU seconds", "GB of memory"), *found, (15, 15, 1.5), strict=True):
-        marks.under(f"gathering 1,000 parts over 100: {what}", many / few, mark, f"{many:.3g} against {few:.3g}")
+    stores = {f"{folder}/{parts}-{samples}.zarr": (parts, samples) for parts, samples in GATHERED}
+    for out, size in stores.items():
+        apart(write_parts, out, *size)
+    # They take turns, so that a change in the machine's load falls on all.
+    turns = [[apart(gathered, out, samples) for out, (_, samples) in stores.items()] for _ in range(3)]
+    many, *few = np.median(turns, axis=0)
+    for which, fewer in zip(("of the same study", "of the same size"), few, strict=True):
+        for what, ours, theirs, mark in zip(("CPU seconds", "GB"), many, fewer, (15, 1.5), strict=True):
+            detail = f"{ours:.3g} against {theirs:.3g}"
+            marks.under(f"gathering 1,000 parts over 100 {which}: {what}", ours / theirs, mark, detail)
 
 
 if __name__ == "__main__":

@@ -78,12 +78,12 @@ def is_intact(content: bytes) -> bool:
     return len(content) > 16 and google_crc32c.value(content[:-4]) == int.from_bytes(content[-4:], "little")
 
 
-def decode(content: bytes, shape: Sequence[int], dtype: str) -> np.ndarray:
+def decode(content: bytes, shape: Sequence[int], dtype: str, writable: bool = True) -> np.ndarray:
     if not is_intact(content):
         raise Damaged
     try:
         plain = _BLOSC.decode(content[:-4])
-        values = numcodecs.VLenUTF8().decode(plain) if dtype == "string" else np.frombuffer(plain, dtype).copy()
-        return np.asarray(values).reshape(shape)
+        values = numcodecs.VLenUTF8().decode(plain) if dtype == "string" else np.frombuffer(plain, dtype)
+        return np.asarray(values.copy() if writable else values).reshape(shape)
     except (ValueError, RuntimeError):
         raise Damaged from None

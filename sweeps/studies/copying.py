@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from foodweb_store import states
-from foodweb_store.chunks import has_value, is_intact
+from foodweb_store.chunks import blank, decode, has_value
+from foodweb_store.errors import Damaged
 from foodweb_store.layout import DONE, FAILED, FILLED, MESSAGE, PENDING, STATUS, Block, Layout
 from foodweb_store.reader import ROOT, Reader
 from foodweb_store.writer import Positions, Writer, by_block
@@ -71,24 +72,41 @@ class Source:
                 array = np.where(is_there, array.take(at, axis), np.nan)
         return array
 
+    def _read(self, name: str, block: Block, rows: tuple[np.ndarray, ...], is_needed: bool) -> np.ndarray:
+        """A part has a few samples in a large chunk, so that is read once, and only they are copied."""
+        old = self.store.layout
+        inner, dtype = old.inner_shape(name), old.arrays[name].dtype
+        try:
+            chunk = decode(self.store.content(name, block) or b"", old.chunk_shape(name), dtype, writable=False)
+        except Damaged:
+            if is_needed:
+                raise Unsound from None
+            return blank((len(rows[0]), *inner), dtype)
+        return np.asarray(chunk[(*rows, *map(slice, inner))])
+
     def piece(self, block: Block, wanted: Callable[[Index], Any] | None = None) -> Piece | None:
         """The store may be being written. `wanted` picks samples by their positions in the other one."""
         store, old = self.store, self.store.layout
         index = self._moved(old.index(block))
         if not np.any(kept := wanted(index) if wanted else True):
             return None
-        status, generations = store.generations(block)
-        rows = np.nonzero(kept & (status != PENDING))
-        is_sound, shape = store.is_sound(block, status, generations), status.shape
-        status, generations, values = status[rows], generations[rows], {}
+        try:
+            every = store.chunk(STATUS, block)
+        except Damaged:
+            every = None
+        if every is None:
+            raise Unsound
+        every = every[old.used(STATUS, block)]
+        shape = every.shape
+        rows = np.unravel_index(np.flatnonzero(kept & (every != PENDING)), shape)
+        status, values = every[rows], {}
+        filled = self._read(FILLED, block, rows, is_needed=False) if old.generation else np.zeros(len(status), int)
         for name, variable in old.variables.items():
-            array = self._in_order(name, store.values(name, block)[rows])
-            is_vouched = states.vouches_for(variable, status, generations)
-            values[name] = is_vouched | (has_value(array) & (generations >= 0)), array
-        messages = store.values(MESSAGE, block)[rows] if states.needs_messages(status) else None
-        # A damaged status reads as all pending.
-        is_sound &= len(status) > 0 or is_intact(store.content(STATUS, block) or b"")
-        if not is_sound or (store.location.read(ROOT) != store.root and not all(map(store.is_current, old.arrays))):
+            is_vouched = states.vouches_for(variable, status, filled)
+            array = self._in_order(name, self._read(name, block, rows, is_vouched.any()))
+            values[name] = is_vouched | (has_value(array) & np.isin(status, (DONE, FAILED))), array
+        messages = self._read(MESSAGE, block, rows, is_needed=True) if states.needs_messages(status) else None
+        if store.location.read(ROOT) != store.root and not all(map(store.is_current, old.arrays)):
             raise Unsound
         return Piece(tuple(np.broadcast_to(at, shape)[rows] for at in index.values()), status, messages, values)
 

@@ -17,6 +17,7 @@ from foodweb_store.lock import locked
 from foodweb_store.reader import Reader, open_store
 from foodweb_store.writer import Writer
 from sweeps.engine.grid import Grid
+from sweeps.running.allocator import keep_freed_memory
 from sweeps.studies import merging, record, shaping
 from sweeps.studies.copying import Conflict, Copier, Source, Unsound
 from sweeps.studies.driver import as_bad_input
@@ -164,6 +165,7 @@ def _gather(folder: Folder, plan: Plan, gatherer: _Gatherer, tell: Callable[[str
 
 
 def gather(out: str, tell: Callable[[str], None], accept_changes: bool = False) -> None:
+    keep_freed_memory()
     with as_bad_input(), (location := Location(out)).reaching():
         folder = Folder(out)
         if not (plans := folder.plans()):
