@@ -69,8 +69,12 @@ def deviation(nodes: Nodes, of: str, means: Floats) -> Floats | None:
     nodes.refuse((found > 0) & ~(means > 0), f"{heading} is given for {{}}, but no positive {of}; add that")
     if of == "loss":
         nodes.refuse((found > 0) & np.isnan(nodes.numbers("loss")), f"{heading} of {{}} needs a column headed loss")
-    own, unit = units.grams(heading), units.grams(nodes.heading(of))
-    if own and unit and own != unit:
-        nodes.reading.refuse(f"{heading} and {nodes.heading(of)} have different units; use one")
+    for unit_in in (units.grams, units.extent):
+        own, unit = unit_in(heading), unit_in(nodes.heading(of))
+        if own and unit and own != unit:
+            nodes.reading.refuse(f"{heading} and {nodes.heading(of)} have different units; use one")
+    if units.is_percentage(heading) and not units.is_percentage(nodes.heading(of)):
+        nodes.reading.note(f"took {heading} as a percentage of each {of}")
+        found = np.where(found > 0, found * means / 100, 0.0)
     nodes.reading.note(f"each replicate draws a {of} with the error in {heading}, unless columns={{{of}_sd: null}}")
     return found

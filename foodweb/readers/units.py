@@ -26,3 +26,7 @@ def extent(heading: str) -> tuple[float, int] | None:
     if found is None:
         return None
     return _NAMED[found[3]] if found[3] else (_METRES[found[1]] ** int(found[2]), int(found[2]))
+
+
+def is_percentage(heading: str) -> bool:
+    return bool(re.search(r"%|percent|(?<![^\W_])pct(?![^\W_])", _plain(heading)))

@@ -300,3 +300,15 @@ def test_the_columns_of_a_table_of_masses_may_be_named(run, here):
     given = {"experiment": "damuth", "web": "links.csv", "replicates": 1, "measures": "least_d"}
     named = run(**given, masses="odd.csv", columns={"name": "who", "body_mass": "w"}, out="odd.zarr")
     assert named.least_d.item() == run(**given, masses="plain.csv").least_d.item()
+
+
+def test_an_error_has_the_unit_that_its_heading_gives(here):
+    def deviations(mean, error):
+        (here / "pair.csv").write_text("resource,consumer\nmoss,grazer\n")
+        (here / "two.csv").write_text(f"name,{mean},{error},loss\nmoss,50,10,0\ngrazer,5,20,1\n")
+        return read_survey("pair.csv", "two.csv")[0].biomass_sd.tolist()
+
+    assert deviations("biomass", "biomass SD (%)") == [5, 1]
+    assert deviations("biomass (%)", "biomass SD (%)") == [10, 20]
+    with pytest.raises(InputError, match="different units"):
+        deviations("biomass (g/m2)", "biomass SD (g/ha)")
