@@ -75,12 +75,12 @@ def structural_rank(community: Community) -> int:
     return structure.structural_rank(community.M)
 
 
-@measure("species after cleaning", default=False, stacked=True)
+@measure("number of species after cleaning", default=False, stacked=True)
 def species(community: Communities) -> Integers:
     return np.full(len(community), community.size)
 
 
-@measure("feeding links", default=False, stacked=True)
+@measure("number of feeding links", default=False, stacked=True)
 def links(community: Communities) -> Integers:
     return community.link_counts
 
