@@ -77,6 +77,21 @@ def _names_sites(name: str, found: Opened, reading: Reading) -> bool:
     return bool(re.fullmatch(r"(.*\$)?(sites?|covariates|metadata)", key(name)))
 
 
+def _naming_column(headings: Sequence[str], webs: Sequence[list[str | None]], reading: Reading) -> int:
+    """The column that names the most webs, given the web that each cell of each column names."""
+
+    def rank(n: int) -> tuple[int, bool, bool]:
+        # Row numbers, with or without a heading, may happen to be the names of webs.
+        return len(set(webs[n]) - {None}), key(headings[n]) in ("site", "web", "network"), bool(headings[n])
+
+    best = max(range(len(webs)), key=rank)
+    for n, named in enumerate(webs):
+        if rank(n) == rank(best) and named != webs[best]:
+            both = f"both {headings[best]} and {headings[n]} could name the webs"
+            reading.refuse(f"{both}; say which with columns={{site: HEADING}}")
+    return best
+
+
 def _read_sites(source: Any, names: Sequence[str], known: Mapping[str, str], reading: Reading) -> Covariates:
     """A row for each web, in the column that names the most of them."""
     table = open_source(source, None, reading, _names_sites)[0]
@@ -105,9 +120,7 @@ def _read_sites(source: Any, names: Sequence[str], known: Mapping[str, str], rea
 
     given = columns.chosen(header, ["site"], reading).get("site")
     by = columns.places_of(header.cells, reading.choices.by or "")
-    # A column with a heading comes first, since R's row numbers may happen to be the names of webs.
-    free = sorted(((n,) for n in range(width)), key=lambda places: not header.cells[places[0]])
-    places = given or by or max(free, key=lambda places: len(set(webs(places)) - {None}))
+    places = given or by or (_naming_column(header.cells, [webs((n,)) for n in range(width)], reading),)
     rows: dict[str, list[Row]] = {}
     for name, row in zip(webs(places), body, strict=True):
         if name in rows and rows[name][0].cells != row.cells:

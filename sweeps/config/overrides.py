@@ -15,9 +15,12 @@ from foodweb.errors import InputError, did_you_mean
 from sweeps.config import own_study, shipped
 from sweeps.engine.formula import plain_key
 from sweeps.engine.texts import needs_quotes
+from sweeps.engine.values import shown
 
 _GROUPS = ("study", "cluster")
 _ONE_JOB_EACH = ("experiment", "seed", "replicates", "draws")
+_NAMING = ("++select", "++without")
+"""In the shipped experiments, their values are names from a file, however much they look like numbers."""
 _PARSER = OverridesParser.create()
 
 
@@ -48,17 +51,27 @@ def _pieces(value: str) -> list[str]:
     return [piece.strip() for piece in pieces]
 
 
-def _value(value: str, is_path: bool) -> str:
-    """Quotes go round paths, and round ranges, which the study expands in decimal."""
+def _is_respelled(value: str) -> bool:
+    """Whether it would come back spelled otherwise if taken for a number, as 1.10 and 1_2 do."""
+    try:
+        return shown(float(value)) != value and not value.isdecimal()
+    except ValueError:
+        return False
+
+
+def _value(value: str, is_path: bool, is_name: bool = False) -> str:
+    """Quotes go round paths, names that are no plain numbers, and ranges, which the study expands in decimal."""
     if re.fullmatch(r"""'(\\.|[^'])*'|"(\\.|[^"])*"|\$\{.*\}""", value) and _parses(value):
         return value
     is_file = not _is_number(value) and os.path.lexists(os.path.expanduser(value))  # noqa: PTH111
+    if is_name and _is_respelled(value):
+        return _quoted(value)
     if is_path or is_file or (needs_quotes(value) and len(_pieces(value)) == 1):
         return _quoted(value)
     if len(pieces := _pieces(value)) > 1:
-        return ",".join(_value(piece, False) for piece in pieces if piece)
+        return ",".join(_value(piece, False, is_name) for piece in pieces if piece)
     if value.startswith("[") and value.endswith("]"):
-        return "[" + ",".join(_value(piece, False) for piece in _pieces(value[1:-1]) if piece) + "]"
+        return "[" + ",".join(_value(piece, False, is_name) for piece in _pieces(value[1:-1]) if piece) + "]"
     return value if _parses(value) and "\\" not in value else _quoted(value)
 
 
@@ -112,9 +125,15 @@ def jobs(arguments: Sequence[str], compose: Callable[[list[str]], DictConfig], l
     groups = [argument for argument in arguments if argument.partition("=")[0] in _GROUPS]
     found = []
     for chosen in itertools.product(*map(alternatives, groups)):
-        params = OmegaConf.select(compose(list(chosen)), "hydra.sweeper.params") or {}
+        config = compose(list(chosen))
+        params = OmegaConf.select(config, "hydra.sweeper.params") or {}
         declared = [normalised(f"{key}={value}", (), print) for key, value in params.items()]
         # The command line has the last word on each key.
         last = {argument.partition("=")[0]: argument for argument in (*declared, *arguments) if argument not in groups}
+        usual = OmegaConf.select(config, "experiment", throw_on_resolution_failure=False)
+        experiments = last["++experiment"].partition("=")[2] if "++experiment" in last else str(usual)
+        if all(name.isidentifier() for name in _pieces(experiments)):  # A user's own may take numbers by these names.
+            for key in last.keys() & _NAMING:
+                last[key] = f"{key}={_value(last[key].partition('=')[2], False, is_name=True)}"
         found += [[*chosen, *rest] for rest in itertools.product(*map(alternatives, last.values()))]
     return found

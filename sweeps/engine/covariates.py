@@ -13,18 +13,22 @@ SELECT = "select"
 """The axis along which the webs of a collection lie."""
 NOT_KNOWN = "NA"
 """A covariate of text, where a web has none."""
-Covariates = dict[str, dict[str, float | str]]
-"""By the name of a coordinate, the value of each web that has one."""
+Covariates = dict[str, dict[str, float | str | None]]
+"""By the name of a coordinate, the value of each web that has one. None withdraws the value that a store has."""
 
 
 def joined(old: Covariates, new: Covariates) -> Covariates:
-    return {name: old.get(name, {}) | new.get(name, {}) for name in old | new}
+    found: Covariates = {}
+    for name in old | new:
+        known = old.get(name, {}) | new.get(name, {})
+        found[name] = {web: value for web, value in known.items() if value is not None}
+    return found
 
 
 def values_along(covariates: Covariates, webs: Sequence[Value]) -> dict[str, np.ndarray]:
     """Each covariate as numbers, with NaN where it is not known; or as text."""
     found = {}
-    for name, known in covariates.items():
+    for name, known in joined({}, covariates).items():
         if any(isinstance(value, str) for value in known.values()):
             found[name] = np.array([str(known.get(str(web), NOT_KNOWN)) for web in webs], dtype=object)
         else:

@@ -32,6 +32,24 @@ def _coordinate_name(grid: Grid, heading: str) -> str:
     return f"site_{name}" if name in (*taken, "status", "records", "study") or name[0].isdigit() else name
 
 
+def _by_label(covariates: Covariates, names: list[Value], labels: set[Value], stored: Grid | None) -> Covariates:
+    """The covariates of the webs that are asked for or stored, under their labels.
+
+    A column that is read again replaces the stored one for every web in the files, so that units never mix.
+    """
+    spelled = {key(str(name)): name for name in names}
+    found: Covariates = {}
+    for label in ordered(SELECT, labels.union(stored.axes.get(SELECT, ()) if stored else ())):
+        web = label if label in names else spelled.get(key(str(label)))
+        if web is None:
+            continue
+        for name, known in covariates.items():
+            is_stored = stored is not None and str(label) in stored.covariates.get(name, {})
+            if str(web) in known or is_stored:
+                found.setdefault(name, {})[str(label)] = known.get(str(web))
+    return {name: found[name] for name in covariates if name in found}
+
+
 def _collected(grid: Grid, stored: Grid | None, notes: list[str]) -> tuple[Grid, set[Value]]:
     """The grid with an axis of the webs that are asked for, if there are several; and the webs that exist."""
     parameter = grid.experiment.by_name.get(SELECT)
@@ -60,12 +78,6 @@ def _collected(grid: Grid, stored: Grid | None, notes: list[str]) -> tuple[Grid,
     labels = {label for label in given if not (is_every and label in (None, EACH))} | set(names if is_every else ())
     if None in labels and "none" in names:  # A web may be called so.
         labels = labels - {None} | {"none"}
-    spelled = {key(str(name)): name for name in names}
-    known_as = {str(label): str(label if label in names else spelled.get(key(str(label)))) for label in labels}
-    covariates = {
-        name: {label: known[web] for label, web in known_as.items() if web in known}
-        for name, known in covariates.items()
-    }
     new = grid.experiment.yielding
     axes = grid.axes | {SELECT: ordered(SELECT, labels)}
     order = (CASE, POINT, *grid.experiment.by_name, REPLICATE, DRAW)
@@ -73,7 +85,7 @@ def _collected(grid: Grid, stored: Grid | None, notes: list[str]) -> tuple[Grid,
         grid,
         settings={name: value for name, value in grid.settings.items() if name != SELECT},
         axes={dim: axes[dim] for dim in order if dim in axes},
-        covariates={name: known for name, known in covariates.items() if known},
+        covariates=_by_label(covariates, names, labels, stored),
         is_collection=is_every or any(grid.settings.get(name) for name in ("by", "sites", "covariate") if name in new),
     )
     return grid, set(names)

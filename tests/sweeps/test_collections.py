@@ -265,3 +265,40 @@ def test_ready_matrices_and_webs_with_masses_make_collections_too(here, run):
     given = {"experiment": "damuth", "web": "long.csv", "by": "plot", "masses": "masses.csv", "replicates": 1}
     every, one = run(**given, out="every.zarr"), run(**given, select="south", out="one.zarr")
     assert every.least_d.sel(select="south").item() == one.least_d.item()
+
+
+def test_a_column_that_is_read_again_leaves_no_old_value_behind(forms, run, here):
+    given = {"web": "long.csv", "by": "plot", "sites": "heights.csv", "out": "again.zarr", **SMALL}
+    write(here / "heights.csv", [("plot", "height"), ("east", 1000), ("north", 2000), ("south", 3000)])
+    run(**given)
+    write(here / "heights.csv", [("plot", "height"), ("east", 1), ("north", 2), ("south", "NA")])
+    run(**given, select=["east"])
+    assert np.array_equal(sweeps.open_study("again.zarr").height, [1, 2, np.nan], equal_nan=True)
+
+
+def test_two_columns_that_could_name_the_webs_are_not_guessed_between(here):
+    write(here / "numbered.csv", [("web", *HEADER), (1, "a", "b"), (2, "a", "c")])
+    write(here / "sites.csv", [("rank", "pool", "pH"), (1, 2, 7), (2, 1, 5)])
+    with pytest.raises(InputError, match="both rank and pool could name the webs"):
+        find_collection("numbered.csv", sites="sites.csv")
+    write(here / "sites.csv", [("rank", "Site", "pH"), (1, 2, 7), (2, 1, 5)])
+    assert find_collection("numbered.csv", sites="sites.csv").covariates["pH"] == {"1": 5, "2": 7}
+
+
+def test_a_name_that_looks_like_a_number_selects_its_own_web(here, cli):
+    sizes = {"1.1": 1, "1.10": 2, "12": 3, "1_2": 4}
+    write(here / "plots.csv", [("web", *HEADER), *((x, "moss", f"grazer {n}") for x in sizes for n in range(sizes[x]))])
+    cli(
+        "run",
+        "web=plots.csv",
+        "select=1.10,1_2",
+        "d=1",
+        "measures=links",
+        "replicates=1",
+        "cluster=serial",
+        "out=a.zarr",
+    )
+    assert sweeps.open_study("a.zarr").links.squeeze().to_series().to_dict() == {"1.10": 2, "1_2": 4}
+    (here / "mine.py").write_text("def doubled(select=1):\n    return {'twice': 2 * select}\n")
+    cli("run", "experiment=mine.py:doubled", "select=1.10", "replicates=1", "cluster=serial", "out=b.zarr")
+    assert sweeps.open_study("b.zarr").twice.values.item() == 2.2
