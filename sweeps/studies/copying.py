@@ -82,7 +82,8 @@ class Source:
             if is_needed:
                 raise Unsound from None
             return blank((len(rows[0]), *inner), dtype)
-        return np.asarray(chunk[(*rows, *map(slice, inner))])
+        chosen: Any = (*rows, *map(slice, inner))
+        return np.asarray(chunk[chosen])
 
     def piece(self, block: Block, wanted: Callable[[Index], Any] | None = None) -> Piece | None:
         """The store may be being written. `wanted` picks samples by their positions in the other one."""
