@@ -8,7 +8,7 @@ from scipy import linalg
 from foodweb import verdicts
 from foodweb.arrays import Complexes, Floats
 from foodweb.solvers.evening import blocks, evened
-from foodweb.verdicts import ROUNDING, SCATTER, Estimate
+from foodweb.verdicts import ROUNDING, SCATTER, TOLERANCE, Estimate
 
 _RESIDUAL_SAFETY = 10
 """A residual gives the error to the first order, and that of a k-fold defective eigenvalue is k times as great."""
@@ -56,6 +56,16 @@ def _is_walled_off(A: Floats, suspects: Complexes, line: float) -> bool:
     return True
 
 
+def _is_scattered_zero(A: Floats, values: Complexes) -> bool:
+    """Whether the abscissa is only rounding error. That spreads a multiple eigenvalue evenly about its true place."""
+    rightmost = values[values.real.argmax()]
+    size = abs(rightmost.real)
+    if size <= TOLERANCE * np.abs(values).max():
+        return True
+    cluster = values[np.abs(values - rightmost) <= 5 * size]
+    return bool(size <= SCATTER * np.linalg.norm(A) and abs(cluster.real.mean()) <= 1e-3 * size)
+
+
 def _by_lapack(block: Floats) -> Estimate:
     # In units of a power of 2 near its norm, nothing overflows.
     A = linalg.lapack.dgebal(_fastest_first(block), scale=1, permute=0)[0]
@@ -74,7 +84,7 @@ def _by_lapack(block: Floats) -> Estimate:
             is_sure = above < -value or _is_walled_off(A, values[values.real + errors >= 0], _PROBED_SHARE * value)
         if is_sure:
             error = np.nextafter(abs(value), 0)
-        elif abs(value) <= SCATTER * np.linalg.norm(A):
+        elif _is_scattered_zero(A, values):
             value = 0.0
     with np.errstate(over="ignore"):
         return Estimate(float(np.ldexp(value, exponent)) + 0.0, float(np.ldexp(error, exponent)))

@@ -101,6 +101,13 @@ def test_a_defective_eigenvalue_far_from_zero_has_a_sign(value):
         assert (verdicts.is_stable(found), verdicts.is_unstable(found)) == (value < 0, value > 0)
 
 
+def test_a_small_abscissa_of_doubtful_sign_keeps_its_value():
+    M = zoo.rotated(np.diag([2e-5, 2e-5, 2e-5, -1]) + np.diag([1.0, 1, 0], 1), np.random.default_rng(0))
+    found = careful_estimate(M)
+    assert verdicts.is_neutral(found)
+    assert found.value == pytest.approx(exactly(M), rel=0.3)
+
+
 def test_a_sign_that_no_units_reveal_is_neutral():
     M = zoo.rotated(chain(80, 0.01)[0], np.random.default_rng(0))
     assert verdicts.is_neutral(careful_estimate(M))

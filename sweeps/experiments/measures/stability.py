@@ -18,7 +18,7 @@ from sweeps.experiments.stages.products import Communities
 from sweeps.experiments.stages.regulation import as_estimate
 
 ILL_CONDITIONED = (
-    "some samples are so ill-conditioned that the sign of their abscissa is unknown, though it is far from 0; they are "
+    "some samples are so ill-conditioned that the sign of their abscissa is unknown, though it is not 0; they are "
     "not counted as stable, and the measure neutral says which they are"
 )
 MARGIN = Parameter(
