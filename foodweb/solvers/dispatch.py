@@ -8,15 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from foodweb import verdicts
-from foodweb.arrays import Booleans, Floats, Integers
+from foodweb.arrays import Booleans, Complexes, Floats, Integers
 from foodweb.errors import InputError, InputWarning
 from foodweb.solvers.careful import careful_estimate
 from foodweb.solvers.dense import dense_abscissa
+from foodweb.solvers.evening import blocks, evened
 from foodweb.solvers.inputs import real_array, square_matrix
 from foodweb.solvers.krylov import sparse_abscissa
 from foodweb.solvers.patterns import cannot_be_stable, slowest_rates
 from foodweb.solvers.stacks import attempt
-from foodweb.verdicts import Estimate, is_decisive
+from foodweb.verdicts import TOLERANCE, Estimate, is_decisive
 
 LARGE = 1500
 """From this size a matrix may be better off sparse, and each one in a stack takes its own path."""
@@ -144,6 +145,19 @@ def solved(stack: Floats, margin: float | None = None) -> Estimate:
     Both are NaN for a matrix that is not finite.
     """
     return settled(stack, estimates(stack), margin)
+
+
+def spectra(stack: Floats) -> Complexes:
+    """The eigenvalues of each finite matrix, from right to left.
+
+    Where a fast path does not bear out the rightmost, units may be hiding them, and the matrix is evened first.
+    """
+    values = np.linalg.eigvals(stack).astype(complex)
+    quick = estimates(np.ascontiguousarray(stack))
+    is_borne_out = abs(values.real.max(axis=1) - quick.value) <= 2 * TOLERANCE * np.abs(values).max(axis=1)
+    for n in np.flatnonzero(~is_borne_out):
+        values[n] = np.concatenate([np.linalg.eigvals(evened(block)) for block in blocks(stack[n])])
+    return np.sort(values)[:, ::-1]
 
 
 def solved_by_lapack(stack: Floats) -> Estimate:

@@ -97,6 +97,14 @@ def test_critical_P_is_what_a_scan_finds_after_a_deletion(run):
     np.testing.assert_allclose(found, scanned.where(scanned <= 1))
 
 
+def test_the_eigenvalues_of_a_chain_agree_with_its_abscissa(run):
+    np.savetxt("chain.csv", 0.1 * np.eye(50, k=1) - np.eye(50, k=-1), delimiter=",")
+    ds = run(matrix="chain.csv", d=0.1, replicates=1, measures=["abscissa", "eigenvalues"])
+    exact = 2 * np.sqrt(0.1) * np.cos(np.pi * np.arange(50, 0, -1) / 51)
+    np.testing.assert_allclose(ds.eigenvalues.real, -0.1)
+    np.testing.assert_allclose(np.sort(ds.eigenvalues.values.imag.ravel()), exact, atol=1e-12)
+
+
 def test_q_scales_a_matrix_whose_entries_dwarf_its_abscissa(run, here):
     rng = np.random.default_rng(0)
     A, units = rng.standard_normal((12, 12)) * ~np.eye(12, dtype=bool), np.logspace(0, 10, 12)
