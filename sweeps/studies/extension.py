@@ -161,7 +161,7 @@ def fit(stored: Grid | None, request: Grid, out: str) -> Fit:
     }
     request = with_measures(request, tuple(dict.fromkeys([*stored.measures, *request.measures])))
     covariates = joined(stored.covariates, request.covariates)
-    request = replace(request, predicts={**stored.predicts, **request.predicts})
+    request = replace(request, predicts=request.predicts or stored.predicts)
     check_predicts(request)
     request = replace(request, settings=settings, inputs=_kept_inputs(stored, request), covariates=covariates)
     request = replace(request, is_collection=stored.is_collection or request.is_collection)

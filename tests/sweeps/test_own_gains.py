@@ -78,9 +78,29 @@ def test_a_transform_says_by_its_index_who_is_left(run):
     for name in study["measures"]:
         np.testing.assert_allclose(ds[name].sel(without="none"), whole[name].sel(without=first), rtol=1e-7, atol=1e-9)
     assert ds.press.sel(without=second).count() == (whole.sizes["responding"] - 2) ** 2
-    failures = run(**study, transform=bare, without=second, out="bare").study.failures().set_index("without").message
-    assert "is none of the study's" in failures["none"]
-    assert "let it return a DataFrame" in failures[second]
+    assert "none of the study's" in run(**study, transform=bare, out="bare").study.failures().message.iloc[0]
+    with pytest.raises(InputError, match="needs to know which species the transform left"):
+        run(**study | {"measures": eaten}, transform=bare, without=second, out="cut")
+
+
+def relabelled(M, names, how: str = "numbers"):
+    table = pd.DataFrame(M, names, names)
+    if how == "numbers":
+        return table.rename(index=int, columns=int).iloc[::-1, ::-1]
+    if how == "rows":
+        return table.iloc[::-1]
+    return table.rename(index={"1": "newcomer"}, columns={"1": "newcomer"}).iloc[::-1, ::-1]
+
+
+def test_a_dataframe_is_read_by_its_labels(run):
+    study = {"web": "cascade", "S": 6, "C": 0.6, "pairs": "half_normal", "d": 1, "without": "2", "replicates": 3}
+    study["measures"] = ["abscissa", "links", eaten]
+    plain = run(**study, out="plain")
+    ds = run(**study, transform=relabelled, how=["numbers", "rows", "renamed"], out="labelled")
+    for name in ("abscissa", "links", "eaten"):
+        assert (abs(ds[name] - plain[name]) < 1e-9).all()
+    with pytest.raises(InputError, match="the same names, once each"):
+        run(**study, transform=lambda M, names: pd.DataFrame(M, names), out="half")
 
 
 def gershgorin(M):

@@ -17,7 +17,7 @@ from sweeps.engine.functions import BadReturn, Function
 from sweeps.engine.products import each, stacked
 from sweeps.engine.stage import Measure, Seed, Stage
 from sweeps.experiments.stages.effects import LawOfEnds
-from sweeps.experiments.stages.products import Communities, Community, Webs
+from sweeps.experiments.stages.products import UNKNOWN, Communities, Community, Webs
 
 Values = Mapping[str, Any]
 RECEIVED_BY_MEASURES = ("M",)
@@ -145,17 +145,34 @@ def _received(function: Function, community: Communities, k: int) -> dict[str, A
     return received
 
 
-def _transformed(function: Function, before: Community, M: Floats, returned: Any) -> Community:
-    """A DataFrame says by its index which species are left. In a bare matrix of another size they are unknown."""
-    labels = [str(label) for label in returned.index] if hasattr(returned, "columns") else []
+def _has_labels(function: Function, returned: Any) -> bool:
+    """Only a function that was given the names can mean them by the index of a DataFrame."""
+    is_table = hasattr(returned, "columns") and "names" in function.receives
+    return is_table and list(returned.index) != list(range(len(returned)))
+
+
+def _by_labels(function: Function, before: Community, M: Floats, returned: Any) -> Community:
+    """Species that were there keep their links. Those of a newcomer are read from the signs."""
+    rows, columns = ([str(label) for label in labels] for labels in (returned.index, returned.columns))
+    if len(set(rows)) < len(rows) or set(columns) != set(rows):
+        raise BadReturn(f"{function.label} returns a DataFrame; give its index and columns the same names, once each")
+    M = M[:, [columns.index(name) for name in rows]]
     place = {name: n for n, name in enumerate(before.species)}
-    is_labelled = labels and all(isinstance(label, str) for label in returned.index)
-    if is_labelled and len(set(labels)) == len(labels) and set(labels) <= place.keys():
-        kept = before.select([place[label] for label in labels])
-        return Community(M, kept.species, kept.links)
+    is_old = np.array([name in place for name in rows])
+    old, kept = np.flatnonzero(is_old), before.select(np.array([place[name] for name in rows if name in place], int))
+    signed = structure.links_of_matrix(M)
+    is_new = ~(is_old[signed.resource] & is_old[signed.consumer])
+    resource = np.append(old[kept.links.resource], signed.resource[is_new])
+    consumer = np.append(old[kept.links.consumer], signed.consumer[is_new])
+    return Community(M, np.array(rows, dtype=object), models.Links(len(M), resource, consumer))
+
+
+def _transformed(function: Function, before: Community, M: Floats, returned: Any) -> Community:
+    if _has_labels(function, returned):
+        return _by_labels(function, before, M, returned)
     if len(M) == before.size:
         return Community(M, before.species, before.links)
-    rows = np.array([f"row {n + 1} of what {function.label} returns" for n in range(len(M))], dtype=object)
+    rows = np.array([f"{UNKNOWN}{n + 1}" for n in range(len(M))], dtype=object)
     return Community(M, rows, structure.links_of_matrix(M))
 
 
@@ -169,9 +186,9 @@ def _transform(function: Function, parameter: Parameter) -> Stage:
 
         with function.scope():
             found = each(one, range(len(community)), streams)
-        if all(len(M) == community.size and not hasattr(returned, "columns") for M, returned in found):
+        if all(len(M) == community.size and not _has_labels(function, returned) for M, returned in found):
             return community.having(np.array([M for M, _ in found]))
-        return stacked([_transformed(function, community[k], *pair) for k, pair in enumerate(found)])
+        return stacked(each(lambda k: _transformed(function, community[k], *found[k]), range(len(found))))
 
     seed = _seed(function, "transform", ("community",))
     return Stage(

@@ -7,8 +7,9 @@ import numpy as np
 from foodweb import nulls
 from foodweb.errors import InputError, did_you_mean
 from sweeps.engine.experiment import Parameter
+from sweeps.engine.functions import BadReturn
 from sweeps.engine.stage import Seed, stage
-from sweeps.experiments.stages.products import Community
+from sweeps.experiments.stages.products import UNKNOWN, Community
 
 _SHUFFLES = {
     "pairs": "Pairs of effects change places among the links that have the same signs",
@@ -49,13 +50,13 @@ WITHOUT = Parameter("without", str, "none", "deleted species: names, or `each`",
     method="A species is deleted by removing its row and its column from the matrix.",
 )
 def without(community: Community, without: str) -> Community:
-    """The others keep the very entries that they had."""
-    kept = community.species != without
-    if kept.all():
-        raise InputError(
-            f"without={without} is not among the species that the transform left; let it return a DataFrame whose "
-            "index has their names, or drop without"
+    """The others keep the very entries that they had. A species that an earlier stage dropped is gone already."""
+    if str(community.species[0]).startswith(UNKNOWN):
+        raise BadReturn(
+            f"without={without} needs to know which species the transform left; let that take `names` and return a "
+            "DataFrame labelled with them, or drop without"
         )
+    kept = community.species != without
     if not kept.any():
         raise InputError(f"without={without} leaves no species")
     return community.select(kept)

@@ -19,6 +19,10 @@ Names = np.ndarray
 """Of strings."""
 
 
+UNKNOWN = "unknown species "
+"""How the name of a row begins once a transform has lost track of who is in it."""
+
+
 def dense(M: Matrices) -> Floats:
     """As an array (n, S, S). Other samples may share it, so it is never changed in place."""
     return M.dense() if isinstance(M, EffectStack) else M
