@@ -49,6 +49,14 @@ def margin_of(dataset: xr.Dataset) -> xr.DataArray | None:
     return xr.DataArray(grid.settings.get("margin") or 0.0)
 
 
+def with_margin(dataset: xr.Dataset, theory: str | None) -> xr.Dataset:
+    """With a theory's abscissa raised by the margin, so that it passes zero where the theory loses stability."""
+    margin = margin_of(dataset)
+    if theory is None or margin is None or not margin.any():
+        return dataset
+    return dataset.assign({theory: (dataset[theory] + margin).assign_attrs(dataset[theory].attrs)})
+
+
 def is_below_margin(dataset: xr.Dataset) -> xr.DataArray:
     """The verdict, as far as the abscissa gives it."""
     margin = margin_of(dataset)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from foodweb.errors import InputError
 from sweeps.analysis import crossings, statistics
 from sweeps.analysis.dataset import sample_dims, theories_in
+from sweeps.analysis.meaning import with_margin
 from sweeps.analysis.statistics import HIGH, LOW, MEAN, THRESHOLD, computed, mean, variable
 from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import POINT
@@ -136,7 +137,7 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
     hue, used = _roles(data, x, hue)
     is_curve = panels.is_numeric(data[x]) and used[0] != POINT
     if theory := best_theory(dataset, theory) if is_curve else None:
-        data[_PREDICTED] = computed(mean(dataset[theory], sample_dims(dataset)))
+        data[_PREDICTED] = computed(mean(with_margin(dataset, theory)[theory], sample_dims(dataset)))
     figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
         keys: dict[str, dict[str, Any]] = {}
@@ -174,7 +175,7 @@ def thresholds(
     data = crossings.crossings(statistics.summaries(dataset, ["stable"])["stable"], along, 0.5)
     hue, used = _roles(data, x, hue)
     if theory := best_theory(dataset, theory):
-        data[_PREDICTED] = crossings.threshold(dataset, along, theory, None)
+        data[_PREDICTED] = crossings.threshold(with_margin(dataset, theory), along, theory, None)
     figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
         if data[THRESHOLD].max() > 10 * data[THRESHOLD].min() and dataset[along].ndim == 1:

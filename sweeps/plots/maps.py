@@ -13,6 +13,7 @@ from foodweb.errors import InputError
 from sweeps.analysis import wording
 from sweeps.analysis.crossings import threshold
 from sweeps.analysis.dataset import sample_dims
+from sweeps.analysis.meaning import with_margin
 from sweeps.analysis.statistics import computed, mean, variable, verdicts
 from sweeps.plots import panels
 from sweeps.plots.curves import best_theory
@@ -31,7 +32,8 @@ def _edges(at: np.ndarray) -> np.ndarray:
 def threshold_map(
     dataset: xr.Dataset, along: str, x: str, y: str, hue: str | None, theory: str | None, ax: Given
 ) -> Figure:
-    sources = {"simulated": "stable"} | ({name: name} if (name := best_theory(dataset, theory)) else {})
+    name = best_theory(dataset, theory)
+    dataset, sources = with_margin(dataset, name), {"simulated": "stable"} | ({name: name} if name else {})
     found = xr.concat(
         [threshold(dataset, along, of, None) for of in sources.values()], xr.DataArray(list(sources), dims="source")
     )
@@ -70,7 +72,9 @@ def map_(
     data = xr.Dataset({"(mean)": mean(source, sample_dims(source))})
     theory = best_theory(dataset, theory) if of in ("stable", "abscissa") else None
     if theory:
-        data["(predicted)"] = mean(dataset[theory], sample_dims(source))
+        data["(predicted)"] = mean(
+            (with_margin(dataset, theory) if of == "stable" else dataset)[theory], sample_dims(source)
+        )
     data = computed(data).transpose(..., *dict.fromkeys(used[1::-1]))
     finite = data["(mean)"].values[np.isfinite(data["(mean)"].values)]
     low, high = (0, 1) if of == "stable" or not finite.size else (finite.min(), finite.max())

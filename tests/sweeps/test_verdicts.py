@@ -58,6 +58,14 @@ def test_a_margin_is_an_axis_like_any_other(run):
     assert alone.stable.equals(ds.stable)
 
 
+def test_a_theory_loses_stability_at_the_margin(run):
+    ds = run(S=20, C=0.5, d=1, sigma="linspace(0.1,0.5,9)", margin=0.5, replicates=8)
+    drawn = [
+        line.get_xdata()[0] for line in ds.study.plot.profile("sigma").axes[0].lines if line.get_linestyle() == "--"
+    ]
+    assert float(ds.study.threshold("sigma", of="resolvent", level=-0.5)) == pytest.approx(drawn[0])
+
+
 @pytest.mark.parametrize("more", [{}, {"solver": "lapack"}, {"abundances": "uniform", "signs": "mutualism"}])
 def test_q_of_zero_is_neutral_and_not_a_toss_of_rounding(run, more):
     study = {"S": 20, "C": 0.5, "pairs": "half_normal", "sigma": [1e-8, 3], "q": [0, 0.01], "replicates": 10} | more

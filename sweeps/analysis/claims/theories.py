@@ -10,6 +10,7 @@ from sweeps.analysis.claims.base import NONE, Claim, Estimate, Table, between, l
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.crossings import crossing, crossings
 from sweeps.analysis.dataset import predictions_of, sample_dims, theories_in
+from sweeps.analysis.meaning import margin_of
 from sweeps.analysis.statistics import MEAN, THRESHOLD, computed, mean
 from sweeps.analysis.wording import listed, number, symbol
 from sweeps.engine.experiment import DRAW, REPLICATE
@@ -168,7 +169,9 @@ def of_predicted_threshold(evidence: Evidence, along: str) -> list[Claim]:
     simulated = crossings(evidence.summary("stable"), along, 0.5)[THRESHOLD]
     names = theories_in(evidence.data)
     names = [evidence.figure["theory"]] if evidence.figure.get("theory") in names else names[::-1]
-    misses = {name: abs(crossing(evidence.summary(name)[MEAN], along, 0) - simulated) for name in names}
+    margin = margin_of(evidence.data)
+    raised = 0.0 if margin is None else margin
+    misses = {name: abs(crossing(evidence.summary(name)[MEAN] + raised, along, 0) - simulated) for name in names}
     theory = max(misses, key=lambda name: int(misses[name].count()), default=None)
     if theory is None or not (count := int(misses[theory].count())):
         return []
