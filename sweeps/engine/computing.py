@@ -14,7 +14,7 @@ from sweeps.engine.functions import Function
 from sweeps.engine.model import Model
 from sweeps.engine.results import checked_results
 from sweeps.engine.samples import Failed, Samples
-from sweeps.engine.stage import BASE, Measure, Stage
+from sweeps.engine.stage import BASE, COMMUNITY, Measure, Stage
 
 MATRIX = "M"
 """The product that `ds.study.matrix` gives, in a model that has one."""
@@ -87,7 +87,9 @@ def _stage_names(model: Model, batch: Batch) -> list[str]:
     plan = model.plan({**batch.cell(0), "measures": batch.measures})
     wanted = [model.products[name] for name in batch.measures if name in model.products]
     stages = [model.open_stage] if model.open_stage else plan.needed_for(wanted)
-    return [stage.own.label if stage.own else stage.name for stage in stages]
+    if COMMUNITY in plan.steps:  # What only prepares for these is of no interest to a user.
+        stages = [x for x in stages if x.makes == COMMUNITY or x.method or x.own or (x.seed and x.seed.stream)]
+    return list(dict.fromkeys(stage.own.label if stage.own else stage.name for stage in stages))
 
 
 def _where_active(stage: Stage | Measure, rule: Rule) -> Rule:

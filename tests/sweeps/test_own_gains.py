@@ -152,5 +152,4 @@ def test_plan_names_the_stages_in_order(cli):
     out = cli("plan web=niche S=9 d=1 abundances=uniform without=2 measures=abscissa replicates=1 cluster=serial")[1]
     (line,) = [line for line in out.splitlines() if line.startswith("stages")]
     stages = line.removeprefix("stages").strip().removesuffix(" (at without=2)").split(" > ")
-    wanted = ["web", "pairs", "sigma", "diagonal", "abundances", "without", "solver"]
-    assert [name for name in stages if name in wanted] == wanted
+    assert stages == ["web", "placement", "pairs", "sigma", "diagonal", "abundances", "without"]

@@ -111,7 +111,7 @@ def _law(law: Any, is_chosen: Callable[[str], bool], method: str) -> Stage:
             apply(law, values)
 
     return Stage(
-        "law",
+        "pairs",
         law,
         makes="law",
         when=lambda matrix, pairs: matrix is None and is_chosen(pairs),
@@ -207,6 +207,7 @@ _KINDS = ("none", "negative", "positive", "both")
 
 
 @stage(
+    "indirect",
     makes="unit_indirect",
     when=_INDIRECT.rule,
     stacked=True,
