@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from foodweb import theory
 from foodweb.arrays import Complexes, Floats
-from foodweb.solvers.dispatch import spectra
+from foodweb.solvers import dispatch
 from sweeps.plots.panels import THEORY_STYLES, Given, finish, new_figure
 
 _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 2001))
@@ -45,7 +45,7 @@ def spectra(matrices: Sequence[tuple[Floats, Any, str | None]], title: str, ax: 
     """The eigenvalues of several matrices, each with its colour and its label."""
     figure, (axes,) = new_figure(1, ax=ax)
     for M, colour, label in matrices:
-        eigenvalues = spectra(M[None])[0]
+        eigenvalues = dispatch.spectra(M[None])[0]
         axes.scatter(eigenvalues.real, eigenvalues.imag, s=9, color=colour, linewidths=0, label=label)
     axes.axvline(0, color="0.8", linewidth=0.8, zorder=0)
     axes.set_title(title, fontsize=10)
@@ -53,7 +53,7 @@ def spectra(matrices: Sequence[tuple[Floats, Any, str | None]], title: str, ax: 
 
 
 def spectrum(M: Floats, title: str = "", *, ordered: bool = True, theories: bool = True, ax: Given = None) -> Figure:
-    eigenvalues = spectra(M[None])[0]
+    eigenvalues = dispatch.spectra(M[None])[0]
     curves, outliers = _shapes(M, ordered) if theories else ([], eigenvalues[:0])
     figure, (axes,) = new_figure(1, ax=ax)
     axes.scatter(eigenvalues.real, eigenvalues.imag, s=7, color="black", linewidths=0, label="eigenvalues", zorder=3)

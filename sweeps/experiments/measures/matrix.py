@@ -4,6 +4,7 @@ import numpy as np
 
 from foodweb import stacks, structure
 from foodweb.arrays import Complexes, Floats, Integers
+from foodweb.solvers.dispatch import spectra
 from foodweb.stacks import EffectStack
 from foodweb.theory.matrices import Moments
 from sweeps.engine.experiment import Output
@@ -44,7 +45,7 @@ def _moment(name: str) -> Measure:
 @stage(makes="spectrum", stacked=True)
 def spectrum(community: Communities) -> Complexes:
     """The eigenvalues from right to left, found once for all the measures that take them."""
-    return np.sort(np.linalg.eigvals(community.M).astype(complex))[:, ::-1]
+    return spectra(community.M)
 
 
 @measure(
