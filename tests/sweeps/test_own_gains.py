@@ -41,6 +41,12 @@ def test_a_measure_gets_links_names_and_eigenvalues_of_the_finished_sample(run, 
     assert sum(solved) == 40
 
 
+def test_links_go_with_their_pairs_in_a_shuffle(run):
+    shuffles = ["pairs", "topology", "correlation"]
+    ds = run(S=8, C=0.5, pairs="half_normal", shuffle=shuffles, without="2", replicates=5, measures=["links", eaten])
+    assert (ds.links == ds.eaten).all()
+
+
 def test_an_argument_with_a_default_or_a_value_stays_a_parameter(run):
     def scaled(M, names, eigenvalues=3):
         return M[0, 0] * names * eigenvalues
@@ -78,9 +84,9 @@ def test_a_transform_says_by_its_index_who_is_left(run):
     for name in study["measures"]:
         np.testing.assert_allclose(ds[name].sel(without="none"), whole[name].sel(without=first), rtol=1e-7, atol=1e-9)
     assert ds.press.sel(without=second).count() == (whole.sizes["responding"] - 2) ** 2
-    assert "none of the study's" in run(**study, transform=bare, out="bare").study.failures().message.iloc[0]
-    with pytest.raises(InputError, match="needs to know which species the transform left"):
-        run(**study | {"measures": eaten}, transform=bare, without=second, out="cut")
+    failures = run(**study, transform=bare, without=second, out="bare").study.failures().set_index("without").message
+    assert "is none of the study's" in failures["none"]
+    assert "needs to know which species the transform left" in failures[second]
 
 
 def relabelled(M, names, how: str = "numbers"):

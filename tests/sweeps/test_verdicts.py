@@ -60,9 +60,8 @@ def test_a_margin_is_an_axis_like_any_other(run):
 
 def test_a_theory_loses_stability_at_the_margin(run):
     ds = run(S=20, C=0.5, d=1, sigma="linspace(0.1,0.5,9)", margin=0.5, replicates=8)
-    drawn = [
-        line.get_xdata()[0] for line in ds.study.plot.profile("sigma").axes[0].lines if line.get_linestyle() == "--"
-    ]
+    lines = ds.study.plot.profile("sigma").axes[0].lines
+    drawn = [x for line in lines if line.get_linestyle() == "--" for x in line.get_xdata()]
     assert float(ds.study.threshold("sigma", of="resolvent", level=-0.5)) == pytest.approx(drawn[0])
 
 
@@ -166,7 +165,7 @@ def test_a_released_store_goes_on_with_the_margin_that_it_had(cli, fixtures, ver
     line = sweeps.open_study("old.zarr").attrs["command"].removeprefix("foodweb ").rpartition(" out=")[0]
     assert "margin is 1e-06 there and null here" in cli(line, "out=old.zarr", "margin=null")[2]
     for _ in range(2):
-        assert cli(line, "out=old.zarr", "cluster=serial", "figure=null")[0] == 0
+        assert "keeps margin=1e-06" in cli(line, "out=old.zarr", "cluster=serial", "figure=null")[2]
         assert json.loads(sweeps.open_study("old.zarr").attrs["settings"])["margin"] == 1e-6
 
 

@@ -1,11 +1,12 @@
 """What to compare a community with: its entries in other places, and itself without one species."""
 
-from dataclasses import replace
+from copy import deepcopy
 
 import numpy as np
 
 from foodweb import nulls
 from foodweb.errors import InputError, did_you_mean
+from foodweb.webs import Links
 from sweeps.engine.experiment import Parameter
 from sweeps.engine.functions import BadReturn
 from sweeps.engine.stage import Seed, stage
@@ -27,7 +28,11 @@ _SHUFFLES = {
     method=lambda shuffle: f"{_SHUFFLES[shuffle]} (Jacquet et al. 2016).",
 )
 def shuffle(community: Community, shuffle: str, rng: np.random.Generator) -> Community:
-    return replace(community, M=nulls.shuffled(community.M, shuffle, rng))
+    links = community.links
+    if shuffle == "topology":  # The links go with their pairs, so they are shuffled by the same draw.
+        resource, consumer = nulls.shuffled(links.adjacency().astype(float), shuffle, deepcopy(rng)).nonzero()
+        links = Links(community.size, resource, consumer)
+    return Community(nulls.shuffled(community.M, shuffle, rng), community.species, links)
 
 
 def check_species(without: str, species: list[str] | tuple[str, ...]) -> None:
