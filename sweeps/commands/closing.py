@@ -7,6 +7,7 @@ from sweeps.analysis.claims.base import Table
 from sweeps.analysis.completeness import Completeness, completeness
 from sweeps.analysis.dataset import open_study
 from sweeps.analysis.finding import Finding, finding
+from sweeps.analysis.wording import counted
 from sweeps.commands import tell
 from sweeps.commands.status import failure_lines
 from sweeps.running.progress import duration
@@ -48,7 +49,9 @@ def closing_words(outcome: Outcome) -> str:
 
 
 def _failures(found: Completeness) -> list[str]:
-    return [f"{found.failed:,} samples failed; retry_failed=true computes them again:", *failure_lines(found), ""]
+    them = "it" if found.failed == 1 else "them"
+    heading = f"{counted(found.failed, 'sample')} failed; retry_failed=true computes {them} again:"
+    return [heading, *failure_lines(found), ""]
 
 
 def summary(out: str, what: str, has_failed: bool, figure: list[dict[str, Any]]) -> str:

@@ -71,7 +71,8 @@ def parts_lines(out: str, found: Parts) -> list[str]:
     if found.to_run:
         lines.append(f"still to run, unless they are waiting in a queue: {in_ranges(found.to_run)}")
     if found.ungathered:
-        lines.append(f"to join what {found.ungathered:,} of them have added: {joined(['foodweb', 'gather', out])}")
+        have = "has" if found.ungathered == 1 else "have"
+        lines.append(f"to join what {found.ungathered:,} of them {have} added: {joined(['foodweb', 'gather', out])}")
     elif found.finished == found.count:
         lines.append(f"all are gathered, so {found.folder} may be deleted")
     return lines

@@ -1,5 +1,6 @@
 """One store, one model: when the code behind a store has changed, some of its samples are computed again."""
 
+import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -157,6 +158,11 @@ def _in_time(store: Reader, grid: Grid, numbers: list[int], measures: tuple[str,
                 checked = f"at {sample_words(grid, number)} it now crashes, with {error}", {}
             first = first or time.monotonic()  # The first may have had to compile.
             yield checked
+
+
+def without_count(note: str) -> str:
+    """Each part of a study makes its own spot check, and their notes differ only in how many samples agreed."""
+    return re.sub(r"but \d+ stored sample", "but stored sample", note)
 
 
 def verify(study: Study, store: Reader, stored: Grid) -> Verdict:

@@ -376,3 +376,46 @@ def test_the_manuals_array_scripts_ask_for_their_part(file, name, here, monkeypa
     job = os.environ | {name: "7", "PBS_O_WORKDIR": str(here)}
     said = subprocess.run(["sh", "-c", script], env=job, capture_output=True, text=True, check=True).stdout
     assert said.split() == ["run", "study=tour", "part=7/40"]
+
+
+@pytest.mark.parametrize("loss", ["older copy", slow("damage")])
+def test_parts_are_not_called_needless_once_the_store_has_lost_their_results(cli, calls, loss):
+    cli(f"run {OWN} cluster=serial part=1/2")
+    cli("gather study.zarr")
+    shutil.copytree("study.zarr", "backup.zarr")
+    cli(f"run {OWN} cluster=serial part=2/2")
+    cli("gather study.zarr")
+    # A later request, so that what is lost lies in the parts of an earlier one.
+    cli(f"run {OWN.replace('range(12)', '[0,1]')} cluster=serial part=1/1")
+    assert "may be deleted" in cli("gather study.zarr")[1]
+    if loss == "older copy":
+        shutil.rmtree("study.zarr")
+        shutil.copytree("backup.zarr", "study.zarr")
+    else:
+        next(Path("study.zarr/y").glob("*0")).write_bytes(b"damaged")
+    said = cli("status study.zarr")[1]
+    assert "may be deleted" not in said
+    assert "foodweb gather study.zarr" in said
+    assert "may be deleted" in cli("gather study.zarr")[1]
+    assert_is_serial(cli)
+
+
+@pytest.mark.slow
+def test_the_spot_checks_of_many_parts_leave_one_note(cli, calls, here):
+    cli(f"run {OWN.replace('range(12)', 'range(2)')} cluster=serial")
+    (here / "m.py").write_text(MODEL + "UNUSED = 1\n")
+    for n in (1, 2):
+        cli(f"run {OWN} cluster=serial part={n}/2")
+    # How many samples a part checks depends on the time that they take.
+    root = Path("study.zarr.parts/2-of-2.zarr/zarr.json")
+    assert "but 4 stored sample" in root.read_text()
+    root.write_text(root.read_text().replace("but 4 stored sample", "but 3 stored sample"))
+    cli("gather study.zarr")
+    assert sweeps.open_study("study.zarr").attrs["notes"].count("came out the same") == 1
+
+
+def test_one_failure_and_one_part_are_told_in_the_singular(cli, calls, here):
+    (here / "fail-0").touch()
+    said = cli("run experiment=m.py:f x=0,1 replicates=1 measures=y cluster=serial part=1/1")[1]
+    assert "1 sample failed; retry_failed=true computes it again" in said
+    assert "what 1 of them has added" in cli("status study.zarr")[1]

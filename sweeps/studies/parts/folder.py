@@ -17,7 +17,7 @@ import numpy as np
 
 from foodweb.errors import InputError
 from foodweb_store import states
-from foodweb_store.layout import STATUS
+from foodweb_store.layout import DONE, STATUS
 from foodweb_store.location import Location
 from foodweb_store.lock import holder
 from foodweb_store.reader import Reader, open_store
@@ -62,6 +62,16 @@ class Note:
 def settled(store: Reader) -> int:
     """The samples that a store has done or failed."""
     return sum(int(states.is_computed(store.values(STATUS, block)).sum()) for block in store.written_blocks())
+
+
+def _fullness(store: Reader) -> int:
+    """A count that rises as samples are computed, mended or given further measures, and falls only by a loss."""
+    total = 0
+    for block in store.written_blocks():
+        status, generations = store.generations(block)
+        if store.is_sound(block, status, generations):
+            total += int((generations + 1).sum() + (status == DONE).sum())
+    return total
 
 
 class Folder:
@@ -132,14 +142,19 @@ class Folder:
             found[number] = FINISHED if is_finished else RUNNING if self.is_running(plan, number) else STOPPED
         return found
 
+    def _gathered(self, into: Reader | None) -> dict[str, str]:
+        """The stamps of what was gathered. None counts in a store that is damaged, or put back from an older copy."""
+        found = self.read("gathered.json") or {}
+        if into is None or found.get("into") != into.identity or _fullness(into) < found.get("fullness", 0):
+            return {}
+        return dict(found.get("stamps", {}))
+
     def ungathered(self, plan: Plan, into: Reader | None) -> list[int]:
         """The parts that may hold what the store `out` does not."""
-        found = self.read("gathered.json") or {}
-        stamps = found.get("stamps", {}) if into and found.get("into") == into.identity else {}
+        stamps = self._gathered(into)
         notes = ((number, self.note(plan, number)) for number in self.begun(plan))
         return [number for number, note in notes if stamps.get(plan.name(number)) != (note.stamp if note else "")]
 
     def mark_gathered(self, into: Reader, stamps: dict[str, str]) -> None:
-        found = self.read("gathered.json") or {}
-        earlier = found.get("stamps", {}) if found.get("into") == into.identity else {}
-        self.write("gathered.json", {"into": into.identity, "stamps": earlier | stamps})
+        stamps = self._gathered(into) | stamps
+        self.write("gathered.json", {"into": into.identity, "fullness": _fullness(into), "stamps": stamps})

@@ -23,6 +23,7 @@ from sweeps.studies.copying import Conflict, Copier, Source, Unsound
 from sweeps.studies.driver import as_bad_input
 from sweeps.studies.extension import fit
 from sweeps.studies.parts.folder import FINISHED, Folder, Note, Plan
+from sweeps.studies.verification import without_count
 
 _PATIENCE, _HELD_BYTES = 600.0, 2**26
 _SHAPE = ("layout", "settings", "design", "inputs")
@@ -60,7 +61,7 @@ def _described(folder: Folder, plan: Plan, old: Reader | None, accept_changes: b
     # The parts have checked their code against what `out` held when they were planned, but not against any since.
     if old and old.attributes.get("code", "") != plan.base:
         merging.common_functions([old, first], accept_changes)
-    notes, files = dict[str, None](), record.files_of(old.attributes) if old else {}
+    notes, files = dict[str, str](), record.files_of(old.attributes) if old else {}
     versions = record.code_versions_of(first.attributes)
     for store in _stores(folder, plan):
         own = record.code_versions_of(store.attributes)
@@ -69,7 +70,8 @@ def _described(folder: Folder, plan: Plan, old: Reader | None, accept_changes: b
                 f"{first.location.name} and {store.location.name} were made by different versions of foodweb-sweeps; "
                 "add accept_changes=true if they are the same model"
             )
-        notes |= dict.fromkeys(json.loads(store.attributes["notes"]))
+        for note in json.loads(store.attributes["notes"]):
+            notes.setdefault(without_count(note), note)
         files |= {title: files.get(title, {}) | read for title, read in record.files_of(store.attributes).items()}
     precision = record.precision_of(first.attributes)
     # Until every cell has been taken further, the marks of the earlier precision are those that hold.
@@ -77,7 +79,7 @@ def _described(folder: Folder, plan: Plan, old: Reader | None, accept_changes: b
         precision = record.precision_of(old.attributes) or precision
     about = first.attributes["description"], json.loads(first.attributes["figure"])
     keeps_all = record.design_of(first.attributes)["keeps_all"]
-    return record.Described(*about, tuple(notes), precision, keeps_all, versions, files)
+    return record.Described(*about, tuple(notes.values()), precision, keeps_all, versions, files)
 
 
 def _layout(whole: Grid, old: Layout | None, part: Layout) -> Layout:
@@ -178,6 +180,6 @@ def gather(out: str, tell: Callable[[str], None], accept_changes: bool = False) 
             gatherer = _Gatherer(out, old, check_lock, accept_changes)
             # An earlier plan is read again only if it has news, or is all that there is.
             latest = max(plan.serial for plan in plans if any(folder.begun(plan)))
-            for plan in plans:
-                if plan.serial == latest or folder.ungathered(plan, old):
-                    _gather(folder, plan, gatherer, tell)
+            due = [plan for plan in plans if plan.serial == latest or folder.ungathered(plan, old)]
+            for plan in due:
+                _gather(folder, plan, gatherer, tell)
