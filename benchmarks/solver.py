@@ -11,7 +11,9 @@ from marks import Marks
 from threadpoolctl import threadpool_limits
 
 import foodweb
-from foodweb import allometry, community, pairs, webs
+from foodweb.matrices import allometry, pairs
+from foodweb.matrices import effects as community
+from foodweb.webs import models as webs
 
 _RNG = np.random.default_rng(0)
 _ALLOMETRIC = pairs.table(allometry.allometric_pairs(allometry.synthetic_masses(_RNG), -0.75, -0.25, _RNG))

@@ -20,7 +20,7 @@ from marks import Marks
 
 import sweeps
 from foodweb import abscissa, published
-from foodweb.structure import structural_rank
+from foodweb.webs.structure import structural_rank
 from sweeps.config.composing import composed
 from sweeps.config.overrides import normalised
 from sweeps.engine import stacks

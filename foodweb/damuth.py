@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 
 from foodweb.arrays import Booleans, Floats
 from foodweb.errors import InputError
+from foodweb.matrices.verdicts import PUBLISHED_MARGIN
 from foodweb.solvers.dispatch import certified_verdict
-from foodweb.verdicts import PUBLISHED_MARGIN
 
 _HERBIVORE_EFFICIENCY, _CARNIVORE_EFFICIENCY = 0.1, 0.2
 # Wider than any unit of mass needs, and narrow enough that no product of densities overflows.

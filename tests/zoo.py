@@ -4,9 +4,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 import foodweb
-from foodweb import allometry, community, pairs, webs
+from foodweb.matrices import allometry, pairs
+from foodweb.matrices import effects as community
+from foodweb.matrices.verdicts import PUBLISHED_MARGIN, is_decisive
 from foodweb.solvers.dispatch import estimates, solved
-from foodweb.verdicts import PUBLISHED_MARGIN, is_decisive
+from foodweb.webs import models as webs
 
 _TABLE = allometry.allometric_pairs(
     allometry.synthetic_masses(np.random.default_rng(1)), -0.75, -0.25, np.random.default_rng(0)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from foodweb import nulls
 from foodweb.arrays import Floats, Integers, compiled
 from foodweb.measured.fluxes import NoBalance, weights
 from foodweb.measured.survey import Survey
-from foodweb.nulls import trade
+from foodweb.webs import nulls
+from foodweb.webs.nulls import trade
 
 TRIES = 500
 _FRESH_TRIES = 10

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
-from foodweb import verdicts
 from foodweb.arrays import Floats
+from foodweb.matrices import verdicts
+from foodweb.matrices.verdicts import Estimate
 from foodweb.solvers.dispatch import is_stable, solved, solved_alone
-from foodweb.verdicts import Estimate
 
 _SCAN = np.append(2.0 ** np.arange(10, -20.5, -0.5), 0)
 _AT_ONCE = 8

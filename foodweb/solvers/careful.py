@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from foodweb import verdicts
 from foodweb.arrays import Complexes, Floats
+from foodweb.matrices import verdicts
+from foodweb.matrices.verdicts import ROUNDING, SCATTER, TOLERANCE, Estimate
 from foodweb.solvers.evening import blocks, evened
-from foodweb.verdicts import ROUNDING, SCATTER, TOLERANCE, Estimate
 
 _RESIDUAL_SAFETY = 10
 """A residual gives the error to the first order, and that of a k-fold defective eigenvalue is k times as great."""

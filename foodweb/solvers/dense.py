@@ -10,12 +10,12 @@ from math import ceil, log, sqrt
 import numpy as np
 
 from foodweb.arrays import Floats, compiled
+from foodweb.matrices.verdicts import Estimate
 from foodweb.solvers.arnoldi import find_rim, needed_power, start
 from foodweb.solvers.balancing import balancing_scales
 from foodweb.solvers.deflation import flattening
 from foodweb.solvers.powers import both_ways, frobenius, rescale
 from foodweb.solvers.refine import is_accurate, refine, trace_radius
-from foodweb.verdicts import Estimate
 
 # t‖A‖ for the Taylor polynomial, and its error at that, over ‖A‖, in the real part of an eigenvalue.
 _STEP, _TAYLOR_ERROR = 1.5, 3e-4

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from foodweb import verdicts
 from foodweb.arrays import Booleans, Complexes, Floats, Integers
 from foodweb.errors import InputError, InputWarning
+from foodweb.matrices import verdicts
+from foodweb.matrices.verdicts import TOLERANCE, Estimate, is_decisive
 from foodweb.solvers.careful import careful_estimate
 from foodweb.solvers.dense import dense_abscissa
 from foodweb.solvers.evening import blocks, evened
@@ -17,7 +18,6 @@ from foodweb.solvers.inputs import real_array, square_matrix
 from foodweb.solvers.krylov import sparse_abscissa
 from foodweb.solvers.patterns import cannot_be_stable, slowest_rates
 from foodweb.solvers.stacks import attempt
-from foodweb.verdicts import TOLERANCE, Estimate, is_decisive
 
 LARGE = 1500
 """From this size a matrix may be better off sparse, and each one in a stack takes its own path."""

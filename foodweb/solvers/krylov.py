@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from foodweb.arrays import Floats, compiled
+from foodweb.matrices.verdicts import Estimate
 from foodweb.solvers.arnoldi import Filter, find_rim, needed_power, start
 from foodweb.solvers.balancing import balancing_scales
 from foodweb.solvers.deflation import flattening
 from foodweb.solvers.refine import is_accurate, refine, trace_radius
 from foodweb.solvers.sparse_product import multiplier
-from foodweb.verdicts import Estimate
 
 _SERIES_ERROR, _MOST_CANCELLING = 1e-3, 21.0
 # Limits on t times the sum of the semi-axes: for one series, and for the whole filter.

@@ -14,10 +14,10 @@ from scipy import sparse
 from scipy.linalg.blas import dgemm
 
 from foodweb.arrays import Booleans, Floats, Integers, compiled
+from foodweb.matrices.verdicts import threshold
 from foodweb.solvers.cayley import cayley_verdict, damping_shifts, partial_fractions
 from foodweb.solvers.dispatch import stable_in
 from foodweb.solvers.patterns import matchable
-from foodweb.verdicts import threshold
 
 _PROBES = (0.0, 0.1, 0.02, 0.3, 0.004, 0.05, 0.18, 0.5)
 """Where to look for real unstable eigenvalues, as shares of their likely range."""

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from foodweb.arrays import Floats
+from foodweb.matrices.verdicts import ROUNDING, TOLERANCE
 from foodweb.solvers.arnoldi import Rim
-from foodweb.verdicts import ROUNDING, TOLERANCE
 
 
 def trace_radius(trace: float, trace_of_square: float, S: int) -> float:

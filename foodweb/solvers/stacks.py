@@ -6,11 +6,11 @@ from math import inf, nan
 import numpy as np
 
 from foodweb.arrays import Floats, compiled
+from foodweb.matrices.verdicts import TOLERANCE
 from foodweb.solvers.lr import FAILED, ROW, iterate
 from foodweb.solvers.tridiagonal import balance, reduce
 from foodweb.solvers.vectors import WIDTH, full, larger, magnitude, pointer, root, squared, store
 from foodweb.solvers.verify import verified
-from foodweb.verdicts import TOLERANCE
 
 _GROWTH = 1e4
 """The square of the growth that an LR sweep may add to what the reduction left."""

@@ -6,6 +6,7 @@ others must be shown to stay on its left, in spite of the noise of the reduction
 
 from math import inf
 
+from foodweb.matrices.verdicts import ROUNDING
 from foodweb.solvers.vectors import (
     WIDTH,
     Pointer,
@@ -19,7 +20,6 @@ from foodweb.solvers.vectors import (
     store,
     total,
 )
-from foodweb.verdicts import ROUNDING
 
 _SAFETY = 100.0
 """The margin on estimates of how far noise can move an eigenvalue, which rest on one random vector."""

@@ -6,7 +6,7 @@ mu, V and rho are the mean, variance and pair correlation of all off-diagonal en
 import numpy as np
 
 from foodweb.errors import InputError, did_you_mean
-from foodweb.pairs import MAGNITUDES, SIGNS, mean_magnitude
+from foodweb.matrices.pairs import MAGNITUDES, SIGNS, mean_magnitude
 from foodweb.theory.broadcast import Values, broadcasts
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foodweb.arrays import Booleans, Floats, Integers, compiled
-from foodweb.community import Effects
+from foodweb.matrices.effects import Effects
 from foodweb.solvers.inputs import square_matrix
 from foodweb.theory.broadcast import Values
 from foodweb.theory.elliptic_law import elliptic, may

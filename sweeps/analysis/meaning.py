@@ -5,8 +5,8 @@ import json
 import numpy as np
 import xarray as xr
 
-from foodweb import verdicts
 from foodweb.errors import InputError
+from foodweb.matrices import verdicts
 from foodweb_store.errors import StoreError
 from sweeps.analysis.dataset import design_of, grid_of
 from sweeps.engine.functions import Function

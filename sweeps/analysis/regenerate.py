@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from foodweb import verdicts
 from foodweb.arrays import Floats
 from foodweb.errors import InputError, InputWarning, did_you_mean
+from foodweb.matrices import verdicts
 from foodweb.solvers.dispatch import abscissa
 from foodweb_store.errors import StoreError
 from foodweb_store.layout import coordinate

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import published, structure
+from foodweb import published
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
 from foodweb.readers.choices import Choices
@@ -15,6 +15,7 @@ from foodweb.readers.files import EACH, Reading, Several, resolve, some
 from foodweb.readers.once import parsing_once
 from foodweb.readers.quantities import read_community_matrix
 from foodweb.readers.webs import ROWS, Web
+from foodweb.webs import structure
 from sweeps.commands import Parser, tables
 from sweeps.experiments.files import check_is_path
 
@@ -65,7 +66,7 @@ def _web_lines(facts: dict[str, Any]) -> dict[str, str]:
 
 
 def _matrix_facts(M: Floats, notes: list[str]) -> dict[str, Any]:
-    from foodweb import verdicts
+    from foodweb.matrices import verdicts
     from foodweb.solvers.dispatch import solved_alone
     from foodweb.theory.matrices import predict
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import structure
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
 from foodweb.readers import collection
@@ -21,6 +20,7 @@ from foodweb.readers.quantities import read_lotka_volterra
 from foodweb.readers.sources import open_source
 from foodweb.readers.surveys import read_survey
 from foodweb.readers.webs import Web, find_web, read_web_quietly
+from foodweb.webs import structure
 
 Described = tuple[dict[str, Any], dict[str, str]]
 _VALUED = ("rows", "select", "nodes", "sites", "by", "columns", "keep")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from foodweb.streams import Streams
+from foodweb.sampling.streams import Streams
 
 
 def stage_key(seed: int, stage: str, values: Mapping[str, Any]) -> bytes:

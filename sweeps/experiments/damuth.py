@@ -10,12 +10,12 @@ from foodweb import damuth as model
 from foodweb import published
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
+from foodweb.matrices.stacks import WebStack
+from foodweb.matrices.verdicts import PUBLISHED_MARGIN
 from foodweb.readers.collection import Collection
 from foodweb.readers.files import Reading, some
 from foodweb.readers.quantities import read_species_masses
-from foodweb.stacks import WebStack
-from foodweb.verdicts import PUBLISHED_MARGIN
-from foodweb.webs import Links
+from foodweb.webs.models import Links
 from sweeps.engine.batch import Batch
 from sweeps.engine.computing import extensible
 from sweeps.engine.experiment import Input, Loaded, Output, Over, Parameter, When

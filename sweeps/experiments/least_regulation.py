@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from foodweb import search as searching
-from foodweb import structure
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
-from foodweb.search import Found
+from foodweb.matrices import search as searching
+from foodweb.matrices.search import Found
+from foodweb.webs import structure
 from sweeps.engine.computing import extensible
 from sweeps.engine.experiment import Output, Parameter
 from sweeps.engine.functions import Function

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from foodweb import verdicts
 from foodweb.errors import InputError
+from foodweb.matrices import verdicts
 from foodweb_store.layout import DONE, FILLED
 from foodweb_store.reader import Reader
 from foodweb_store.writer import Writer

@@ -6,7 +6,7 @@ from numpy.random import default_rng
 
 from foodweb import InputError
 from foodweb.damuth import Equilibrium, equilibrium, is_stabilised, regulated_abscissa, uniform_regulation
-from foodweb.structure import trophic_levels
+from foodweb.webs.structure import trophic_levels
 
 TABLE_3_TYPE_II = {
     "carpinteria": 0.0033,

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from foodweb import nulls, structure, webs
+from foodweb.webs import models as webs
+from foodweb.webs import nulls, structure
 
 
 def web(S=30, C=0.25, seed=0):

@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from foodweb import InputError, allometry, community, pairs, webs
+from foodweb import InputError
+from foodweb.matrices import allometry, pairs
+from foodweb.matrices import effects as community
+from foodweb.webs import models as webs
 
 N = 200_000
 

@@ -13,9 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from foodweb import InputError, InputWarning, read_web, structure
+from foodweb import InputError, InputWarning, read_web
 from foodweb.readers import files, quantities
 from foodweb.readers.files import Reading
+from foodweb.webs import structure
 
 pytestmark = pytest.mark.filterwarnings("ignore::foodweb.InputWarning")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import zoo
 
-from foodweb import search
+from foodweb.matrices import search
 from foodweb.solvers.dispatch import solved
 
 

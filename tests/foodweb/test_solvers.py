@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 import foodweb
 from foodweb import published
+from foodweb.matrices.verdicts import is_decisive
 from foodweb.readers.files import Reading
 from foodweb.readers.quantities import read_community_matrix
 from foodweb.solvers.cayley import cayley_verdict, partial_fractions
@@ -17,7 +18,6 @@ from foodweb.solvers.krylov import sparse_abscissa
 from foodweb.solvers.patterns import matchable
 from foodweb.solvers.placements import Placements, freeing_terms, negative_minors
 from foodweb.solvers.sparse_product import multiplier
-from foodweb.verdicts import is_decisive
 
 
 def check(M):

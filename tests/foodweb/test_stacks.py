@@ -7,12 +7,18 @@ import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from foodweb import allometry, community, draws, numpy_random, pairs, stacks, structure, theory, web_sampling, webs
+from foodweb import theory
 from foodweb.errors import SamplingError
-from foodweb.stacks import WebStack
-from foodweb.streams import Streams
+from foodweb.matrices import allometry, pairs, stacks
+from foodweb.matrices import effects as community
+from foodweb.matrices.stacks import WebStack
+from foodweb.sampling import draws, numpy_random
+from foodweb.sampling.streams import Streams
 from foodweb.theory.matrices import Moments, bulk_only, moments_of_effects, shifted_predictions
 from foodweb.theory.resolvent_law import edge
+from foodweb.webs import models as webs
+from foodweb.webs import sampling as web_sampling
+from foodweb.webs import structure
 
 TABLE = allometry.allometric_pairs(
     allometry.synthetic_masses(np.random.default_rng(1)), -0.75, -0.25, np.random.default_rng(0)

@@ -7,9 +7,9 @@ import pytest
 from numpy.random import default_rng
 
 from foodweb import abscissa, predict
-from foodweb.community import indirect_reach
-from foodweb.structure import clean, reordered, trophic_order
+from foodweb.matrices.effects import indirect_reach
 from foodweb.theory.structured import structured
+from foodweb.webs.structure import clean, reordered, trophic_order
 
 pytestmark = pytest.mark.slow
 

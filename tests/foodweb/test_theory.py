@@ -7,8 +7,11 @@ import xarray as xr
 from scipy import optimize
 
 import foodweb
-from foodweb import community, pairs, theory, webs
+from foodweb import theory
+from foodweb.matrices import effects as community
+from foodweb.matrices import pairs
 from foodweb.theory.resolvent_law import edge
+from foodweb.webs import models as webs
 
 
 def elliptic_matrix(S, rho, seed):

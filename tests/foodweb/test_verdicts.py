@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import foodweb
-from foodweb import search, verdicts
+from foodweb.matrices import search, verdicts
 from foodweb.solvers.careful import careful_estimate
 from foodweb.solvers.dispatch import solved, solved_by_lapack
 from foodweb.solvers.placements import Placements

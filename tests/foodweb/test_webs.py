@@ -6,8 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from foodweb import InputError, allometry, community, pairs, published, read_web, structure, webs
+from foodweb import InputError, published, read_web
 from foodweb.errors import SamplingError
+from foodweb.matrices import allometry, pairs
+from foodweb.matrices import effects as community
+from foodweb.webs import models as webs
+from foodweb.webs import structure
 
 
 def rng(seed=0):

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import foodweb
-from foodweb import InputError, nulls
+from foodweb import InputError
 from foodweb.readers.surveys import read_survey
+from foodweb.webs import nulls
 
 pytestmark = pytest.mark.filterwarnings("ignore::foodweb.InputWarning")
 RIGHT = -0.0471

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from processes import assert_same
 
 import foodweb
-from foodweb import pairs, published, webs
+from foodweb import published
+from foodweb.matrices import pairs
+from foodweb.webs import models as webs
 from sweeps.experiments.stages import regulation
 
 pytestmark = pytest.mark.filterwarnings("ignore::foodweb.InputWarning")

@@ -9,7 +9,7 @@ import pytest
 
 import foodweb
 import sweeps
-from foodweb.webs import Links
+from foodweb.webs.models import Links
 from sweeps.config.composing import from_keywords
 from sweeps.engine.batch import Batch
 from sweeps.engine.computing import experiment_of, extensible, split

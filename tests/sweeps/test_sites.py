@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from processes import assert_same
 
-from foodweb import InputWarning, draws, kernels
+from foodweb import InputWarning, kernels
+from foodweb.sampling import draws
 
 
 def test_a_widened_pilot_takes_about_as_many_files_as_a_fresh_store(run):

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from foodweb import stacks, structure
 from foodweb.arrays import Complexes, Floats, Integers
+from foodweb.matrices import stacks
+from foodweb.matrices.stacks import EffectStack
 from foodweb.solvers.dispatch import spectra
-from foodweb.stacks import EffectStack
 from foodweb.theory.matrices import Moments
+from foodweb.webs import structure
 from sweeps.engine.experiment import Output
 from sweeps.engine.stage import Measure, measure, stage
 from sweeps.experiments.stages.products import Communities, Community

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import verdicts
 from foodweb.arrays import Floats
+from foodweb.matrices import verdicts
+from foodweb.matrices.verdicts import PUBLISHED_MARGIN
 from foodweb.solvers import dispatch
 from foodweb.solvers.inputs import square_matrix
-from foodweb.verdicts import PUBLISHED_MARGIN
 from sweeps.engine.experiment import Parameter
 from sweeps.engine.samples import Samples
 from sweeps.engine.stage import measure, stage

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import structure
 from foodweb.arrays import Floats
-from foodweb.community import Effects, indirect_reach
-from foodweb.pairs import Law
+from foodweb.matrices.effects import Effects, indirect_reach
+from foodweb.matrices.pairs import Law
 from foodweb.theory.structured import structured as edge_of_moments
-from foodweb.webs import Links
+from foodweb.webs import structure
+from foodweb.webs.models import Links
 from sweeps.engine.samples import Samples
 from sweeps.engine.stage import Only, Stage
 from sweeps.experiments.measures.theories import theory

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import structure
-from foodweb import webs as models
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
-from foodweb.stacks import WebStack
-from foodweb.streams import Streams
+from foodweb.matrices.stacks import WebStack
+from foodweb.sampling.streams import Streams
+from foodweb.webs import models, structure
 from sweeps.engine.batch import joined
 from sweeps.engine.experiment import Output, Over, Parameter, Rule
 from sweeps.engine.functions import BadReturn, Function

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from foodweb import verdicts
 from foodweb.arrays import Booleans, Floats
+from foodweb.matrices import verdicts
+from foodweb.matrices.verdicts import ROUNDING, Estimate
 from foodweb.theory.matrices import Moments
-from foodweb.verdicts import ROUNDING, Estimate
 from sweeps.engine import indexing
 from sweeps.engine.samples import Samples
 from sweeps.engine.stage import Stage, shortcut

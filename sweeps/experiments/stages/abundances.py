@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from foodweb import abundances as laws
-from foodweb.streams import Streams
+from foodweb.matrices import abundances as laws
+from foodweb.sampling.streams import Streams
 from sweeps.engine.experiment import Parameter, When
 from sweeps.engine.stage import Seed, stage
 from sweeps.experiments.stages.products import Communities

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import allometry, published, stacks
-from foodweb import pairs as laws
+from foodweb import published
 from foodweb.arrays import Floats
-from foodweb.community import direct_effects, indirect_effects
 from foodweb.errors import InputError
+from foodweb.matrices import allometry, stacks
+from foodweb.matrices import pairs as laws
+from foodweb.matrices.effects import direct_effects, indirect_effects
+from foodweb.matrices.stacks import EffectStack
 from foodweb.readers import quantities
-from foodweb.stacks import EffectStack
-from foodweb.streams import Streams
+from foodweb.sampling.streams import Streams
 from sweeps.engine.experiment import Input, Loaded, Over, Parameter, When, apply, arguments
 from sweeps.engine.products import each
 from sweeps.engine.stage import Seed, Stage, stage

@@ -4,9 +4,9 @@ from copy import deepcopy
 
 import numpy as np
 
-from foodweb import nulls
 from foodweb.errors import InputError, did_you_mean
-from foodweb.webs import Links
+from foodweb.webs import nulls
+from foodweb.webs.models import Links
 from sweeps.engine.experiment import Parameter
 from sweeps.engine.functions import BadReturn
 from sweeps.engine.stage import Seed, stage

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foodweb.arrays import Booleans, Floats, Integers
-from foodweb.stacks import EffectStack, WebStack
-from foodweb.webs import Links
+from foodweb.matrices.stacks import EffectStack, WebStack
+from foodweb.webs.models import Links
 from sweeps.engine.products import Misshapen
 
 Matrices = EffectStack | Floats

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import stacks, structure, verdicts
 from foodweb.arrays import Floats
 from foodweb.errors import InputError, SamplingError
+from foodweb.matrices import stacks, verdicts
+from foodweb.matrices.stacks import EffectStack
+from foodweb.matrices.verdicts import Estimate
+from foodweb.sampling.streams import Streams
 from foodweb.solvers.dispatch import estimate, estimates, prefers_sparse, settled
-from foodweb.stacks import EffectStack
-from foodweb.streams import Streams
-from foodweb.verdicts import Estimate
+from foodweb.webs import structure
 from sweeps.engine.experiment import Parameter, Rule, When, Whether, negation
 from sweeps.engine.grid import Grid
 from sweeps.engine.products import Unmade

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from foodweb import nulls, stacks, structure
-from foodweb import webs as models
-from foodweb.stacks import WebStack
-from foodweb.streams import Streams
-from foodweb.webs import Links
+from foodweb.matrices import stacks
+from foodweb.matrices.stacks import WebStack
+from foodweb.sampling.streams import Streams
+from foodweb.webs import models, nulls, structure
+from foodweb.webs.models import Links
 from sweeps.engine.experiment import Loaded, Parameter
 from sweeps.engine.products import each
 from sweeps.engine.stage import Seed, stage

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from foodweb import nulls, published
+from foodweb import published
 from foodweb.arrays import Booleans, Floats
 from foodweb.errors import InputError
+from foodweb.matrices.stacks import WebStack
 from foodweb.measured import fluxes
 from foodweb.measured.rewiring import rewired
 from foodweb.measured.survey import Survey, fed, perturbed, with_drawn_links, with_errors, with_losses
 from foodweb.readers.collection import Collection
 from foodweb.readers.sources import start_reading
 from foodweb.readers.surveys import read_survey, site_of_nodes
-from foodweb.stacks import WebStack
-from foodweb.webs import Links
+from foodweb.webs import nulls
+from foodweb.webs.models import Links
 from sweeps.engine.experiment import Input, Loaded, Over, Parameter, When
 from sweeps.engine.stage import Seed, Stage, stage
 from sweeps.experiments import files

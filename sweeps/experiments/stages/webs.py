@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import published, stacks, structure
-from foodweb import webs as models
+from foodweb import published
 from foodweb.errors import InputError
+from foodweb.matrices import stacks
+from foodweb.matrices.stacks import WebStack
 from foodweb.readers.collection import Collection
-from foodweb.stacks import WebStack
-from foodweb.streams import Streams
-from foodweb.structure import cleaning_report
-from foodweb.webs import Links
+from foodweb.sampling.streams import Streams
+from foodweb.webs import models, structure
+from foodweb.webs.models import Links
+from foodweb.webs.structure import cleaning_report
 from sweeps.engine.experiment import Input, Loaded, Over, Parameter, Rule, When
 from sweeps.engine.products import Unmade, each
 from sweeps.engine.stage import Seed, Stage, stage
@@ -32,7 +33,7 @@ def _is_chosen(name: str) -> Rule:
 
 
 def _model(name: str, method: str, *, ordered: bool = True, sort: bool = False) -> Stage:
-    """A model of `foodweb.webs`. One that does not number its species in trophic order may be sorted."""
+    """A model of `foodweb.webs.models`. One that does not number its species in trophic order may be sorted."""
 
     def make(S: int, C: float, reject: bool, streams: Streams) -> Webs:
         links, errors = stacks.sample_webs(name, S, C, streams, reject=reject)

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from foodweb import web_loops, webs
 from foodweb.arrays import Integers
-from foodweb.draws import TRIAL, Draws, draws_agree
 from foodweb.errors import SamplingError
 from foodweb.kernels import vetted
-from foodweb.numpy_random import BINOMIAL_WORKSPACE
-from foodweb.streams import Streams
-from foodweb.web_loops import Rule
-from foodweb.web_stacks import WebStack
-from foodweb.webs import Links
+from foodweb.sampling.draws import TRIAL, Draws, draws_agree
+from foodweb.sampling.numpy_random import BINOMIAL_WORKSPACE
+from foodweb.sampling.streams import Streams
+from foodweb.webs import loops as web_loops
+from foodweb.webs import models as webs
+from foodweb.webs.loops import Rule
+from foodweb.webs.models import Links
+from foodweb.webs.stacks import WebStack
 
 _ANY_WEB: Rule = (1, 0.0, inf, False)
 

@@ -7,8 +7,8 @@ from numpy.random import Generator
 from scipy import sparse
 
 from foodweb.arrays import Booleans, Floats, Integers
-from foodweb.pairs import Law
-from foodweb.webs import Links
+from foodweb.matrices.pairs import Law
+from foodweb.webs.models import Links
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foodweb.arrays import Booleans, Integers
-from foodweb.streams import positions
-from foodweb.webs import Links
+from foodweb.sampling.streams import positions
+from foodweb.webs.models import Links
 
 
 @dataclass(frozen=True)

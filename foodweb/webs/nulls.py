@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from foodweb import structure
 from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.errors import SamplingError
-from foodweb.webs import TRIES, Links
+from foodweb.webs import structure
+from foodweb.webs.models import TRIES, Links
 
 REWIRINGS = ("none", "curveball", "cascade", "niche", "random")
 TRADES = 40

@@ -35,7 +35,7 @@ SIGNS = {
 class Pairwise:
     """A law that asks its generator only for n numbers at a time, and makes pair i from the i-th of each.
 
-    One call can then serve a whole stack of samples, through `foodweb.draws.Draws`.
+    One call can then serve a whole stack of samples, through `foodweb.sampling.draws.Draws`.
     """
 
     draw: Law

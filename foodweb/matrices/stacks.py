@@ -6,17 +6,17 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foodweb import structure
 from foodweb.arrays import Booleans, Floats, Integers
-from foodweb.community import Effects, Placement, direct_effects
-from foodweb.draws import TRIAL, Draws, draws_agree
 from foodweb.kernels import vetted
-from foodweb.ordering import in_trophic_order
-from foodweb.pairs import Law, Pairwise
-from foodweb.streams import Streams
+from foodweb.matrices.effects import Effects, Placement, direct_effects
+from foodweb.matrices.pairs import Law, Pairwise
+from foodweb.sampling.draws import TRIAL, Draws, draws_agree
+from foodweb.sampling.streams import Streams
 from foodweb.theory.matrices import Moments, dense_moments, moments_of_pairs
-from foodweb.web_sampling import sample_webs
-from foodweb.web_stacks import WebStack
+from foodweb.webs import structure
+from foodweb.webs.ordering import in_trophic_order
+from foodweb.webs.sampling import sample_webs
+from foodweb.webs.stacks import WebStack
 
 __all__ = [
     "EffectStack",

@@ -12,10 +12,10 @@ from itertools import chain
 import numpy as np
 from numpy.random import Generator
 
-from foodweb import verdicts
 from foodweb.arrays import Booleans, Floats
+from foodweb.matrices import verdicts
 from foodweb.solvers.dispatch import solved
-from foodweb.structure import structural_rank
+from foodweb.webs.structure import structural_rank
 
 METHODS = ("both", "hill_climbing", "genetic")
 _POPULATION, _PATIENCE = 60, 25

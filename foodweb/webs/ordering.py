@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from foodweb.arrays import Integers, compiled
-from foodweb.web_stacks import WebStack
+from foodweb.webs.stacks import WebStack
 
 
 @compiled

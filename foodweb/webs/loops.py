@@ -1,4 +1,4 @@
-"""The cascade and niche models of `foodweb.webs` as compiled loops over streams, rejection included.
+"""The cascade and niche models of `foodweb.webs.models` as compiled loops over streams, rejection included.
 
 Each loop makes the same draws in the same order as the function that defines its model, and takes
 
@@ -10,7 +10,7 @@ It returns False if the links do not fit. The loops allocate nothing, which keep
 """
 
 from foodweb.arrays import Floats, Integers, compiled
-from foodweb.numpy_random import beta, binomial, fill_uniform, geometric, integer, uniform
+from foodweb.sampling.numpy_random import beta, binomial, fill_uniform, geometric, integer, uniform
 
 Rule = tuple[int, float, float, bool]
 

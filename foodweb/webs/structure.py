@@ -6,9 +6,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from foodweb.arrays import Booleans, Floats, Integers
-from foodweb.ordering import in_trophic_order
-from foodweb.web_stacks import WebStack
-from foodweb.webs import Links, cascade_with_degrees, simple_links
+from foodweb.webs.models import Links, cascade_with_degrees, simple_links
+from foodweb.webs.ordering import in_trophic_order
+from foodweb.webs.stacks import WebStack
 
 
 def clean(adjacency: Booleans, rng: Generator) -> tuple[Links, Integers]:

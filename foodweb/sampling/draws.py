@@ -7,11 +7,11 @@ from typing import Any, cast
 import numpy as np
 from numpy.random import Generator
 
-from foodweb import numpy_random
 from foodweb.arrays import Floats, Integers, compiled
 from foodweb.kernels import vetted
-from foodweb.numpy_random import fill_integers, fill_normal, fill_uniform, gamma, interval
-from foodweb.streams import Streams
+from foodweb.sampling import numpy_random
+from foodweb.sampling.numpy_random import fill_integers, fill_normal, fill_uniform, gamma, interval
+from foodweb.sampling.streams import Streams
 
 _UNIFORM, _NORMAL, _INTEGER, _GAMMA = range(4)
 

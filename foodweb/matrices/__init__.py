@@ -1,0 +1,1 @@
+"""From a web to a community matrix, and the verdict on it."""

@@ -1,0 +1,1 @@
+"""Random streams, and compiled draws that equal NumPy's own."""

@@ -1,0 +1,1 @@
+"""Who eats whom: models of webs, their structure and order, and null webs."""
