@@ -33,6 +33,9 @@ def main(given: list[str]) -> int:
             f"export it with --measure {name}, or as .xlsx or .nc"
         )
     if state.pending or state.failed:
-        tell(f"{state.pending:,} samples are pending and {state.failed:,} failed; the file lacks their values")
+        tell(
+            f"{state.pending:,} samples are pending and {state.failed:,} failed; "
+            "the file has those of their measures that were computed, and lacks the rest"
+        )
     print(f"wrote {found.file}" + f"; in R: read.csv({Path(found.file).as_posix()!r})" * (ending == ".csv"))
     return 0

@@ -133,7 +133,7 @@ def test_a_result_of_an_own_experiment_can_predict_another(cli, here):
     assert "no measure of this study" in cli(line, "predicts={lw:square}")[2]
     status, out, _ = cli(line, "predicts={law:square}")
     assert status == 0
-    assert "The law theory misses" in out
+    assert "The law theory misses" in " ".join(out.split())
     ds = sweeps.open_study("walk.zarr").load()
     assert ds.study.compare().predicted.item() == pytest.approx(29 / 3)
     assert ds.study.plot.predictions().axes[0].get_ylabel() == "simulated square"

@@ -139,12 +139,12 @@ def between(values: Sequence[float]) -> str:
     return low if low == high else f"between {low} and {high}"
 
 
-def depending(cells: Sequence[Cell]) -> str:
-    """The close of a sentence whose numbers are in a table."""
+def across(cells: Sequence[Cell]) -> str:
+    """The close of a sentence whose numbers are in a table. They may differ by noise alone, so it claims no effect."""
     names = [symbol(name) for name in cells[0] if len({str(cell[name]) for cell in cells}) > 1]
     if not names:
         return ""
-    return f", depending on {listed(names)}" if len(names) <= 3 else f", depending on {len(names)} parameters"
+    return f", across the values of {listed(names) if len(names) <= 3 else f'{len(names)} parameters'}"
 
 
 def table_by_cell(caption: str, head: Sequence[str], rows: Iterable[tuple[Cell, Sequence[str]]]) -> Table:

@@ -10,8 +10,8 @@ from sweeps.analysis.claims.base import (
     Claim,
     Estimate,
     Table,
+    across,
     between,
-    depending,
     for_each,
     table_by_cell,
 )
@@ -50,7 +50,7 @@ class Means(Claim):
     def _numbers(self, interval: str) -> str:
         if len(self.cells) <= MOST_IN_SENTENCE:
             return for_each(self._estimates(), interval)
-        return between([x.mean.value for x in self.cells]) + depending([x.cell for x in self.cells])
+        return between([x.mean.value for x in self.cells]) + across([x.cell for x in self.cells])
 
     def sentence(self) -> str:
         first = self.cells[0]
@@ -84,7 +84,7 @@ class Draws(Means):
         if len(self.cells) <= MOST_IN_SENTENCE:
             return f"{opening} {for_each(self._estimates(), 'middle 95% of the draws')}."
         medians = between([draws.value for _, draws in self._estimates()])
-        return f"{opening} {medians}{depending([x.cell for x in self.cells])}."
+        return f"{opening} {medians}{across([x.cell for x in self.cells])}."
 
     def table(self) -> Table | None:
         if len(self.cells) <= MOST_IN_SENTENCE:

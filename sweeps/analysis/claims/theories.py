@@ -42,12 +42,13 @@ class Theories(Claim):
         scope = f" where {'it applies' if len(self.errors) == 1 else 'all apply'}"
         scope = scope if self.count < self.basis.tally.done else ""
         miss = f"by {error.words('95% interval')} on average{scope}"
+        names = listed(["May" if name == "may" else name for name in nearest])  # Or it would read as a verb.
         if len(self.errors) == 1:
-            return f"The {nearest[0]} theory misses {what} {miss}."
+            return f"The {names} theory misses {what} {miss}."
         if len(nearest) == 1:
-            return f"Of the theories, {nearest[0]} comes nearest, and misses {what} {miss}."
+            return f"The {names} theory comes nearest, and misses {what} {miss}."
         misses = between([self.errors[name].value for name in nearest])
-        return f"No one theory is clearly nearest: {listed(nearest)} miss {what} by {misses} on average{scope}."
+        return f"No one theory is clearly nearest: the {names} theories miss {what} by {misses} on average{scope}."
 
     def table(self) -> Table | None:
         if not self.errors:

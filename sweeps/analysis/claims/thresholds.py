@@ -13,16 +13,16 @@ from sweeps.analysis.claims.base import (
     Claim,
     Estimate,
     Table,
+    across,
     at,
     between,
-    depending,
     for_each,
     table_by_cell,
 )
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.crossings import Passage, every_passage
 from sweeps.analysis.statistics import COUNT, MEAN, carrier
-from sweeps.analysis.wording import symbol
+from sweeps.analysis.wording import counted, symbol
 from sweeps.engine.experiment import POINT
 
 
@@ -35,6 +35,15 @@ class Curve:
     is_mostly_stable: bool
     """Whether half or more of the samples are stable in every one of those cells."""
     count: int
+    gaps: list[float]
+    """The values of the axis that have no verdict, and lie in the same step as a passage."""
+
+
+def _gaps(labels: np.ndarray, known: np.ndarray, passages: list[Passage]) -> list[float]:
+    steps = np.sort(labels[known])
+    crossed = np.searchsorted(steps, [passage.at for passage in passages if passage.at not in steps])
+    absent = labels[~known & ~np.isnan(labels)]
+    return [float(x) for x in absent[np.isin(np.searchsorted(steps, absent), crossed)]]
 
 
 def _estimate(passage: Passage) -> Estimate:
@@ -73,7 +82,7 @@ class Thresholds(Claim):
             most = "Most communities are unstable" if first.falls else "Half or more of the communities are stable"
             return f"{most}{where} only while {self.noun} lies between {start} and {end}."
         places = between([passage.at for _, passage in passages])
-        varied = depending([cell for cell, _ in passages]) if "between" in places else ""
+        varied = across([cell for cell, _ in passages]) if "between" in places else ""
         if not self._is_plain():
             return f"Stability is both lost and gained as {self.noun} rises, at values {places}."
         if len(passages) == 1:
@@ -98,9 +107,17 @@ class Thresholds(Claim):
         return table_by_cell(caption, ["stability is", f"at {name}", "95% interval"], rows)
 
     def advice(self) -> str | None:
+        found = []
         if any(np.isnan(passage.low) and np.isnan(passage.high) for _, passage in self._passages()):
-            return "Where a threshold has no interval, there are too few replicates to bound it."
-        return None
+            found.append("Where a threshold has no interval, there are too few replicates to bound it.")
+        if bridged := [curve for curve in self.curves if curve.gaps]:
+            first = bridged[0]
+            which = f"The threshold for {at(first.cell)}" if first.cell else "The threshold"
+            others = f", and likewise for {counted(len(bridged) - 1, 'other curve')}" if len(bridged) > 1 else ""
+            span = " to ".join(map(wording.label, sorted({min(first.gaps), max(first.gaps)})))
+            gap = f"a gap in the results, at {symbol(self.along)} = {span}"
+            found.append(f"{which} is interpolated across {gap}{others}.")
+        return " ".join(found) or None
 
     def methods(self) -> list[str]:
         return [
@@ -154,8 +171,17 @@ def of_thresholds(evidence: Evidence) -> list[Claim]:
         known = (summary[COUNT] > 0) & summary[along].notnull()
         counts = summary[COUNT].where(known, 0).sum(dim).transpose(*every.dims).values
         mostly = ((summary[MEAN] >= 0.5) | ~known).all(dim).transpose(*every.dims).values
+        labels, has_verdict = (
+            x.broadcast_like(known).transpose(*every.dims, dim).values for x in (summary[along].astype(float), known)
+        )
         curves = [
-            Curve(cell, every.values[k], bool(mostly[k]), int(counts[k]))
+            Curve(
+                cell,
+                every.values[k],
+                bool(mostly[k]),
+                int(counts[k]),
+                _gaps(labels[k], has_verdict[k], every.values[k]),
+            )
             for k, cell in evidence.cells(every)
             if counts[k]
         ]

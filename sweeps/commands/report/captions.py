@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from sweeps.analysis import wording
 from sweeps.analysis.contrast import WITHOUT, default_measure
 from sweeps.analysis.dataset import predictions_in, sample_dims
+from sweeps.analysis.meaning import margin_of
 from sweeps.analysis.sensitivity import main_measure
 from sweeps.analysis.statistics import compared_measure
 from sweeps.analysis.trend import question_of
@@ -25,7 +26,7 @@ _WORDS = {
     "map": "{of}, over {x} and {y}.",
     "scatter": "{y} against {x}, sample by sample.",
     "histogram": "How {of} is distributed over the samples.",
-    "spectrum": "The eigenvalues of one sample's matrix, which is stable if all lie to the left of zero.",
+    "spectrum": "The eigenvalues of one sample's matrix, which is stable if all lie to the left of {limit}.",
     "sensitivity": "The share of the variance in {of} that is due to each parameter, alone and with its interactions "
     "(Sobol's first-order and total indices). Lines are 95% intervals.",
     "contrast": "{of} under each alternative, beside the web as it is (the dashed line).",
@@ -66,6 +67,14 @@ def _in_words(dataset: xr.Dataset, name: Any) -> str:
     return wording.measure(dataset, name) if name in dataset or name == "stable" else str(name or "the measure")
 
 
+def _limit(dataset: xr.Dataset) -> str:
+    """What the abscissa of a stable sample is below."""
+    margin = margin_of(dataset)
+    if margin is None or not margin.any():
+        return "zero"
+    return "−margin" if margin.size > 1 else wording.label(-margin.item())
+
+
 def _marks(dataset: xr.Dataset, given: Mapping[str, Any], figure: Figure) -> list[str]:
     kind = given["kind"]
     keys = [text.get_text() for legend in figure.legends for text in legend.texts]
@@ -86,7 +95,8 @@ def _marks(dataset: xr.Dataset, given: Mapping[str, Any], figure: Figure) -> lis
     if any(key.startswith("even odds") for key in keys):
         found.append(f"A {'diamond' if kind == 'profile' else 'solid line'} marks even odds.")
     if has_theory and kind in ("profile", "map", "threshold"):
-        found.append("Dashes mark where the theory's abscissa is zero.")
+        level = "zero" if kind == "map" and given["of"] != "stable" else _limit(dataset)
+        found.append(f"Dashes mark where the theory's abscissa is {level}.")
     if kind == "trend" and any(axes.get_title().startswith("slope") for axes in figure.axes):
         adjusted = " with the other terms at their means" if "not adjusted" in keys else ""
         found.append(f"The solid line is the fit{adjusted}; above it are its slope and 95% interval.")
@@ -113,7 +123,8 @@ def caption(dataset: xr.Dataset, recipe: Mapping[str, Any], figure: Figure) -> s
         kind = "threshold map"
     if kind == "contrast" and given["along"] == WITHOUT:
         kind = "deletions"
-    text = _WORDS[kind].format_map({key: _in_words(dataset, given.get(key)) for key in ("x", "y", "of", "along")})
+    words = {key: _in_words(dataset, given.get(key)) for key in ("x", "y", "of", "along")}
+    text = _WORDS[kind].format(**words, limit=_limit(dataset))
     opening = text[:1].upper() + text[1:] if text.startswith("the ") else text
     held = ["Other axes are held at the values above the figure."] if figure.get_suptitle() else []
     return " ".join([opening, *_marks(dataset, given, figure), *held])
