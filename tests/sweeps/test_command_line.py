@@ -150,6 +150,7 @@ def test_help_lists_the_studies_without_importing_the_stack(cli):
     assert "beta=0.75" in cli("run --help experiment=evolution")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped.options("study"))
 def test_every_shipped_study_is_valid(name, here, published_data):
     study = prepare(from_keywords(name, {}, pytest.fail)).study

@@ -24,6 +24,7 @@ def inputs(here):
     (here / "flows.csv").write_text("resource,a,b\nx,4,1\ny,1,4\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMALL)
 def test_each_grows_and_reports_like_any_other(name, run, cli, here):
     fixed, axis, values = SMALL[name]

@@ -126,6 +126,7 @@ def test_a_measure_can_be_a_theory(run):
     )
 
 
+@pytest.mark.slow
 def test_a_result_of_an_own_experiment_can_predict_another(cli, here):
     source = "def walk(rng, steps: int = 9):\n    return {'square': rng.normal(size=steps).sum() ** 2, 'law': steps}\n"
     (here / "mine.py").write_text(source)

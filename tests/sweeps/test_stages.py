@@ -78,6 +78,7 @@ def check_agreement(run, folder, stages):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::foodweb.InputWarning")
 @settings(max_examples=12)
 @given(STAGES)

@@ -22,6 +22,7 @@ STUDIES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.sampled_from(STUDIES), st.sampled_from([-30, -17, 13, 30]))
 def test_the_unit_of_time_does_not_matter(tmp_path_factory, run, study, exponent):
@@ -145,6 +146,7 @@ def test_a_measured_web_whose_rates_span_ten_decades_is_not_neutral(run):
     assert (abs(done.abscissa) > 0).mean() > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["1e-8", "1e8"])
 def test_the_spot_check_and_a_merge_see_a_change_in_any_unit(run, here, cli, unit):
     source = "def law(n, rng):\n    return rng.normal(size=(n, 2)) * {} * " + unit + "\n"
