@@ -56,7 +56,7 @@ def _fitted(function: Function, known: Iterable[str], recorded: Sequence[Functio
     pinned = {k: v for old in recorded if same_place(old, function) for k, v in old.key_defaults.items()}
     defaults = {name: pinned.get(name, value) for name, value in function.key_defaults.items() if name not in shared}
     # After the web, S is the size of the matrix, and needs no value even where it is no parameter of the experiment.
-    is_later = function.role not in ("experiment", "web")
+    is_later = function.role not in ("experiment", "web") and "S" not in shared
     arguments = tuple(replace(x, required=False) if is_later and x.name == "S" else x for x in function.arguments)
     return replace(function, arguments=arguments, shared=shared, key_defaults=defaults)
 
