@@ -8,6 +8,15 @@ from reproduce.results import run, span
 from reproduce.small import SMALL
 
 
+@pytest.mark.slow
+def test_table_1_of_allesina_and_tang(tmp_path):
+    datasets = [run(name, arguments, tmp_path) for name, arguments in allesina_tang.table_1.commands.items()]
+    ours, corrected = allesina_tang.largest_stable(*datasets), np.array(list(allesina_tang.TABLE_1.values()))
+    assert allesina_tang.is_near(ours, corrected).all()
+    # The table as printed must fail.
+    assert not allesina_tang.is_near(ours[3:, 1:], corrected[3:, :0:-1]).any()
+
+
 @pytest.fixture(scope="module")
 def small(tmp_path_factory, published_data):
     """The datasets of a result, at the small size."""
@@ -45,12 +54,3 @@ def test_every_result_has_a_record_and_no_figure_may_be_missing():
     for values in ([], [1.0, np.nan]):
         with pytest.raises(ValueError, match="a figure is missing"):
             span(values)
-
-
-@pytest.mark.slow
-def test_table_1_of_allesina_and_tang(tmp_path):
-    datasets = [run(name, arguments, tmp_path) for name, arguments in allesina_tang.table_1.commands.items()]
-    ours, corrected = allesina_tang.largest_stable(*datasets), np.array(list(allesina_tang.TABLE_1.values()))
-    assert allesina_tang.is_near(ours, corrected).all()
-    # The table as printed must fail.
-    assert not allesina_tang.is_near(ours[3:, 1:], corrected[3:, :0:-1]).any()
