@@ -23,7 +23,7 @@ from foodweb import abscissa, published
 from foodweb.webs.structure import structural_rank
 from sweeps.config.composing import composed
 from sweeps.config.overrides import normalised
-from sweeps.engine import stacks
+from sweeps.engine import computing
 from sweeps.engine.batch import Batch, Memo
 from sweeps.running.threads import one_blas_thread
 from sweeps.running.worker import perform
@@ -45,7 +45,7 @@ def matrices(line: str, numbers, memo=None):
     grid, numbers = grid_of(line), np.asarray(numbers)
     for some in np.array_split(numbers, -(-len(numbers) // 256)):
         found = {}
-        for samples in stacks.split(grid.experiment.product.args[0], Batch(grid, some, memo := memo or Memo())):
+        for samples in computing.split(grid.experiment.product.args[0], Batch(grid, some, memo := memo or Memo())):
             found.update(zip(samples.rows.tolist(), samples.get("M"), strict=True))
         yield from (found[row] for row in range(len(some)))
 
@@ -70,6 +70,7 @@ def cpu_seconds_of(function) -> float:
 def stability_map(web: str, indirect: str, lowest: float) -> float:
     """Every number of self-regulating species from the share `lowest` up, for eight values of q."""
     common = f"web={web} pairs=published indirect={indirect} q=range(0.5,8,1) measures=stable replicates=2 draws=10"
+    common += " margin=1e-6"
     S = len(next(matrices(f"{common} P=1", [0])))
     line = f"{common} P=" + ",".join(f"{count / S:.6f}" for count in range(int(np.ceil(lowest * S)), S + 1))
     grid = grid_of(line)
@@ -100,7 +101,7 @@ def published_study() -> tuple[float, float, float]:
         shares = [f"{count / len(M):.6f}" for count in range(structural_rank(M), len(M) + 1)]
         for q in np.arange(0.5, 8):
             line = f"web={web} pairs=published g={rng.choice(list(published.PAIRS))} indirect={rng.choice(kinds)}"
-            line += f" q={q} P={','.join(shares)} measures=stable replicates=1 draws=8"
+            line += f" q={q} P={','.join(shares)} measures=stable margin=1e-6 replicates=1 draws=8"
             (first, rest), memo = np.split(np.arange(grid_of(line).samples), 2), Memo()
             opening, steady = (perform(grid_of(line), memo, part, np.inf).seconds for part in (first, rest))
             with one_blas_thread():
