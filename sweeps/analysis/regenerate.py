@@ -11,6 +11,7 @@ import xarray as xr
 
 from foodweb.arrays import Floats
 from foodweb.errors import InputError, InputWarning, did_you_mean
+from foodweb.formulas import plain_key
 from foodweb.matrices import verdicts
 from foodweb.solvers.dispatch import abscissa
 from foodweb_store.errors import StoreError
@@ -20,7 +21,6 @@ from sweeps.analysis.statistics import computed
 from sweeps.engine import indexing, values
 from sweeps.engine.batch import Batch
 from sweeps.engine.experiment import DRAW, REPLICATE, Parameter
-from sweeps.engine.formula import plain_key
 from sweeps.engine.grid import Grid
 from sweeps.engine.values import shown
 from sweeps.experiments import built_in

@@ -16,9 +16,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from foodweb.errors import InputError
+from foodweb.formulas import REFERENCE, Formula, plain_key
 from sweeps.config import overrides, tables
 from sweeps.config.shipped import CONF
-from sweeps.engine.formula import REFERENCE, Formula, plain_key
 
 FOR_ARRAYS = Path(__file__).with_name("for_arrays")
 """The defaults that differ under `submit`. A folder in conf/ would be a config group, and so take a user's name."""

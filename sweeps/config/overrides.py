@@ -12,8 +12,8 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from foodweb.errors import InputError, did_you_mean
+from foodweb.formulas import plain_key
 from sweeps.config import own_study, shipped
-from sweeps.engine.formula import plain_key
 from sweeps.engine.texts import needs_quotes
 from sweeps.engine.values import shown
 

@@ -9,9 +9,9 @@ import yaml
 from hydra.core.config_store import ConfigStore
 
 from foodweb.errors import InputError, did_you_mean
+from foodweb.formulas import plain_key
 from foodweb.readers.files import Reading, decode, read_bytes, resolve
 from sweeps.config import shipped
-from sweeps.engine.formula import plain_key
 from sweeps.engine.texts import SPACING_IN_LIST
 
 _MOST_BYTES, _MOST_VALUES = 2**22, 200_000

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from foodweb.errors import InputError, did_you_mean
+from foodweb.formulas import Formula
 from sweeps.engine.experiment import Value
-from sweeps.engine.formula import Formula
 
 SELECT = "select"
 """The axis along which the webs of a collection lie."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from foodweb.errors import InputError
+from foodweb.formulas import Formula
 from sweeps.engine import indexing
 from sweeps.engine.covariates import Covariates
 from sweeps.engine.experiment import (
@@ -25,7 +26,6 @@ from sweeps.engine.experiment import (
     apply,
     arguments,
 )
-from sweeps.engine.formula import Formula
 from sweeps.engine.indexing import Index
 from sweeps.engine.points import Interval
 from sweeps.engine.values import setting, shown

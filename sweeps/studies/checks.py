@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from foodweb.errors import InputError, did_you_mean
+from foodweb.formulas import Formula
 from foodweb.readers.labels import key
 from sweeps.engine import indexing
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Loaded, Output, apply, arguments
-from sweeps.engine.formula import Formula
 from sweeps.engine.grid import Grid
 from sweeps.engine.values import ordered, shown
 from sweeps.running import jobs

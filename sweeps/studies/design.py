@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from foodweb.errors import InputError, did_you_mean
+from foodweb.formulas import REFERENCE, Formula, plain_key
 from sweeps.engine import texts, values
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Experiment, Parameter, Value
-from sweeps.engine.formula import REFERENCE, Formula, plain_key
 from sweeps.engine.grid import Grid, Setting
 from sweeps.engine.points import DESIGNS, Interval, rows_for_each, spread_points
 from sweeps.engine.values import shown

@@ -10,7 +10,7 @@ import numpy as np
 from foodweb_store.layout import DONE, FAILED, FILLED, STATUS, UNWANTED
 from foodweb_store.writer import Positions, Writer
 from sweeps.engine.batch import Memo
-from sweeps.experiments.own.experiment import ALL
+from sweeps.engine.results import ALL
 from sweeps.running.apart import Apart, Crashed, Overdue
 from sweeps.running.planner import Task, Work, survey
 from sweeps.running.space import Space

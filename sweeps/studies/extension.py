@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from foodweb.errors import InputError
+from foodweb.formulas import Formula
 from foodweb.readers.files import some
 from foodweb_store.errors import StoreError
 from sweeps.engine.covariates import joined
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Loaded, Value
-from sweeps.engine.formula import Formula
 from sweeps.engine.grid import Grid, Setting
 from sweeps.engine.points import Interval
 from sweeps.engine.values import ordered, shown

@@ -9,9 +9,10 @@ from foodweb.errors import InputError, did_you_mean
 from sweeps.engine import values
 from sweeps.engine.experiment import Experiment, Parameter
 from sweeps.engine.functions import Function
+from sweeps.engine.results import TAKEN
 from sweeps.experiments import BUILT_IN, built_in
 from sweeps.experiments.own.code import load, names_function
-from sweeps.experiments.own.experiment import TAKEN, own_experiment
+from sweeps.experiments.own.experiment import own_experiment
 from sweeps.experiments.own.stages import OFFERED, RECEIVED_BY_MEASURES
 
 ENGINE_KEYS = (

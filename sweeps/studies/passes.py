@@ -12,7 +12,7 @@ from foodweb_store.writer import Positions, Writer, by_block
 from sweeps.engine import indexing, precision
 from sweeps.engine.experiment import DRAW, REPLICATE
 from sweeps.engine.grid import Grid
-from sweeps.experiments.own.experiment import ALL
+from sweeps.engine.results import ALL
 from sweeps.running.planner import Work
 from sweeps.running.space import Space
 from sweeps.studies.study import Study

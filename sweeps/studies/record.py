@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from foodweb.formulas import Formula
 from foodweb_store.layout import Layout
 from foodweb_store.reader import Reader
 from sweeps.engine import texts
 from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Experiment, Loaded, Parameter
-from sweeps.engine.formula import Formula
 from sweeps.engine.functions import Function
 from sweeps.engine.grid import Grid, Setting
 from sweeps.engine.points import Interval, rows_for_each, spread_points

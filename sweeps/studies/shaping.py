@@ -6,12 +6,12 @@ from math import ceil, prod
 
 import numpy as np
 
+from foodweb.formulas import Formula
 from foodweb_store.commit import Companions
 from foodweb_store.errors import StoreError
 from foodweb_store.layout import BLOCK_BYTES, Label, Layout, Variable, choose_block, coordinate, sample_bytes
 from sweeps.engine.covariates import SELECT, values_along
 from sweeps.engine.experiment import CASE, REPLICATE
-from sweeps.engine.formula import Formula
 from sweeps.engine.grid import Grid
 from sweeps.engine.indexing import Index
 from sweeps.engine.points import Interval

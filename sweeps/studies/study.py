@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from foodweb.errors import InputError, did_you_mean
+from foodweb.formulas import plain_key
 from sweeps.engine import values
 from sweeps.engine.experiment import Experiment
-from sweeps.engine.formula import plain_key
 from sweeps.engine.functions import Function
 from sweeps.engine.grid import Grid
 from sweeps.engine.precision import Precision
+from sweeps.engine.results import ALL
 from sweeps.engine.values import shown
-from sweeps.experiments.own.experiment import ALL
 from sweeps.running.clusters import check_cluster
 from sweeps.studies.design import grid_of, later_keys, single
 from sweeps.studies.functions import with_functions

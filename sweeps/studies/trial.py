@@ -19,7 +19,7 @@ from sweeps.engine.batch import Batch, Memo, joined
 from sweeps.engine.experiment import REPLICATE, Output
 from sweeps.engine.functions import BadReturn, Function
 from sweeps.engine.grid import Grid
-from sweeps.experiments.own.experiment import ALL, TAKEN
+from sweeps.engine.results import ALL, TAKEN
 from sweeps.running.apart import Apart, Crashed, Overdue
 from sweeps.running.steps import computed
 from sweeps.running.threads import one_blas_thread

@@ -18,7 +18,7 @@ from sweeps.engine.batch import Batch, joined
 from sweeps.engine.functions import Function
 from sweeps.engine.grid import Grid
 from sweeps.engine.indexing import Index
-from sweeps.experiments.own.experiment import ALL
+from sweeps.engine.results import ALL
 from sweeps.running import worker
 from sweeps.running.apart import Apart, Crashed, Overdue
 from sweeps.running.planner import priced

@@ -14,9 +14,9 @@ from scipy import stats
 
 import sweeps
 from foodweb import InputError
+from foodweb.formulas import Formula
 from sweeps.analysis.completeness import completeness
 from sweeps.engine import indexing
-from sweeps.engine.formula import Formula
 
 QUICK = "cluster=serial replicates=2"
 CALLS = []

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from foodweb.errors import InputError
+from foodweb.formulas import Formula
 from foodweb_store.errors import StoreError
 from sweeps.analysis import statistics, wording
 from sweeps.analysis.dataset import axes_of
@@ -16,7 +17,6 @@ from sweeps.analysis.meaning import stands_for_uncertainty
 from sweeps.analysis.sensitivity import intervals_of, main_measure
 from sweeps.analysis.wording import label, listed, symbol
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Rule
-from sweeps.engine.formula import Formula
 from sweeps.engine.grid import Grid
 from sweeps.engine.values import shown
 

@@ -4,10 +4,7 @@ from sweeps.engine.computing import experiment_of
 from sweeps.engine.experiment import Experiment
 from sweeps.engine.functions import Function
 from sweeps.engine.model import Model
-from sweeps.engine.results import ALL, TAKEN
 from sweeps.engine.stage import Seed, Stage
-
-__all__ = ["ALL", "TAKEN", "own_experiment"]
 
 
 def own_experiment(function: Function) -> Experiment:
