@@ -2,8 +2,9 @@
 
 import argparse
 import sys
-from collections.abc import Callable
-from functools import cache, partial
+from dataclasses import replace
+from fnmatch import fnmatch
+from functools import cache
 from pathlib import Path
 
 import xarray as xr
@@ -24,6 +25,8 @@ the paper's size. Each verdict is computed, by the rule that stands beside its r
 The command fails if a figure is missing, or if a figure, a verdict or a count of samples differs from
 `reproduce/recorded.json`. The slow tests run all the results at a small size in the same way. After a change that is
 meant to move one, `python -m reproduce --record` and `python -m reproduce --small --record` write the record anew.
+Names after the command, such as `barabas.resolvent` or `'barabas.*'`, run only those results; the others keep their
+record and their rows.
 
 Li & Harte's Fig. 2 needs data that are not distributed here, and is on [the MaxEnt page](maxent.md#measured-figures).
 """
@@ -46,31 +49,50 @@ def _row(result: Result, found: guard.Outcome) -> str:
     return f"| {' | '.join((result.source, commands, result.published, found.ours, verdict, result.remark))} |"
 
 
-def _page(outcomes: dict[str, guard.Outcome], datasets: Callable[[Result], list[xr.Dataset]]) -> str:
+def page(outcomes: dict[str, guard.Outcome]) -> str:
     lines = [OPENING]
     for paper in PAPERS:
         lines += [f"## {paper.TITLE}", "", "| Result | Run | Paper | Ours | Verdict | Misprints and remarks |"]
         lines += ["|---|---|---|---|---|---|", *(_row(result, outcomes[result.name]) for result in paper.RESULTS), ""]
-        if paper is allesina_tang:
-            lines += [allesina_tang.table(*datasets(allesina_tang.table_1)), ""]
+        for result in paper.RESULTS:
+            if outcomes[result.name].table:
+                lines += [outcomes[result.name].table, ""]
     return "\n".join(lines)
+
+
+def _outcome(size: str, result: Result) -> guard.Outcome:
+    datasets = _datasets(size, result)
+    found = guard.outcome(result, datasets)
+    if size == "full" and result is allesina_tang.table_1:
+        return replace(found, table=allesina_tang.table(*datasets))
+    return found
+
+
+def chosen(patterns: list[str]) -> list[Result]:
+    for pattern in patterns:
+        if not any(fnmatch(result.name, pattern) for result in RESULTS):
+            sys.exit(f"no result is called {pattern}; choose from {', '.join(result.name for result in RESULTS)}")
+    return [result for result in RESULTS if any(fnmatch(result.name, pattern) for pattern in patterns)]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m reproduce", description=__doc__)
+    parser.add_argument("names", nargs="*", default=["*"], help="the results to run, such as 'barabas.*'; or else all")
     parser.add_argument("--small", action="store_true", help="cut every study down to seconds, and write no page")
     parser.add_argument("--record", action="store_true", help="take the outcomes as the new record")
     options = parser.parse_args()
-    size = "small" if options.small else "full"
-    datasets = partial(_datasets, size)
-    outcomes = {result.name: guard.outcome(result, datasets(result)) for result in RESULTS}
+    size, results = "small" if options.small else "full", chosen(options.names)
+    outcomes = {result.name: _outcome(size, result) for result in results}
     if options.record:
-        guard.record(outcomes, size)
-    if faults := [fault for result in RESULTS for fault in guard.faults(result, outcomes[result.name], size)]:
+        guard.record(outcomes, size, [result.name for result in RESULTS])
+    if faults := [fault for result in results for fault in guard.faults(result, outcomes[result.name], size)]:
         print(*faults, sep="\n", file=sys.stderr)
         return 1
     if not options.small:
-        (ROOT / "docs" / "reproduction.md").write_text(_page(outcomes, datasets), encoding="utf-8")
+        outcomes = guard.recorded(size) | outcomes
+        if missing := [result.name for result in RESULTS if result.name not in outcomes]:
+            sys.exit(f"the page needs a record of every result; run python -m reproduce --record {' '.join(missing)}")
+        (ROOT / "docs" / "reproduction.md").write_text(page(outcomes), encoding="utf-8")
     return 0
 
 

@@ -20,6 +20,8 @@ class Outcome:
     agrees: bool
     counts: dict[str, int]
     """How many values each store has of each measure that is one number."""
+    table: str = ""
+    """What the page shows in full, below the paper's rows."""
 
 
 def outcome(result: Result, datasets: list[xr.Dataset]) -> Outcome:
@@ -44,22 +46,28 @@ def _is_near(words: str, recorded: str, tolerance: float) -> bool:
     return True
 
 
+def recorded(size: str) -> dict[str, Outcome]:
+    return {name: Outcome(**entry) for name, entry in json.loads(RECORD.read_text("utf-8"))[size].items()}
+
+
 def faults(result: Result, found: Outcome, size: str) -> list[str]:
     """How an outcome differs from the record."""
-    if (entry := json.loads(RECORD.read_text("utf-8"))[size].get(result.name)) is None:
+    if (before := recorded(size).get(result.name)) is None:
         return [f"{result.name} has no record"]
-    recorded, differences = Outcome(**entry), []
-    if found.agrees != recorded.agrees:
+    differences = []
+    if found.agrees != before.agrees:
         differences.append(f"it {'now' if found.agrees else 'no longer'} agrees with the paper")
-    if not _is_near(found.ours, recorded.ours, result.tolerance):
-        differences.append(f"it gave “{recorded.ours}”, and gives “{found.ours}”")
-    for name, count in recorded.counts.items():
+    if not _is_near(found.ours, before.ours, result.tolerance):
+        differences.append(f"it gave “{before.ours}”, and gives “{found.ours}”")
+    for name, count in before.counts.items():
         if found.counts.get(name, 0) != count:
             differences.append(f"{name} had {count} values, and has {found.counts.get(name, 0)}")
     return [f"{result.name}: {difference}" for difference in differences]
 
 
-def record(outcomes: dict[str, Outcome], size: str) -> None:
-    kept = json.loads(RECORD.read_text("utf-8")) if RECORD.exists() else {}
-    kept[size] = {name: asdict(found) for name, found in outcomes.items()}
+def record(outcomes: dict[str, Outcome], size: str, names: list[str]) -> None:
+    """Those of the `names` that have no new outcome keep their record."""
+    kept, every = json.loads(RECORD.read_text("utf-8")), recorded(size) | outcomes
+    entries = {name: asdict(every[name]) for name in names if name in every}
+    kept[size] = {name: {key: x for key, x in entry.items() if x != ""} for name, entry in entries.items()}
     RECORD.write_text(json.dumps(kept, ensure_ascii=False, indent=1) + "\n", "utf-8")

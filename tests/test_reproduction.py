@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from reproduce import RESULTS, allesina_tang, barabas, guard
+from reproduce.__main__ import chosen
 from reproduce.results import run, span
 from reproduce.small import SMALL
 
@@ -54,3 +55,15 @@ def test_every_result_has_a_record_and_no_figure_may_be_missing():
     for values in ([], [1.0, np.nan]):
         with pytest.raises(ValueError, match="a figure is missing"):
             span(values)
+
+
+def test_recording_chosen_results_keeps_the_others(tmp_path, monkeypatch):
+    before, names = guard.recorded("full"), [result.name for result in RESULTS]
+    (tmp_path / "copy.json").write_bytes(guard.RECORD.read_bytes())
+    monkeypatch.setattr(guard, "RECORD", tmp_path / "copy.json")
+    new = {result.name: guard.Outcome("1 of 2", False, {}) for result in chosen(["barabas.table_*"])}
+    guard.record(new, "full", names)
+    assert list(new) == ["barabas.table_2"]
+    assert guard.recorded("full") == before | new != before
+    with pytest.raises(SystemExit, match="no result is called table_2"):
+        chosen(["table_2"])
