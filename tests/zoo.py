@@ -8,6 +8,7 @@ from foodweb.matrices import allometry, pairs
 from foodweb.matrices import effects as community
 from foodweb.matrices.verdicts import PUBLISHED_MARGIN, is_decisive
 from foodweb.solvers.dispatch import estimates, solved
+from foodweb.solvers.symmetric import reactivities
 from foodweb.webs import models as webs
 
 _TABLE = allometry.allometric_pairs(
@@ -203,3 +204,9 @@ def against_lapack(stack):
         if (errors[n] <= 1e-8 or is_value_in_doubt) and (not differs[n] or is_verdict_in_doubt):
             errors[n], differs[n], excused[n] = 0.0, False, True
     return errors, differs, fell_back, excused
+
+
+def reactivity_errors(stack):
+    """For each matrix, over the spectral radius of its symmetric part."""
+    eigenvalues = np.linalg.eigvalsh((stack + stack.mT) / 2)
+    return np.abs(reactivities(stack) - eigenvalues[:, -1]) / np.maximum(np.abs(eigenvalues).max(axis=1), 1e-300)

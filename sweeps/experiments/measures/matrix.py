@@ -6,6 +6,7 @@ from foodweb.arrays import Complexes, Floats, Integers
 from foodweb.matrices import stacks
 from foodweb.matrices.stacks import EffectStack
 from foodweb.solvers.dispatch import spectra
+from foodweb.solvers.symmetric import reactivities, reactivities_by_lapack
 from foodweb.theory.matrices import Moments
 from foodweb.webs import structure
 from sweeps.engine.experiment import Output
@@ -68,8 +69,8 @@ def eigenvalues(spectrum: Complexes) -> Complexes:
     stacked=True,
     meaning="The fastest rate at which a disturbance can grow at first, even in a stable community.",
 )
-def reactivity(community: Communities) -> Floats:
-    return np.asarray(np.linalg.eigvalsh((community.M + community.M.mT) / 2)[:, -1])
+def reactivity(community: Communities, solver: str) -> Floats:
+    return reactivities(community.M) if solver == "auto" else reactivities_by_lapack(community.M)
 
 
 @measure("structural rank", default=False)
