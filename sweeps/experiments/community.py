@@ -13,10 +13,10 @@ from sweeps.engine.model import Model, brought_by
 from sweeps.engine.stage import Stage
 from sweeps.experiments.measures import critical, matrix, stability, structured, theories
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.shortcuts import maps, solutions
+from sweeps.experiments.shortcuts import maps, solutions, spectra
 from sweeps.experiments.stages import abundances, effects, nulls, regulation, rewiring, webs
 
-_SOLVES = {"eigenvalues": 4, "reactivity": 1, "structural_rank": 1, "critical_P": 5, "structured": 30}
+_SOLVES = {"eigenvalues": 4, "reactivity": 0.3, "structural_rank": 1, "critical_P": 5, "structured": 30}
 """What some measures cost, in eigenvalue problems."""
 
 
@@ -78,6 +78,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             matrix.spectrum,
             matrix.moments,
             solutions.BASE_MOMENTS,
+            *spectra.OF_BASE,
             *theories.of_diagonal(has_diagonal),
         ],
         measures=[
@@ -102,6 +103,8 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             solutions.links,
             solutions.critical_sigma,
             maps.stable,
+            spectra.spectrum,
+            spectra.reactivity,
         ],
         takes_shortcuts=stability.takes_shortcuts,
         parameters=[own.transform_parameter(functions)],
