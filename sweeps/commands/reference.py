@@ -3,7 +3,7 @@
 from typing import Any
 
 from sweeps.config.shipped import study_list
-from sweeps.engine.experiment import Experiment, Parameter
+from sweeps.engine.experiment import Experiment, Output, Parameter
 from sweeps.engine.values import allowed, shown
 from sweeps.experiments import BUILT_IN, built_in
 from sweeps.studies.functions import find_experiment
@@ -38,6 +38,12 @@ def _default(parameter: Parameter) -> str:
     return "required" if parameter.required else shown(parameter.default)
 
 
+def _kept(output: Output) -> str:
+    if callable(output.default):
+        return "by default where it applies"
+    return "by default" if output.default else "on request"
+
+
 def _meaning(parameter: Parameter, linked: bool = False) -> str:
     takes = allowed(parameter) if parameter.choices or parameter.kind in (int, float) else ""
     takes += ", or [your own function](own-stages.md)" * bool(parameter.receives and linked)
@@ -50,7 +56,7 @@ def run_help(name: Any) -> str:
     experiment = find_experiment(name)
     parameters = "\n".join(f"  {f'{p.name}={_default(p)}':24}{_meaning(p)}" for p in experiment.parameters)
     measures = "\n".join(
-        f"  {n:24}{o.long_name}{'' if o.default else ' (on request)'}" for n, o in experiment.outputs.items()
+        f"  {n:24}{o.long_name}{'' if o.default is True else f' ({_kept(o)})'}" for n, o in experiment.outputs.items()
     )
     return "\n\n".join([
         _USAGE.format(experiments=", ".join(BUILT_IN)),
@@ -79,7 +85,7 @@ def _section(experiment: Experiment, already: dict[Parameter, str]) -> str:
     lines += ["", "| Measure | Kept | Meaning |", "|---|---|---|"]
     for name, output in experiment.outputs.items():
         along = f", along {', '.join(f'`{dim}`' for dim in output.dims)}" if output.dims else ""
-        lines.append(f"| `{name}` | {'by default' if output.default else 'on request'} | {output.long_name}{along} |")
+        lines.append(f"| `{name}` | {_kept(output)} | {output.long_name}{along} |")
     for name, parts in experiment.bundles.items():
         lines.append(f"| `{name}` | on request | short for {', '.join(f'`{part}`' for part in parts)} |")
     already.update({p: experiment.name for p in experiment.parameters if p not in already})

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sweeps.engine.experiment import Over, Parameter, Value, apply, arguments
+from sweeps.engine.experiment import Output, Over, Parameter, Value, apply, arguments
 from sweeps.engine.model import Model
 from sweeps.engine.stage import Measure, Stage
 
@@ -44,7 +44,10 @@ class _Without:
         if measure.own:
             return measure
         checks = tuple(map(self.rule, measure.checks))
-        return replace(measure, make=self.rule(measure.make), when=self.rule(measure.when), checks=checks)
+        output = replace(measure.output, default=self.rule(measure.output.default))
+        return replace(
+            measure, make=self.rule(measure.make), when=self.rule(measure.when), checks=checks, output=output
+        )
 
     def stage(self, stage: Stage) -> Stage:
         if stage.own:
@@ -59,17 +62,27 @@ class _Without:
             inputs={
                 name: replace(file, load=self.rule(file.load), replaces=self.names(file.replaces))
                 for name, file in stage.inputs.items()
+                if name not in self.defaults
             },
             checks=tuple(map(self.rule, stage.checks)),
             method=self.rule(stage.method),
         )
 
 
+def _gives_way(output: Output, name: str, taken: frozenset[str]) -> bool:
+    """A measure also goes with its dimension, and a prediction with what it predicts."""
+    return output.yields and bool(taken & {name, output.predicts, *output.dims})
+
+
 def ceded(model: Model, taken: frozenset[str]) -> Model:
-    """The model without those of the `taken` names that yield."""
+    """The model without those of the `taken` names that yield. An input's name takes its parameter with it."""
     declared = [*model.parameters, *(parameter for stage in model.stages for parameter in stage.parameters)]
-    without = _Without({p.name: p.default for p in declared if p.yields and p.name in taken})
-    measures = [x for x in model.measures if not (x.output.yields and x.name in taken)]
+    newer = {p.name: p.default for p in declared if p.yields}
+    files = {name: file.replaces[0] for name, file in model.inputs.items() if name in taken and file.replaces}
+    files = {name: parameter for name, parameter in files.items() if parameter in newer}
+    defaults = {name: default for name, default in newer.items() if name in taken or name in files.values()}
+    without = _Without(defaults | dict.fromkeys(files))
+    measures = [x for x in model.measures if not _gives_way(x.output, x.name, taken)]
     if not without.defaults and len(measures) == len(model.measures):
         return model
     return replace(
@@ -78,4 +91,5 @@ def ceded(model: Model, taken: frozenset[str]) -> Model:
         measures=list(map(without.measure, measures)),
         parameters=without.parameters(model.parameters),
         checks=list(map(without.rule, model.checks)),
+        memory=without.rule(model.memory),
     )

@@ -111,7 +111,8 @@ class Output:
     long_name: str
     dtype: str = "float64"
     dims: tuple[str, ...] = ()
-    default: bool = True
+    default: bool | Rule = True
+    """Whether a study that names no measures keeps it. With a rule, it does if that holds in any cell."""
     meaning: str = ""
     """A plain definition, where the name does not say enough. It cites its source."""
     yields: bool = False
@@ -205,7 +206,12 @@ class Experiment:
     def yielding(self) -> frozenset[str]:
         """The names that a user's function or formula may take for itself."""
         named: list[tuple[str, Parameter | Output]] = [*self.by_name.items(), *self.outputs.items()]
-        return frozenset(name for name, declared in named if declared.yields)
+        found = {name for name, declared in named if declared.yields}
+        # What only newer names bring is newer too.
+        found |= {name for name, file in self.inputs.items() if file.replaces and file.replaces[0] in found}
+        found |= {dim for output in self.outputs.values() if output.yields for dim in output.dims}
+        older = {dim for output in self.outputs.values() if not output.yields for dim in output.dims}
+        return frozenset(found - older - {name for name, declared in named if not declared.yields})
 
     @cached_property
     def order(self) -> tuple[str, ...]:

@@ -90,6 +90,14 @@ class Grid:
         return {name: self.experiment.outputs[name] for name in self.measures}
 
     @property
+    def usual_measures(self) -> list[str]:
+        """Those that it keeps unless it names others. Its inputs must have been read."""
+        outputs = self.experiment.outputs
+        rules = {output.default for output in outputs.values() if callable(output.default)}
+        holding = {True, *(rule for rule in rules if any(self.results(rule)))}
+        return [name for name, output in outputs.items() if output.default in holding]
+
+    @property
     def predictions(self) -> dict[str, str]:
         """Each measure that is a prediction, built in or by `predicts`, and the measure that it predicts."""
         return {name: output.predicts for name, output in self.outputs.items() if output.predicts} | {**self.predicts}

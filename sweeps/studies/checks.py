@@ -44,6 +44,16 @@ def _expanded(grid: Grid) -> Grid:
     return grid
 
 
+def _with_usual(grid: Grid, stored: Grid | None) -> Grid:
+    """With the measures that its cells bring. A store that was written without one of those goes on without it."""
+    wanted = set(grid.usual_measures) - set(grid.measures)
+    if wanted and stored and not wanted <= set(stored.measures):
+        wanted -= set(stored.usual_measures) - set(stored.measures)
+    if not wanted:
+        return grid
+    return replace(grid, measures=tuple(name for name in grid.experiment.outputs if name in {*wanted, *grid.measures}))
+
+
 def _check_formula(grid: Grid, name: str) -> None:
     """Every wanted cell is looked at, a slab at a time, and `given` then words what is wrong with the first."""
     parameter = grid.experiment.by_name[name]
@@ -148,14 +158,24 @@ def check_precision(study: Study, outputs: Mapping[str, Output], arrays: set[str
         raise InputError("precision needs room to sample; set replicates to the most that a cell may take")
 
 
+def _check_names(grid: Grid, stored: Grid | None) -> None:
+    for name in grid.experiment.by_name.keys() & set(grid.measures):
+        raise InputError(f"{name} is both a parameter and a measure; rename your function's argument")
+    outputs, kept = grid.experiment.outputs, {*grid.measures, *(stored.measures if stored else ())}
+    for name in sorted(kept & outputs.keys()):
+        for dim in kept.intersection(outputs[name].dims):
+            raise InputError(f"{name} runs along a dimension called {dim}, as another measure is; keep one of the two")
+
+
 def checked(study: Study, stored: Grid | None) -> Study:
     """The study with its input files read, once its combinations of values and its limits have passed."""
     study = with_former(study, stored)
     notes = list(study.notes)
     check_formulas(study.grid)
     grid = _expanded(with_inputs(study.grid, stored, notes))
-    for name in grid.experiment.by_name.keys() & set(grid.measures):
-        raise InputError(f"{name} is both a parameter and a measure; rename your function's argument")
+    if study.wants_usual:
+        grid = _with_usual(grid, stored)
+    _check_names(grid, stored)
     _check_memory(study, grid)
     _check_combinations(grid, notes)
     _check_use(study, grid, notes)

@@ -58,8 +58,7 @@ def arguments(grid: Grid, settings: Mapping[str, Any], keeps_all: bool, out: str
     experiment = grid.experiment
     defaults: dict[str, Any] = {name: p.default for name, p in experiment.by_name.items() if not p.required}
     defaults |= {"experiment": "community", "draws": 1, "seed": 0}
-    usual = [name for name, output in experiment.outputs.items() if output.default]
-    defaults["measures"] = usual if not experiment.own or keeps_all else None
+    defaults["measures"] = grid.usual_measures if not experiment.own or keeps_all else None
     changed = {key: value for key, value in settings.items() if value != defaults.get(key, ...)}
     changed |= {"experiment": experiment.own.label} if experiment.own else {}
     return ["foodweb", "run", *(f"{key}={typed(value)}" for key, value in (changed | {"out": out}).items())]

@@ -73,12 +73,12 @@ def find_experiment(name: Any, recorded: Sequence[Function] = (), texts: Iterabl
 
 def _check_together(experiment: Experiment, functions: Sequence[Function]) -> None:
     arguments = {argument.name for function in functions for argument in function.arguments}
-    for name in arguments & set(experiment.inputs):
+    for name in arguments & (experiment.inputs.keys() - experiment.yielding):
         raise InputError(f"the name {name} is taken by the study itself; rename that argument")
     for n, function in enumerate(functions):
         name = function.name
-        built = {*experiment.by_name, *experiment.outputs} - experiment.yielding
-        taken = (*TAKEN, "default", *built, *experiment.bundles, *experiment.inner)
+        built = {*experiment.by_name, *experiment.outputs, *experiment.inner} - experiment.yielding
+        taken = (*TAKEN, "default", *built, *experiment.bundles)
         if function.role == "measures" and (name in (*taken, *arguments) or not name.isidentifier()):
             raise InputError(f"a measure takes its function's name, and {name} is taken or not plain; rename it")
         for other in functions[:n]:

@@ -50,6 +50,8 @@ class Study:
     """The one part to compute, and how many there are."""
     parts: int | None = None
     """How many to submit."""
+    wants_usual: bool = False
+    """Whether it asks for the default measures, some of which depend on its cells."""
 
     @property
     def remarks(self) -> tuple[str, ...]:
@@ -57,13 +59,17 @@ class Study:
         return tuple(filter(None, (remark(self.grid) for remark in self.grid.experiment.remarks)))
 
 
-def _measures(experiment: Experiment, raw: Any) -> tuple[str, ...]:
-    names = [ALL] if raw is None else [str(name) for name in raw] if values.is_axis(raw) else [str(raw)]
+def _names(raw: Any) -> list[str]:
+    return [ALL] if raw is None else [str(name) for name in raw] if values.is_axis(raw) else [str(raw)]
+
+
+def _measures(experiment: Experiment, names: list[str]) -> tuple[str, ...]:
     if not names:
         raise InputError("measures is empty; name at least one, or leave it out")
     if experiment.own:
         return tuple(dict.fromkeys(names))
-    bundles = experiment.bundles | {ALL: tuple(name for name, output in experiment.outputs.items() if output.default)}
+    always = tuple(name for name, output in experiment.outputs.items() if output.default is True)
+    bundles = experiment.bundles | {ALL: always}
     bundles |= {function.label: (function.name,) for function in experiment.functions if function.role == "measures"}
     for name in names:
         if name not in experiment.outputs and name not in bundles:
@@ -98,7 +104,8 @@ def parse(config: Mapping[str, Any], recorded: Sequence[Function] = ()) -> Study
     """`recorded` are the user's functions that the store knows of."""
     experiment, config = with_functions(config, recorded)
     config, part, parts = taken_from(config, experiment)
-    measures, keys = _measures(experiment, config.get("measures")), later_keys(experiment, config)
+    named = _names(config.get("measures"))
+    measures, keys = _measures(experiment, named), later_keys(experiment, config)
     grid, limits = (
         grid_of(experiment, config, tuple(name for name in measures if name != ALL)),
         _limits(config["limits"]),
@@ -123,6 +130,7 @@ def parse(config: Mapping[str, Any], recorded: Sequence[Function] = ()) -> Study
         sample_seconds=single({"limits.seconds": seconds}, "limits.seconds", float, None, low=0, above=True),
         part=part,
         parts=parts,
+        wants_usual=ALL in named and not experiment.own,
     )
 
 
