@@ -1,7 +1,7 @@
 # Parameters are added beside these keys. Their defaults come from the experiment: see `foodweb run --help`.
 defaults:
   - _self_
-  - cluster: local
+  - cluster: auto
   - study: null
   - override hydra/sweeper: foodweb
   - override hydra/job_logging: none

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Hashable
 from functools import partial
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import xarray as xr
 
 from foodweb.errors import InputError
 from foodweb_store.errors import Resaved, StoreError
-from foodweb_store.layout import STATUS, Layout, coordinate
+from foodweb_store.layout import STATUS, Layout, coordinate, sample_bytes
 from foodweb_store.location import Location
 from foodweb_store.reader import Reader, open_store
 from sweeps.analysis import lazy
@@ -22,6 +23,7 @@ from sweeps.engine.experiment import CASE, DRAW, REPLICATE
 if TYPE_CHECKING:
     from sweeps.engine.grid import Grid
 
+_MOST_LOADED_BYTES = 2**25
 _UNRECORDED = ("may", "elliptic", "eyeball", "resolvent", "structured")
 """Variables of these names have always been predictions of the abscissa, in any dataset."""
 
@@ -95,6 +97,15 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> dict(sweeps.open_study("small.zarr").abscissa.sizes)
     {'S': 2, 'replicate': 5}
     """
+    return _opened(path, most_loaded=0)
+
+
+def open_to_read(path: str | os.PathLike[str]) -> xr.Dataset:
+    """For those who will read most of it. A small store is loaded at once, which is far quicker than through Dask."""
+    return _opened(path, _MOST_LOADED_BYTES)
+
+
+def _opened(path: str | os.PathLike[str], most_loaded: int) -> xr.Dataset:
     try:
         store = existing_store(path)
     except IsResaved:
@@ -108,10 +119,12 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
     covariates = values_along(json.loads(store.attributes.get("covariates", "{}")), layout.axes.get(SELECT, ()))
     free = covariates.keys() - {*coordinates, *layout.arrays}
     coordinates |= {name: ((SELECT,), x) for name, x in covariates.items() if name in free}
+    is_small = prod(layout.shape) * sample_bytes(layout.variables, layout.inner) < most_loaded
+    arrays = (lazy.loaded if is_small else lazy.arrays)(store, grid.wanted if grid and grid.where else None)
     dataset = xr.Dataset(
         {
             name: ((*layout.axes, *layout.arrays[name].dims), array, {"long_name": layout.arrays[name].long_name})
-            for name, array in lazy.arrays(store, grid.wanted if grid and grid.where else None).items()
+            for name, array in arrays.items()
         },
         {name: (*x, {"long_name": layout.long_names.get(name, name)}) for name, x in coordinates.items()},
         store.attributes,

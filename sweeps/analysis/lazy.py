@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 
 from foodweb.errors import InputError, InputWarning
@@ -75,12 +74,16 @@ def _status(store: Reader, wanted: Callable[[Index], Any] | None, state: np.ndar
 
 
 def _mapped(function: Callable[..., Any], *arrays: Any, dtype: Any, chunks: Sequence[Any], **more: Any) -> Any:
+    import dask.array as da
+
     meta = np.zeros((0,) * len(chunks), dtype)
     return da.map_blocks(function, *arrays, chunks=tuple(chunks), meta=meta, name=f"study-{uuid.uuid4().hex}", **more)
 
 
 def _chunks(layout: Layout, dims: Sequence[str]) -> Any:
-    return da.core.normalize_chunks([layout.block[dim] for dim in dims], [len(layout.axes[dim]) for dim in dims])
+    from dask.array.core import normalize_chunks
+
+    return normalize_chunks([layout.block[dim] for dim in dims], [len(layout.axes[dim]) for dim in dims])
 
 
 def arrays(store: Reader, wanted: Callable[[Index], Any] | None) -> dict[str, Any]:
@@ -94,6 +97,19 @@ def arrays(store: Reader, wanted: Callable[[Index], Any] | None) -> dict[str, An
             partial(_values, store, name), state, dtype=variable.dtype, chunks=[*state.chunks, *inner], **new
         )
     return found | {STATUS: _mapped(partial(_status, store, wanted), state, dtype=np.uint8, chunks=state.chunks)}
+
+
+def loaded(store: Reader, wanted: Callable[[Index], Any] | None) -> dict[str, np.ndarray]:
+    """The same as `arrays`, read now."""
+    layout = store.layout
+    found = {name: np.empty(layout.shape + layout.inner_shape(name), x.dtype) for name, x in layout.variables.items()}
+    found[STATUS] = np.empty(layout.shape, np.uint8)
+    for block in layout.blocks():
+        region, state = layout.region(block), _state(store, block)
+        for name in layout.variables:
+            found[name][region] = _values(store, name, state, block)
+        found[STATUS][region] = _status(store, wanted, state, block)
+    return found
 
 
 def computed_from_index(layout: Layout, dims: Sequence[str], function: Callable[[Index], np.ndarray]) -> Any:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from math import prod
 from typing import Any, TypeVar
 
-import dask
 import numpy as np
 import xarray as xr
 
@@ -134,6 +133,8 @@ def cell_sums(values: xr.DataArray, by_draw: bool, are_shares: bool = False) -> 
 
 
 def _loaded(lazy: Any) -> Any:
+    import dask
+
     return dask.compute(lazy, scheduler="threads")[0]  # type: ignore[attr-defined,no-untyped-call]
 
 

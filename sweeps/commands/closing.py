@@ -5,7 +5,7 @@ from typing import Any
 
 from sweeps.analysis.claims.base import Table
 from sweeps.analysis.completeness import Completeness, completeness
-from sweeps.analysis.dataset import open_study
+from sweeps.analysis.dataset import open_to_read
 from sweeps.analysis.finding import Finding, finding
 from sweeps.analysis.wording import counted
 from sweeps.commands import tell
@@ -56,7 +56,7 @@ def _failures(found: Completeness) -> list[str]:
 
 def summary(out: str, what: str, has_failed: bool, figure: list[dict[str, Any]]) -> str:
     """What a store shows, with its figure drawn. `what` has just been done to it."""
-    dataset, found = open_study(out), completeness(out)
+    dataset, found = open_to_read(out), completeness(out)
     lines = _finding_lines(finding(dataset))
     if has_failed:
         lines += _failures(found)

@@ -5,7 +5,7 @@ from pathlib import Path
 from foodweb.errors import InputError
 from sweeps.analysis import export
 from sweeps.analysis.completeness import completeness
-from sweeps.analysis.dataset import open_study
+from sweeps.analysis.dataset import open_to_read
 from sweeps.analysis.statistics import variable
 from sweeps.commands import Parser, tell
 
@@ -21,7 +21,7 @@ def main(given: list[str]) -> int:
     found = parser.parse_args(given)
     if (ending := Path(found.file).suffix.lower()) not in _WRITERS:
         raise InputError(f"{found.file} does not say what to write; end it with {', '.join(_WRITERS)}")
-    dataset, state = open_study(found.store), completeness(found.store)
+    dataset, state = open_to_read(found.store), completeness(found.store)
     if found.measure:
         dataset = dataset[[*dict.fromkeys([*(variable(dataset, name).name for name in found.measure), "status"])]]
     absent = export.left_out(dataset) if ending == ".csv" else []

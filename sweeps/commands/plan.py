@@ -12,6 +12,7 @@ from sweeps.engine.batch import Batch
 from sweeps.engine.experiment import DRAW, REPLICATE
 from sweeps.engine.grid import Grid
 from sweeps.running import clusters, jobs
+from sweeps.running.frugal import worth_workers
 from sweeps.running.memory import WORKER_BYTES
 from sweeps.running.progress import duration
 from sweeps.studies.checks import memory_bytes
@@ -26,11 +27,6 @@ def _size(count: float) -> str:
     )
 
 
-def _start_up(kind: str) -> float:
-    """A run loads what this command has loaded so far. Its workers then do the same, and so does its summary."""
-    return (time.time() - psutil.Process().create_time()) * (2 if kind == "serial" else 4)
-
-
 def _stages(grid: Grid) -> str:
     """Those of the first cell, in order."""
     first = next(grid.walk(grid.nesting))[:1]
@@ -40,15 +36,22 @@ def _stages(grid: Grid) -> str:
     return f"{stages} (at {cell})" if cell else stages
 
 
-def _plan(config: Mapping[str, Any], start_up: dict[str, float]) -> str:
+def _plan(config: Mapping[str, Any], loaded: dict[str, float]) -> str:
     prepared = prepare(config)
     study = prepared.study
     for note in (*study.notes, *study.remarks):
         tell(note)
     grid, cluster, sample = study.grid, study.cluster, memory_bytes(study.grid)
-    starting = min(start_up.setdefault(cluster["kind"], _start_up(cluster["kind"])), 30.0)
+    loading = loaded.setdefault("seconds", time.time() - psutil.Process().create_time())
     found, workers = estimate(prepared), cluster.get("max_jobs", 1) * cluster.get("cores", 1)
-    workers = clusters.local_workers(cluster, sample) if cluster["kind"] == "local" else workers
+    if cluster["kind"] in clusters.ON_THIS_MACHINE:
+        workers = clusters.local_workers(cluster, sample)
+    is_here = cluster["kind"] == "serial"
+    if clusters.may_stay_here(cluster, grid, study.sample_seconds, sample):
+        is_here = not worth_workers(found.cpu_seconds, workers)
+    workers = 1 if is_here else workers
+    # A run loads what this command has loaded so far. Its workers then do the same, and so does its summary.
+    starting = min(loading * (2 if is_here else 4), 30.0)
     most = "at most " if study.precision else ""
     basis = f"from {found.measured:,} timed samples" if found.measured else "a guess: one sample is too slow to time"
     spent = f"{most or 'about '}{duration(starting + found.cpu_seconds / workers)}"
@@ -84,6 +87,6 @@ def main(given: list[str]) -> int:
     if found.wants_help:
         print("usage: foodweb plan [the arguments of `foodweb run`]\n\nCells, time, memory and disk. Writes nothing.")
         return 0
-    jobs_, start_up = composed(found.overrides, found.folders, found.config_name), dict[str, float]()
-    print("\n\n".join(_plan(config, start_up) for _, config in jobs_))
+    jobs_, loaded = composed(found.overrides, found.folders, found.config_name), dict[str, float]()
+    print("\n\n".join(_plan(config, loaded) for _, config in jobs_))
     return 0

@@ -5,7 +5,8 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,8 @@ from sweeps.engine.grid import Grid
 from sweeps.engine.values import setting
 from sweeps.running import jobs
 from sweeps.running.executors import Executor, Serial
+from sweeps.running.frugal import Frugal
 from sweeps.running.memory import WORKER_BYTES, available_memory
-from sweeps.running.on_dask import OnDask
-from sweeps.running.queue import Queue
 from sweeps.running.worker import Performer
 
 QUIET: dict[str, Any] = {
@@ -31,8 +31,10 @@ QUIET: dict[str, Any] = {
 """Dask's self-monitoring costs a few per cent of a core in each process, and nobody looks at it."""
 
 _TLS = ("tls_ca_file", "tls_cert", "tls_key")
+ON_THIS_MACHINE = ("auto", "local")
 _KEYS = {
     "serial": (),
+    "auto": ("workers", "security", "dashboard"),
     "local": ("workers", "security", "dashboard"),
     "scheduler": ("address", "scheduler_file", "timeout", *_TLS),
 }
@@ -175,6 +177,13 @@ def _connect(cluster: Mapping[str, Any]) -> Any:
         ) from None
 
 
+def may_stay_here(cluster: Mapping[str, Any], grid: Grid, limit: float | None, sample_bytes: float) -> bool:
+    """Whether workers would bring only speed. They also keep the driver safe from what may crash or exhaust memory."""
+    is_asked_for = cluster["kind"] != "auto" or cluster.get("workers") or cluster["dashboard"]
+    is_safe = not grid.experiment.functions and limit is None and sample_bytes < WORKER_BYTES
+    return not is_asked_for and is_safe and grid.experiment.cost is not None
+
+
 @contextmanager
 def start(
     cluster: Mapping[str, Any],
@@ -184,29 +193,48 @@ def start(
     tell: Callable[[str], None],
 ) -> Iterator[Executor]:
     """`study` has the seconds that a sample may take. A caller's own client is used as it is, and left open."""
+    grid, _, limit = study
     with ExitStack() as stack:
-        kind, most, tend = cluster["kind"], 0, None
-        if client is None and kind == "scheduler":
-            client = stack.enter_context(_connect(cluster))
-        elif client is None and kind != "serial":
-            import dask
-            from distributed import Client
+        on_workers = partial(_on_workers, stack, cluster, client, study, sample_bytes, tell)
+        if client is None and cluster["kind"] == "serial":
+            yield stack.enter_context(closing(Serial(Performer(*study))))
+        elif client is None and may_stay_here(cluster, grid, limit, sample_bytes):
+            yield stack.enter_context(closing(Frugal(Serial(Performer(*study)), on_workers, _cores)))
+        else:
+            yield on_workers()
 
-            stack.enter_context(dask.config.set(QUIET))
-            if dask.config.get(_ALLOWED_DEATHS) == 3:  # Dask's default. Here each may cost a wait in the queue.
-                stack.enter_context(dask.config.set({_ALLOWED_DEATHS: 1}))
-            if kind == "local":
-                second_process = 0 if study[2] is None else WORKER_BYTES
-                own = stack.enter_context(_local(stack, cluster, local_workers(cluster, sample_bytes + second_process)))
-            else:
-                queue = stack.enter_context(Queue(cluster, tell))
-                own, most, tend = queue.cluster, cluster["max_jobs"] * cluster["cores"], queue.tend
-            if cluster["dashboard"]:
-                tell(f"Dask's dashboard is at {_dashboard(own.scheduler)}")
-            client = stack.enter_context(Client(own, set_as_default=False, direct_to_workers=True))
-        executor: Executor = Serial(Performer(*study)) if client is None else OnDask(study, client, tell, most, tend)
-        stack.callback(executor.close)
-        yield executor
+
+def _on_workers(
+    stack: ExitStack,
+    cluster: Mapping[str, Any],
+    client: Any,
+    study: tuple[Grid, Layout, float | None],
+    sample_bytes: float,
+    tell: Callable[[str], None],
+) -> Executor:
+    import dask
+    from distributed import Client
+
+    from sweeps.running.on_dask import OnDask
+    from sweeps.running.queue import Queue
+
+    kind, most, tend = cluster["kind"], 0, None
+    if client is None and kind == "scheduler":
+        client = stack.enter_context(_connect(cluster))
+    elif client is None:
+        stack.enter_context(dask.config.set(QUIET))
+        if dask.config.get(_ALLOWED_DEATHS) == 3:  # Dask's default. Here each may cost a wait in the queue.
+            stack.enter_context(dask.config.set({_ALLOWED_DEATHS: 1}))
+        if kind in ON_THIS_MACHINE:
+            second_process = 0 if study[2] is None else WORKER_BYTES
+            own = stack.enter_context(_local(stack, cluster, local_workers(cluster, sample_bytes + second_process)))
+        else:
+            queue = stack.enter_context(Queue(cluster, tell))
+            own, most, tend = queue.cluster, cluster["max_jobs"] * cluster["cores"], queue.tend
+        if cluster["dashboard"]:
+            tell(f"Dask's dashboard is at {_dashboard(own.scheduler)}")
+        client = stack.enter_context(Client(own, set_as_default=False, direct_to_workers=True))
+    return stack.enter_context(closing(OnDask(study, client, tell, most, tend)))
 
 
 def _dashboard(scheduler: Any) -> str:

@@ -23,6 +23,8 @@ class Listeners:
     compiling: Callable[[], None] = lambda: None
     waiting: Callable[[], None] = lambda: None
     """Is called from another thread while `finished` keeps the caller's own busy."""
+    cost_left: Callable[[], float] = lambda: 0.0
+    """The experiment's guess at the seconds that the present pass has still to take."""
 
 
 class Executor(Protocol):

@@ -69,7 +69,8 @@ class Run:
 
     def through(self, executor: Executor, passes: Iterable[Work], signals: Signals) -> None:
         self.executor, self.signals = executor, signals
-        executor.listeners, signals.on_stop = Listeners(self._on_compiling, self._on_waiting), executor.interrupt
+        executor.listeners = Listeners(self._on_compiling, self._on_waiting, lambda: self.pace.total - self.pace.spent)
+        signals.on_stop = executor.interrupt
         is_finished = False
         try:
             for work in passes:

@@ -14,7 +14,7 @@ from foodweb.readers.files import resolve
 from sweeps.analysis import wording
 from sweeps.analysis.claims.evidence import MOST_CELLS
 from sweeps.analysis.completeness import completeness
-from sweeps.analysis.dataset import grid_of, open_study
+from sweeps.analysis.dataset import grid_of, open_to_read
 from sweeps.analysis.finding import Finding, finding
 from sweeps.analysis.thinning import thinned
 from sweeps.commands import Parser
@@ -48,7 +48,7 @@ def _figures(dataset: xr.Dataset, found: Finding, skipped: list[str]) -> list[di
 
 
 def page(store: str) -> str:
-    dataset, state = wording.described(open_study(store)), completeness(store)
+    dataset, state = wording.described(open_to_read(store)), completeness(store)
     grid, skipped = grid_of(dataset), list[str]()
     found = finding(dataset)
     has_results = any(claim.basis.tally.done for claim in found.claims) or bool(state.done)
