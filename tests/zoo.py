@@ -9,6 +9,7 @@ from foodweb.matrices import effects as community
 from foodweb.matrices.verdicts import PUBLISHED_MARGIN, is_decisive
 from foodweb.solvers.dispatch import estimates, solved
 from foodweb.solvers.symmetric import reactivities
+from foodweb.solvers.thresholds import Family, first_loss, least_share, surely_stable_below
 from foodweb.webs import models as webs
 
 _TABLE = allometry.allometric_pairs(
@@ -210,3 +211,66 @@ def reactivity_errors(stack):
     """For each matrix, over the spectral radius of its symmetric part."""
     eigenvalues = np.linalg.eigvalsh((stack + stack.mT) / 2)
     return np.abs(reactivities(stack) - eigenvalues[:, -1]) / np.maximum(np.abs(eigenvalues).max(axis=1), 1e-300)
+
+
+def lines(S, count, rng):
+    """Origins and slopes of matrices that are linear in σ. The origins have abundances, and some have dispersal."""
+    slopes = np.array([ordinary(S, rng) for _ in range(count)])
+    flows = rng.random((count, S, S)) * (rng.random((count, S, S)) < 0.2) * (rng.random((count, 1, 1)) < 0.3)
+    abundances = rng.lognormal(0, rng.uniform(0, 2, (count, 1, 1)), (count, S, 1))
+    return flows - (flows.sum(axis=1, keepdims=True) + abundances) * np.eye(S), abundances * slopes
+
+
+def _bisected(M_at, is_past, points):
+    """By LAPACK alone: how many of the points come before the first that is past, and the change there."""
+    past = is_past(np.linalg.eigvals(M_at(points[:, None, None])).real.max(axis=1))
+    if not past.any() or past[0]:
+        return past.argmax() if past.any() else len(points), np.nan
+    before, after = points[past.argmax() - 1], points[past.argmax()]
+    for _ in range(40):
+        middle = (before + after) / 2
+        before, after = (before, middle) if is_past(rightmost(M_at(middle))) else (middle, after)
+    return past.argmax(), after
+
+
+def threshold_errors(origin, slope, margin=1e-4):
+    """For each line: the relative error of its critical σ, and that of its least s at σ = 1.
+
+    A step of the scan may hold several changes of verdict. Then another than the bisection's is as right, if it is in
+    that step and LAPACK bears it out.
+    """
+    count, start = len(origin), 1 / (64 * np.linalg.norm(slope, axis=(1, 2)) + 1)
+
+    def family(first, second, **more):
+        return Family(
+            lambda rows, x: solved(first[rows] + x[:, None, None] * second[rows], margin), count, margin, **more
+        )
+
+    def error(found, first, second, points, sign):
+        def M_at(x):
+            return first + x * second
+
+        def is_past(abscissa):
+            return abscissa >= -margin
+
+        place, truth = _bisected(M_at, is_past, points)
+        if np.isnan(truth):
+            is_zero = place == (0 if sign > 0 else len(points))
+            return 0.0 if (found == 0 if is_zero else np.isnan(found)) else np.inf
+        sides = [is_past(rightmost(M_at(found * (1 + sign * way * 5e-9)))) for way in (-1, 1)] if found > 0 else None
+        is_another = sides == [False, True] and (found - points[place - 1]) * (found - points[place]) < 0
+        return 0.0 if is_another and abs(found / truth - 1) > 1e-6 else abs(found / truth - 1)
+
+    sigmas = first_loss(family(origin, slope, stable_below=lambda: surely_stable_below(origin, slope, margin)), start)
+    limitation = origin * np.eye(origin.shape[1])
+    shares = least_share(family(slope, limitation))
+    doublings, scan = np.append(0, 2.0 ** np.arange(40)), np.append(2.0 ** np.arange(10, -20.5, -0.5), 0)
+    return np.array(
+        [
+            (
+                error(sigmas.value[k], origin[k], slope[k], start[k] * doublings, 1),
+                error(shares.value[k], slope[k], limitation[k], scan, -1),
+            )
+            for k in range(count)
+        ]
+    )

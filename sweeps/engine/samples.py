@@ -70,8 +70,15 @@ class Samples:
         """
         scalars = {name: value for name, value in values.items() if isinstance(value, str | None)}
         columns = {name: np.broadcast_to(x, len(self)) for name, x in values.items() if name not in scalars}
+        if not scalars:
+            kept = {step: made for step, made in self._made.items() if columns.keys().isdisjoint(step.columns)}
+            return self._copy(_changed=self._changed | columns, _made=kept)
         changed = self.values | scalars
         return self._copy(values=changed, plan=self.model.plan(changed), _changed=self._changed | columns, _made={})
+
+    def given(self, product: str, entries: Any) -> "Samples":
+        """The same samples, with a product that the caller has made for each, just as its stage would."""
+        return self._copy(_made=self._made | {self.plan.steps[product]: (entries, np.arange(len(self)))})
 
     def column(self, name: str) -> np.ndarray:
         """A numeric parameter, the replicate or the draw of each sample. Null is NaN."""

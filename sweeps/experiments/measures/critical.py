@@ -6,10 +6,12 @@ import numpy as np
 
 from foodweb.arrays import Booleans, Floats
 from foodweb.errors import InputError
+from foodweb.solvers.thresholds import first_loss
 from sweeps.engine.samples import Samples
 from sweeps.engine.stage import measure
+from sweeps.experiments.measures import lines
 
-_DOUBLINGS, _HALVINGS, _STEPS_AT_ONCE = 40, 34, 32
+_STEPS_AT_ONCE = 32
 
 
 def _check_free(samples: Samples, *names: str) -> None:
@@ -29,6 +31,14 @@ def _check_d(measures: tuple[str, ...], d: float) -> None:
         raise InputError("critical_sigma needs d above 0, as a d set by q grows with σ; give that, or drop the measure")
 
 
+def _critical_sigma(samples: Samples) -> Floats:
+    at_one, norms = samples.varied(sigma=1.0).get("community"), np.empty(len(samples))
+    for places, stack in lines.by_size(at_one):
+        norms[places] = np.linalg.norm(np.where(np.eye(stack.size, dtype=bool), 0.0, stack.M), axis=(1, 2))
+    start = samples.column("d") / np.maximum(norms, 1e-100) / 64
+    return lines.searched(samples, "sigma", lambda family, rows: first_loss(family, start[rows]), at_one)
+
+
 @measure(
     "σ at which stability is lost",
     default=False,
@@ -38,30 +48,9 @@ def _check_d(measures: tuple[str, ...], d: float) -> None:
     "value where no σ does that.",
 )
 def critical_sigma(samples: Samples) -> Floats:
-    """From a σ too weak to matter, σ is doubled until stability is lost, and the last step is then bisected."""
+    """From a σ too weak to matter, σ is doubled until stability is lost, and the root within that step is found."""
     _check_free(samples, "sigma", "P")
-
-    def stable(rows: np.ndarray, sigma: Floats) -> Booleans:
-        return _verdicts(samples, rows, sigma=sigma, P=1.0, diagonal="constant")
-
-    at_unit = samples.varied(sigma=1.0, P=1.0, diagonal="constant")
-    stacks = (part.get("community") for part in at_unit.slices())
-    matrices = (stack[k].M for stack in stacks for k in range(len(stack)))
-    off_diagonal = np.array([np.linalg.norm(M - np.diag(M.diagonal())) for M in matrices])
-    low, high = np.zeros(len(samples)), samples.column("d") / np.maximum(off_diagonal, 1e-100) / 64
-    at_zero = stable(np.arange(len(samples)), low)
-    rows = np.flatnonzero(at_zero)
-    for _ in range(_DOUBLINGS):
-        if len(rows):
-            rows = rows[stable(rows, high[rows])]
-            low[rows], high[rows] = high[rows], 2 * high[rows]
-    high[rows], high[~at_zero] = np.inf, 0
-    rows = np.flatnonzero(at_zero & np.isfinite(high))
-    for _ in range(_HALVINGS if len(rows) else 0):
-        middle = (low[rows] + high[rows]) / 2
-        holds = stable(rows, middle)
-        low[rows[holds]], high[rows[~holds]] = middle[holds], middle[~holds]
-    return np.where(np.isinf(high), np.nan, high)
+    return np.concatenate([_critical_sigma(part) for part in samples.varied(P=1.0, diagonal="constant").slices()])
 
 
 def _check_placed(measures: tuple[str, ...], d: float, q: float | None, diagonal: str) -> None:

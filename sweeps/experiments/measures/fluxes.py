@@ -8,15 +8,13 @@ import numpy as np
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
 from foodweb.measured import stability
+from foodweb.solvers.thresholds import GREATEST_SHARE, least_share
 from sweeps.engine.experiment import Loaded
-from sweeps.engine.products import each
 from sweeps.engine.samples import Samples
 from sweeps.engine.stage import measure, stage
-from sweeps.experiments.measures.stability import margin_of
+from sweeps.experiments.measures import lines
 from sweeps.experiments.stages import surveys
 from sweeps.experiments.stages.products import Community, Names
-
-_NOT_LINEAR = "least_s needs a matrix that is linear in s, which under q or this transform it is not; sweep s instead"
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ def total_flux(flows: Flows) -> float:
 
 def _check_least_s(measures: tuple[str, ...], q: float | None) -> None:
     if "least_s" in measures and q is not None:
-        raise InputError(_NOT_LINEAR)
+        raise InputError("least_s cannot be found under q, which sets d anew at every s; give d, or sweep s instead")
 
 
 @measure(
@@ -54,18 +52,8 @@ def _check_least_s(measures: tuple[str, ...], q: float | None) -> None:
     "at every larger share (Neutel et al. 2002). Lower is more stable, and above 1 is infeasible.",
 )
 def least_s(samples: Samples) -> Floats:
-    """M is linear in s, so the finished matrices at s = 0 and s = 1 give it for any s."""
-    stacks = [samples.varied(s=s).get("community") for s in (0.0, 0.5, 1.0)]
-
-    def one(k: int) -> float:
-        M, halfway, limited = (stack[k].M for stack in stacks)
-        if not M.shape == halfway.shape == limited.shape:
-            raise InputError(_NOT_LINEAR)
-        if np.abs(M + limited - 2 * halfway).max() > 1e-9 * max(np.abs(M).max(), np.abs(limited).max()):
-            raise InputError(_NOT_LINEAR)
-        return stability.least_s(M, M - limited, margin_of(samples))
-
-    return np.array(each(one, range(len(samples))))
+    at_one = samples.varied(s=1.0).get("community")
+    return lines.searched(samples, "s", lambda family, _: least_share(family), at_one, GREATEST_SHARE)
 
 
 @measure(

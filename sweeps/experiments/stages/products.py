@@ -143,11 +143,12 @@ class Communities:
     def link_counts(self) -> Integers:
         return self._webs.links.counts[self._which]
 
-    def having(self, effects: Matrices) -> "Communities":
-        """The same species and links, with other matrices."""
-        if isinstance(effects, np.ndarray) and effects.shape != (len(self), self.size, self.size):
+    def having(self, effects: Matrices, chosen: Integers | None = None) -> "Communities":
+        """The same species and links, or those of the chosen samples, with other matrices."""
+        which = self._which if chosen is None else self._which[chosen]
+        if isinstance(effects, np.ndarray) and effects.shape != (len(which), self.size, self.size):
             raise Misshapen(f"matrices of the shape {effects.shape[1:]} for {self.size} species")
-        return replace(self, effects=effects)
+        return replace(self, effects=effects, _which=which)
 
     def take(self, chosen: Integers) -> "Communities":
         effects = self.effects.take(chosen) if isinstance(self.effects, EffectStack) else self.effects[chosen]
