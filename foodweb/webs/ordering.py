@@ -1,24 +1,102 @@
-"""The trophic order of every web in a stack, found on the one graph that the webs form side by side."""
+"""The trophic order of every web in a stack."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from foodweb.arrays import Integers, compiled
 from foodweb.webs.stacks import WebStack
 
+_HEAD, _NEXT, _LOW, _FOUND, _PART, _PATH, _OPEN, _CLOSED, _HEIGHT, _SIZE = range(10)
+"""The rows of scratch space, each with an entry for every species."""
+
 
 @compiled
-def _climb(starts: Integers, below: Integers, above: Integers, height: Integers) -> None:
-    """Raise each part above all those that feed it. `below` and `above` are the parts at the ends of each link."""
-    for k in range(len(starts) - 1):
-        raised = True
-        while raised:
-            raised = False
-            for link in range(starts[k], starts[k + 1]):
-                least, now = height[below[link]] + (below[link] != above[link]), height[above[link]]
-                raised |= least > now
-                height[above[link]] = least if least > now else now
+def _list_consumers(
+    resource: Integers, consumer: Integers, start: int, stop: int, after: Integers, work: Integers
+) -> None:
+    """Chain each species' links through `after`, from _HEAD on, with its consumers in falling order."""
+    S = work.shape[1]
+    for species in range(S):
+        work[_HEAD, species] = work[_NEXT, species] = -1
+    for link in range(start, stop):
+        after[link], work[_NEXT, consumer[link]] = work[_NEXT, consumer[link]], link
+    for species in range(S):
+        link = work[_NEXT, species]
+        while link >= 0:
+            following = after[link]
+            after[link], work[_HEAD, resource[link]] = work[_HEAD, resource[link]], link
+            link = following
+
+
+@compiled
+def _find_parts(consumer: Integers, after: Integers, work: Integers) -> int:
+    """Tarjan's strongly connected parts, numbered as they close. The order of the search decides stored values."""
+    S = work.shape[1]
+    for species in range(S):
+        work[_NEXT, species], work[_FOUND, species] = work[_HEAD, species], -1
+    found = opened = closed = parts = 0
+    for root in range(S):
+        depth, work[_PATH, 0] = 0 if work[_FOUND, root] < 0 else -1, root
+        while depth >= 0:
+            here = work[_PATH, depth]
+            if work[_FOUND, here] < 0:
+                work[_FOUND, here] = work[_LOW, here] = found
+                work[_OPEN, opened] = here
+                found, opened = found + 1, opened + 1
+            link, low = work[_NEXT, here], work[_LOW, here]
+            while link >= 0 and work[_FOUND, consumer[link]] >= 0:
+                other = work[_LOW, consumer[link]]
+                link, low = after[link], other if other < low else low
+            work[_NEXT, here], work[_LOW, here] = link, low
+            if link >= 0:
+                depth += 1
+                work[_PATH, depth] = consumer[link]
+                continue
+            depth -= 1
+            if low == work[_FOUND, here]:
+                member, before = -1, closed
+                while member != here:
+                    opened -= 1
+                    member = work[_CLOSED, closed] = work[_OPEN, opened]
+                    work[_PART, member], work[_LOW, member] = parts, S
+                    closed += 1
+                work[_SIZE, parts], work[_HEIGHT, parts] = closed - before, 0
+                parts += 1
+    return parts
+
+
+@compiled
+def _place_parts(
+    starts: Integers, resource: Integers, consumer: Integers, after: Integers, work: Integers, first: Integers
+) -> None:
+    """For each species, the first place of its part. Parts are sorted by their height, and then by their number."""
+    S, BEGIN = work.shape[1], _NEXT
+    for k in range(len(first)):
+        is_ordered = True
+        for link in range(starts[k], starts[k + 1]):
+            is_ordered &= resource[link] < consumer[link]
+        if is_ordered:
+            for species in range(S):
+                first[k, species] = species
+            continue
+        _list_consumers(resource, consumer, starts[k], starts[k + 1], after, work)
+        parts = _find_parts(consumer, after, work)
+        for n in range(S - 1, -1, -1):  # A part closes after all those that it feeds.
+            below, link = work[_PART, work[_CLOSED, n]], work[_HEAD, work[_CLOSED, n]]
+            work[BEGIN, n] = 0
+            while link >= 0:
+                above = work[_PART, consumer[link]]
+                least, now = work[_HEIGHT, below] + (above != below), work[_HEIGHT, above]
+                link, work[_HEIGHT, above] = after[link], least if least > now else now
+        for part in range(parts):
+            work[BEGIN, work[_HEIGHT, part]] += work[_SIZE, part]
+        place = 0
+        for height in range(S):
+            work[BEGIN, height], place = place, place + work[BEGIN, height]
+        for part in range(parts):
+            work[_LOW, part] = work[BEGIN, work[_HEIGHT, part]]
+            work[BEGIN, work[_HEIGHT, part]] += work[_SIZE, part]
+        for species in range(S):
+            first[k, species] = work[_LOW, work[_PART, species]]
 
 
 @compiled
@@ -73,20 +151,6 @@ def _within_parts(S: int, part: Integers, resource: Integers, consumer: Integers
     return within
 
 
-def _orders(n: int, S: int, starts: Integers, resource: Integers, consumer: Integers) -> Integers:
-    # SciPy works in 32 bits, and would spend longer on converting than on searching.
-    ends = resource.astype(np.int32), consumer.astype(np.int32)
-    graph = sparse.csr_array((np.ones(len(resource)), ends), shape=(n * S, n * S))
-    # SciPy numbers the parts as it completes them, so a web's numbers have the same order in any stack.
-    parts, labels = csgraph.connected_components(graph, connection="strong")
-    part = labels.astype(np.int64)
-    below, above, height = part[resource], part[consumer], np.zeros(parts, np.int64)
-    _climb(starts, below, above, height)
-    inner = np.flatnonzero(below == above)
-    within = _within_parts(S, part, resource[inner], consumer[inner])
-    return np.argsort(((height[part] * parts + part) * S + within).reshape(n, S))
-
-
 def in_trophic_order(webs: WebStack) -> tuple[WebStack, Integers]:
     """Each web renumbered from basal to top, and the old numbers of its species, as by `structure.trophic_order`.
 
@@ -94,13 +158,18 @@ def in_trophic_order(webs: WebStack) -> tuple[WebStack, Integers]:
     within each. A web whose links all point forwards keeps its order.
     """
     n, S = len(webs), webs.S
-    backward = np.flatnonzero(webs.resource >= webs.consumer)
-    if not len(backward):
+    if (webs.resource < webs.consumer).all():
         return webs, np.tile(np.arange(S), (n, 1))
-    offsets = webs.offsets(S)
-    resource, consumer = webs.resource + offsets, webs.consumer + offsets
-    orders = _orders(n, S, webs.starts, resource, consumer)
-    orders[np.diff(backward.searchsorted(webs.starts)) == 0] = np.arange(S)
-    place = np.empty(n * S, np.int64)
-    place[orders + S * np.arange(n)[:, None]] = np.arange(S)
-    return WebStack(S, webs.starts, place[resource], place[consumer], webs.acts), orders
+    starts, resource, consumer = (np.require(x, np.int64, "CW") for x in (webs.starts, webs.resource, webs.consumer))
+    first, corners = np.empty((n, S), np.int64), S * np.arange(n)[:, None]
+    after, work = np.empty(len(resource), np.int64), np.empty((_SIZE + 1, S), np.int64)
+    _place_parts(starts, resource, consumer, after, work, first)
+    offsets, place = webs.offsets(S), first.ravel()
+    resource, consumer = resource + offsets, consumer + offsets
+    below, above = place[resource], place[consumer]
+    if len(inner := np.flatnonzero(below == above)):
+        place = place + _within_parts(S, (first + corners).ravel(), resource[inner], consumer[inner])
+        below, above = place[resource], place[consumer]
+    orders = np.empty(n * S, np.int64)
+    orders[place.reshape(n, S) + corners] = np.arange(S)
+    return WebStack(S, webs.starts, below, above, webs.acts), orders.reshape(n, S)

@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -119,8 +120,12 @@ def composed(
     loader = ConfigLoaderImpl(search_path)
     for_hydra = [argument for argument in arguments if argument.lstrip("+~").startswith("hydra")]
 
-    def compose(chosen: list[str]) -> DictConfig:
+    @lru_cache(maxsize=1)  # A job that overrides only groups is composed twice in a row, and that is slow.
+    def load(*chosen: str) -> DictConfig:
         return loader.load_configuration(config_name, [*for_hydra, *chosen], RunMode.RUN)
+
+    def compose(chosen: list[str]) -> DictConfig:
+        return load(*chosen)
 
     with in_one_line():
         jobs = overrides.jobs([a for a in arguments if a not in for_hydra], compose, loader)

@@ -37,6 +37,8 @@ def distinct(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A row for each distinct number, from the least up; and for every row, which of those it has."""
     if not len(numbers):
         return numbers, numbers
+    if (numbers[1:] > numbers[:-1]).all():
+        return np.arange(len(numbers)), np.arange(len(numbers))
     low, high = numbers.min(), numbers.max()
     if high - low > 8 * len(numbers):
         return np.unique(numbers, return_index=True, return_inverse=True)[1:]

@@ -4,7 +4,7 @@ Stored results depend on every detail here, so nothing in this file may change w
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from typing import Any
 
@@ -12,6 +12,9 @@ import numpy as np
 from numpy.random import Generator
 
 from foodweb.sampling.streams import Streams
+
+_MANY = 128
+"""Fewer streams are hashed sooner one by one."""
 
 
 def stage_key(seed: int, stage: str, values: Mapping[str, Any]) -> bytes:
@@ -25,10 +28,15 @@ def stage_key(seed: int, stage: str, values: Mapping[str, Any]) -> bytes:
     return sha256(json.dumps([canonical(seed), stage, named], sort_keys=True).encode()).digest()
 
 
-def streams(key: bytes, replicates: Iterable[int], draws: Iterable[int]) -> Streams:
-    return Streams(
-        b"".join([sha256(b"%b%d,%d" % (key, r, d)).digest() for r, d in zip(replicates, draws, strict=True)])
-    )
+def streams(key: bytes, replicates: Sequence[int] | np.ndarray, draws: Sequence[int] | np.ndarray) -> Streams:
+    if len(replicates) >= _MANY:
+        from foodweb.sampling import hashing
+
+        firsts, seconds = np.asarray(replicates), np.asarray(draws)
+        if hashing.fits(key, firsts, seconds):
+            return Streams(hashing.digests(key, firsts, seconds))
+    pairs = zip(replicates, draws, strict=True)
+    return Streams(b"".join([sha256(b"%b%d,%d" % (key, r, d)).digest() for r, d in pairs]))
 
 
 def generator(key: bytes, replicate: int, draw: int = 0) -> Generator:

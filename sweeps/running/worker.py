@@ -51,6 +51,7 @@ def perform(
     grid: Grid, memo: Memo, numbers: np.ndarray | range, deadline: float, measures: tuple[str, ...] | None = None
 ) -> Result:
     """Compute in this process, until done or `deadline` seconds have passed."""
+    keep_freed_memory()
     with one_blas_thread():
         wanted = grid.measures if measures is None else measures
         return in_steps(grid, partial(one_step, grid, memo), _STEP_SECONDS, numbers, deadline, wanted)
@@ -107,7 +108,6 @@ def perform_shipped(
             told = delay.numbers
             worker.log_event(token, [serial, worker.address, told.start, told.stop, delay.words, delay.seconds])
 
-    keep_freed_memory()
     if (performer := _performer(worker, token)) is None:
         return None
     with announcing(lambda: worker.log_event(token, "compiling")), watch.watching(watcher, tell_of_delay):
