@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from foodweb.errors import InputWarning
-from sweeps.analysis.dataset import open_study
+from sweeps.analysis.dataset import open_study, open_to_read
 from sweeps.analysis.finding import capped_words
 from sweeps.config.composing import from_keywords
 from sweeps.plots.saving import save_figure
@@ -74,5 +74,5 @@ def run_study(
     for message in capped_words(dataset):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     if outcome.study.figure:
-        save_figure(dataset, outcome.study.figure, outcome.study.out, tell)
+        save_figure(open_to_read(outcome.study.out), outcome.study.figure, outcome.study.out, tell)
     return dataset

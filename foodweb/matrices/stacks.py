@@ -1,9 +1,11 @@
 """Webs, effects and placements for many samples at once, each exactly as if it had been drawn alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from foodweb.arrays import Booleans, Floats, Integers
@@ -27,6 +29,7 @@ __all__ = [
     "draw_placements",
     "in_trophic_order",
     "sample_webs",
+    "simplified",
 ]
 
 
@@ -75,6 +78,21 @@ def cleaned(adjacency: Booleans, streams: Streams) -> tuple[WebStack, Integers]:
     resource, consumer = np.tile(i, (n, 1)), np.tile(j, (n, 1))
     resource[:, twice], consumer[:, twice] = np.where(forward, low, high), np.where(forward, high, low)
     return WebStack(links.S, np.arange(n + 1) * len(links), resource.ravel(), consumer.ravel()), kept
+
+
+def simplified(webs: Booleans, generators: Sequence[Generator]) -> WebStack:
+    """`models.simple_links` for each of a stack of adjacency matrices, (n, S, S), and its generator."""
+    n, S, _ = webs.shape
+    pairs = np.flatnonzero((webs | webs.swapaxes(1, 2)) & ~np.tri(S, dtype=bool))
+    rows = pairs // S
+    low, high, entries = rows - rows // S * S, pairs - rows * S, webs.reshape(-1)
+    starts, is_forward = pairs.searchsorted(np.arange(n + 1) * S * S), entries[pairs]
+    twice = np.flatnonzero(is_forward & entries[pairs + (high - low) * (S - 1)])
+    ends = twice.searchsorted(starts)
+    for k in np.flatnonzero(np.diff(ends)):
+        own = twice[ends[k] : ends[k + 1]]
+        is_forward[own] = generators[k].integers(2, size=len(own))
+    return WebStack(S, starts, np.where(is_forward, low, high), np.where(is_forward, high, low))
 
 
 def draw_effects(webs: WebStack, law: Law, streams: Streams) -> EffectStack:

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import binding
-from numpy.random import PCG64, _generator
+from numpy.random import PCG64, Generator, _generator
 
 from foodweb.arrays import Integers
 
@@ -72,6 +72,16 @@ def _layout() -> tuple[int, list[int]] | None:
 
 
 LAYOUT = _layout()
+
+
+_in_capsule = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def address(rng: Generator) -> int:
+    """By which a loop draws from a `Generator` itself. That must be kept meanwhile, and serve no other thread."""
+    return int(_in_capsule(rng.bit_generator.capsule, b"BitGenerator"))
 
 
 def seeded(digests: bytes) -> tuple[Any, Integers]:

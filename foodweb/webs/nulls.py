@@ -3,14 +3,19 @@
 Webs are square arrays in which [i, j] is not zero if j eats i. Species keep their places.
 """
 
-from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.errors import SamplingError
-from foodweb.webs import structure
+from foodweb.kernels import vetted
+from foodweb.sampling.choices import choices
+from foodweb.sampling.draws import TRIAL, draws_agree
+from foodweb.sampling.numpy_random import address
+from foodweb.webs import null_loops, structure
 from foodweb.webs.models import TRIES, Links
 
 REWIRINGS = ("none", "curveball", "cascade", "niche", "random")
@@ -70,13 +75,20 @@ def curveball(web: np.ndarray, rng: Generator, *, simple: bool = False, trades: 
 
 def basal_first(adjacency: Booleans) -> Integers:
     """A trophic order in which the basal species come first."""
-    resource, consumer = adjacency.nonzero()
-    order = structure.trophic_order(Links(len(adjacency), resource, consumer))
-    return order[np.argsort(np.isin(order, consumer), kind="stable")]
+    return _basal_first(np.packbits(adjacency).tobytes(), len(adjacency)).copy()
+
+
+@lru_cache(maxsize=4)  # Every null of a web, and every try at one, asks again.
+def _basal_first(packed: bytes, S: int) -> Integers:
+    adjacency = np.unpackbits(np.frombuffer(packed, np.uint8), count=S * S).reshape(S, S)
+    order = structure.trophic_order(Links(S, *adjacency.nonzero()))
+    return order[np.argsort(adjacency.any(axis=0)[order], kind="stable")]
 
 
 def cascade_order(degrees: Integers, order: Integers) -> Integers:
     """A species with more resources than predecessors moves up to the first place that has enough."""
+    if (degrees[order] <= np.arange(len(order))).all():
+        return np.array(order, dtype=np.int64)
     waiting, fitting = list(order), list[int]()
     while waiting:
         fitting.append(waiting.pop(next((n for n, j in enumerate(waiting) if degrees[j] <= len(fitting)), 0)))
@@ -87,46 +99,91 @@ def cascade(adjacency: Booleans, rng: Generator) -> Booleans:
     """Each species eats as many as before, drawn from those below it in the trophic order."""
     degrees, drawn = adjacency.sum(axis=0), np.zeros_like(adjacency)
     order = cascade_order(degrees, basal_first(adjacency))
-    for place, species in enumerate(order):
-        # Only a web with loops can leave a species too few predecessors; it then takes the rest from just above.
-        choice = np.delete(order, place)[: max(place, degrees[species])]
-        drawn[rng.choice(choice, degrees[species], replace=False), species] = True
+    places, counts = np.arange(len(order)), degrees[order]
+    # Only a web with loops can leave a species too few predecessors; it then takes the rest from just above.
+    below = choices(np.maximum(places, counts).clip(max=len(order) - 1), counts, rng)
+    above = places.repeat(counts)
+    drawn[order[below + (below >= above)], order[above]] = True
     return drawn
 
 
-def _nearest(
-    adjacency: Booleans, distances: Callable[[Integers], Floats], simple: bool, rng: Generator, model: str
-) -> Booleans:
-    """As many links as `adjacency` has, where a random distance from consumer to resource is least.
+class _Niches(NamedTuple):
+    """Niche values, and b for the Beta(1, b) law of diet breadths. With no values, distances are uniform."""
 
-    A species that is left without a link gets new distances. A `simple` web has no two-way link. In any other, the
-    same species are basal as before.
-    """
+    value: Floats
+    b: float
+
+    def distances(self, S: int, consumers: Integers, rng: Generator) -> Floats:
+        if not len(self.value):
+            return rng.random((S, len(consumers)))
+        half = self.value[consumers] * rng.beta(1, self.b, len(consumers)) / 2
+        centre = rng.uniform(half, np.minimum(self.value[consumers], 1 - half))
+        return np.asarray(np.abs(self.value[:, None] - centre) / np.maximum(half, 1e-300))
+
+
+_NO_NICHES = _Niches(np.zeros(0), 0.0)
+
+
+def _search(adjacency: Booleans, niches: _Niches, simple: bool, rng: Generator) -> Booleans | None:
+    """A species that is left without a link gets new distances, until none is."""
     S, L = len(adjacency), int(adjacency.sum())
     eats = np.ones(S, dtype=bool) if simple else adjacency.any(axis=0)
     distance, again = np.full((S, S), np.inf), np.flatnonzero(eats)
-    for _ in range(TRIES if L else 0):
-        distance[:, again] = distances(again)
+    for _ in range(TRIES):
+        distance[:, again] = niches.distances(S, again, rng)
         np.fill_diagonal(distance, np.inf)
         counted = np.where(distance < distance.T, distance, np.inf) if simple else distance
         drawn: Booleans = distance <= np.partition(counted, L - 1, axis=None)[L - 1]
         needs = np.where(eats & (not simple), ~drawn.any(axis=0), ~(drawn.any(axis=0) | drawn.any(axis=1)))
         if not (needs := needs & (adjacency.any(axis=0) | adjacency.any(axis=1))).any():
-            if simple:
-                coin = np.triu(rng.random((S, S)) < 0.5, 1)
-                drawn &= ~drawn.T | coin | np.tril(~coin.T, -1)
             return drawn
         again = np.flatnonzero(needs & eats)
         if not len(again) or rng.random() < 0.5:  # What it lacks may be a consumer, or links that others hold.
             again = np.append(again, rng.choice(np.flatnonzero(eats)))
-    if L:
+    return None
+
+
+def _search_in_loop(adjacency: Booleans, niches: _Niches, simple: bool, rng: Generator) -> Booleans | None:
+    S, L, has_food = len(adjacency), int(np.count_nonzero(adjacency)), adjacency.any(axis=0)
+    eaters, linked = np.arange(S) if simple else np.flatnonzero(has_food), has_food | adjacency.any(axis=1)
+    scratch = np.full((S, S), np.inf), np.empty((S + 2) ** 2), np.empty(S + 1, np.int64)
+    drawn = np.empty((S, S), dtype=bool)
+    is_found = null_loops.nearest(address(rng), TRIES, L, simple, eaters, linked, *niches, *scratch, drawn)
+    return drawn if is_found else None
+
+
+@cache
+def search_agrees() -> bool:
+    """Whether the compiled search gives the webs that this version of NumPy gives."""
+
+    def agrees(niches: _Niches, simple: bool) -> bool:
+        webs = [search(chain, niches, simple, TRIAL.generator(0)) for search in (_search, _search_in_loop)]
+        return webs[0] is not None and webs[1] is not None and np.array_equal(webs[0], webs[1])
+
+    chain, niches = np.eye(9, k=1, dtype=bool) | np.eye(9, k=6, dtype=bool), _Niches(np.linspace(0.1, 0.9, 9), 2.0)
+    return draws_agree() and vetted(all(agrees(x, simple) for x in (niches, _NO_NICHES) for simple in (True, False)))
+
+
+def _nearest(adjacency: Booleans, niches: _Niches, simple: bool, rng: Generator, model: str) -> Booleans:
+    """As many links as `adjacency` has, where a random distance from consumer to resource is least.
+
+    A `simple` web has no two-way link. In any other, the same species are basal as before.
+    """
+    if not adjacency.any():
+        return adjacency
+    S, drawn = len(adjacency), (_search_in_loop if search_agrees() else _search)(adjacency, niches, simple, rng)
+    if drawn is None:
+        L = adjacency.sum()
         raise SamplingError(f"no {model} web with {L} links joins all {S} species in {TRIES} tries; use curveball")
-    return adjacency
+    if simple:
+        coin, is_above = rng.random((S, S)) < 0.5, np.arange(S)[:, None] < np.arange(S)
+        drawn &= ~drawn.T | coin & is_above | (~coin & is_above).T
+    return drawn
 
 
 def random(adjacency: Booleans, rng: Generator, *, simple: bool = True) -> Booleans:
     """As many links, between species drawn at random."""
-    return _nearest(adjacency, lambda which: rng.random((len(adjacency), len(which))), simple, rng, "random")
+    return _nearest(adjacency, _NO_NICHES, simple, rng, "random")
 
 
 def niche(adjacency: Booleans, rng: Generator, *, simple: bool = True) -> Booleans:
@@ -135,16 +192,10 @@ def niche(adjacency: Booleans, rng: Generator, *, simple: bool = True) -> Boolea
     Species take the niche values in their trophic order.
     """
     S = len(adjacency)
-    C = float(np.clip(adjacency.sum() / (S * (S - 1) / 2), 1e-9, 0.99))
+    C = float(min(max(adjacency.sum() / (S * (S - 1) / 2), 1e-9), 0.99))
     value = np.empty(S)
     value[basal_first(adjacency)] = np.sort(rng.random(S))
-
-    def distances(which: Integers) -> Floats:
-        half = value[which] * rng.beta(1, 1 / C - 1, len(which)) / 2
-        centre = rng.uniform(half, np.minimum(value[which], 1 - half))
-        return np.asarray(np.abs(value[:, None] - centre) / np.maximum(half, 1e-300))
-
-    return _nearest(adjacency, distances, simple, rng, "niche")
+    return _nearest(adjacency, _Niches(value, 1 / C - 1), simple, rng, "niche")
 
 
 def has_two_layers(web: np.ndarray) -> bool:
@@ -165,8 +216,8 @@ def layered(adjacency: Booleans, model: str, rng: Generator) -> Booleans:
     upper, L = np.flatnonzero(degrees), int(degrees.sum())
     drawn = np.zeros((S, S), dtype=bool)
     if model == "cascade":
-        for consumer in upper:
-            drawn[rng.choice(lower, degrees[consumer], replace=False), consumer] = True
+        eaten = choices(np.full(len(upper), len(lower)), degrees[upper], rng)
+        drawn[lower[eaten], upper.repeat(degrees[upper])] = True
         return drawn
     shape = len(lower), len(upper)
     if model == "random":

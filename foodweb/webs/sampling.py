@@ -10,6 +10,7 @@ import numpy as np
 from foodweb.arrays import Integers
 from foodweb.errors import SamplingError
 from foodweb.kernels import vetted
+from foodweb.sampling.choices import FLOYD_LIMIT
 from foodweb.sampling.draws import TRIAL, Draws, draws_agree
 from foodweb.sampling.numpy_random import BINOMIAL_WORKSPACE
 from foodweb.sampling.streams import Streams
@@ -20,9 +21,6 @@ from foodweb.webs.models import Links
 from foodweb.webs.stacks import WebStack
 
 _ANY_WEB: Rule = (1, 0.0, inf, False)
-
-_FLOYD_LIMIT = 10_000
-"""Above this many species, `Generator.choice` may change its method."""
 
 
 def _room(n: int, mean: float) -> int:
@@ -108,7 +106,7 @@ def sample_webs(
     rule = _rule(model, S, C, reject)
     if model == "nested":  # It draws nothing.
         stack = _one_by_one(model, S, C, TRIAL.take([0]), reject).take(np.zeros(len(streams), np.int64))
-    elif 0 <= C <= 1 and 2 <= S <= (_FLOYD_LIMIT if model == "cascade_degree" else inf) and loop_agrees(model):
+    elif 0 <= C <= 1 and 2 <= S <= (FLOYD_LIMIT if model == "cascade_degree" else inf) and loop_agrees(model):
         stack = _compiled(model, S, C, rule, streams)
     else:
         stack = _one_by_one(model, S, C, streams, reject)

@@ -6,7 +6,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from foodweb.arrays import Booleans, Floats, Integers
-from foodweb.webs.models import Links, cascade_with_degrees, simple_links
+from foodweb.sampling.choices import choices
+from foodweb.webs.models import Links, simple_links
 from foodweb.webs.ordering import in_trophic_order
 from foodweb.webs.stacks import WebStack
 
@@ -58,13 +59,14 @@ def rewired_as_cascade(links: Links, rng: Generator) -> Links:
 
     A species with more resources than predecessors moves up to the first place that has enough.
     """
-    waiting = list(np.bincount(links.consumer, minlength=links.S))
+    waiting = np.bincount(links.consumer, minlength=links.S).tolist()
     degrees = []
     for place in range(links.S):
         # If none fits, as in a web with no basal species, the first in line loses the excess.
-        fitting = next((n for n, degree in enumerate(waiting) if degree <= place), 0)
+        fitting = 0 if waiting[0] <= place else next((n for n, degree in enumerate(waiting) if degree <= place), 0)
         degrees.append(min(waiting.pop(fitting), place))
-    return cascade_with_degrees(np.array(degrees), rng)
+    places = np.arange(links.S)
+    return Links(links.S, choices(places, np.array(degrees), rng, shuffle=False), places.repeat(degrees))
 
 
 def trophic_levels(adjacency: Booleans) -> Floats:

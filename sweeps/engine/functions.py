@@ -85,6 +85,8 @@ class Function:
         """What it returned as floats or complex numbers, with nothing lost. None and masked entries are NaN."""
         if type(value) is float:
             return np.asarray(value)
+        if type(value) is np.ndarray and value.dtype == float:
+            return value.copy(order="K")
         try:
             array = np.asarray(np.nan if value is None else value)
             if array.dtype == object:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from foodweb.arrays import Floats
+from foodweb.arrays import Booleans, Floats
 from foodweb.errors import InputError
-from foodweb.matrices.stacks import WebStack
+from foodweb.matrices.stacks import simplified
 from foodweb.sampling.streams import Streams
 from foodweb.webs import models, structure
 from sweeps.engine.batch import joined
@@ -57,12 +57,19 @@ def _is_chosen(function: Function) -> Rule:
 
 
 def _web(function: Function) -> Stage:
-    def adjacency(cell: Values, rng: np.random.Generator, size: int | None) -> Floats:
+    def adjacency(cell: Values, rng: np.random.Generator, size: int | None) -> Booleans:
+        def fits(shape: tuple[int, ...]) -> bool:
+            return _is_square(shape, 2) and size in (None, shape[0])
+
+        returned = function(cell, rng=rng)
+        if type(returned) is np.ndarray and returned.dtype == bool and fits(returned.shape):
+            return returned
         wanted = "a square array of booleans" + (f", {size} × {size} in every sample" if size else "")
-        array = _checked(function, function(cell, rng=rng), lambda x: _is_square(x, 2) and size in (None, x[0]), wanted)
-        if not np.isin(array, (0, 1)).all():
+        array = _checked(function, returned, fits, wanted)
+        is_link: Booleans = array == 1
+        if np.count_nonzero(is_link) < np.count_nonzero(array != 0):
             raise BadReturn(f"{function.label} returns entries other than 0 and 1; return {wanted}")
-        return array
+        return is_link
 
     names = [argument.name for argument in function.arguments]
     sizes: dict[tuple[Any, ...], int] = {}
@@ -82,18 +89,19 @@ def _web(function: Function) -> Stage:
         return sizes[key]
 
     def make(cell: Values, streams: Streams, note: Callable[[str], Any]) -> Webs:
-        S = size(cell)
+        S, generators = size(cell), list(streams)
+        webs = np.empty((len(streams), S, S), dtype=bool)
 
-        def one(rng: np.random.Generator) -> models.Links:
-            resource, consumer = adjacency(cell, rng, S).nonzero()
-            links = models.simple_links(S, resource, consumer, rng)
-            if len(links) < len(resource):
-                note(f"{function.label}: self-links are dropped, and a two-way link keeps one direction, at random")
-            return links
+        def one(k: int, rng: np.random.Generator) -> None:
+            webs[k] = adjacency(cell, rng, S)
 
         with function.scope():
-            webs = each(one, streams)
-        return Webs.of(WebStack.of(webs), np.array([(links.resource < links.consumer).all() for links in webs]))
+            each(one, range(len(webs)), generators)
+        links = simplified(webs, generators)
+        if len(links.resource) < np.count_nonzero(webs):
+            note(f"{function.label}: self-links are dropped, and a two-way link keeps one direction, at random")
+        backward = np.flatnonzero(links.resource > links.consumer)
+        return Webs.of(links, np.diff(backward.searchsorted(links.starts)) == 0)
 
     return Stage(
         "web",
@@ -169,8 +177,6 @@ def _by_labels(function: Function, before: Community, M: Floats, returned: Any) 
 def _transformed(function: Function, before: Community, M: Floats, returned: Any) -> Community:
     if _has_labels(function, returned):
         return _by_labels(function, before, M, returned)
-    if len(M) == before.size:
-        return Community(M, before.species, before.links)
     rows = np.array([f"{UNKNOWN}{n + 1}" for n in range(len(M))], dtype=object)
     return Community(M, rows, structure.links_of_matrix(M))
 
@@ -178,16 +184,21 @@ def _transformed(function: Function, before: Community, M: Floats, returned: Any
 def _transform(function: Function, parameter: Parameter) -> Stage:
     def make(community: Communities, cell: Values, streams: Streams) -> Any:
         values = {**cell, "S": community.size}
+        alike, others = np.empty_like(community.M), dict[int, Community]()
 
-        def one(k: int, rng: np.random.Generator) -> tuple[Floats, Any]:
+        def one(k: int) -> None:
+            rng = streams.generator(k) if "rng" in function.receives else None
             returned = function(values, rng=rng, **_received(function, community, k))
-            return _checked(function, returned, _is_square, "a square matrix"), returned
+            M = _checked(function, returned, _is_square, "a square matrix")
+            if len(M) == community.size and not _has_labels(function, returned):
+                alike[k] = M
+            else:
+                others[k] = _transformed(function, community[k], M, returned)
 
         with function.scope():
-            found = each(one, range(len(community)), streams)
-        if all(len(M) == community.size and not _has_labels(function, returned) for M, returned in found):
-            return community.having(np.array([M for M, _ in found]))
-        return stacked(each(lambda k: _transformed(function, community[k], *found[k]), range(len(found))))
+            each(one, range(len(community)))
+        kept = community.having(alike)
+        return stacked([others[k] if k in others else kept[k] for k in range(len(kept))]) if others else kept
 
     seed = _seed(function, "transform", ("community",))
     return Stage(

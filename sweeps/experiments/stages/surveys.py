@@ -76,10 +76,11 @@ def _left(survey: Survey, without: str, rebalance: bool) -> Booleans:
     return fed(survey, np.array(survey.names) != without) if rebalance else np.ones(len(survey.names), dtype=bool)
 
 
-def _in_matrix(survey_file: Loaded, without: str, rebalance: bool, detritus: str) -> list[str]:
+@lru_cache(maxsize=16)
+def _in_matrix(survey_file: Loaded, without: str, rebalance: bool, detritus: str) -> tuple[str, ...]:
     survey = _as_read(survey_file)
     kept = _left(survey, without, rebalance) & ~(survey.is_detritus & (detritus == "dropped"))
-    return [name for name, keep in zip(survey.names, kept, strict=True) if keep]
+    return tuple(name for name, keep in zip(survey.names, kept, strict=True) if keep)
 
 
 def is_cut(survey_file: Loaded, without: str, rebalance: bool, detritus: str) -> bool:
@@ -277,7 +278,8 @@ def _rows(survey: np.ndarray, detritus: str) -> Booleans:
 @stage("links", makes="webs", stacked=True, seed=Seed(inherits="survey"))
 def feeding_links(survey: np.ndarray, detritus: str) -> Webs:
     kept = np.flatnonzero(_rows(survey, detritus))
-    ends = (one.diet[np.ix_(kept, kept)].nonzero() for one in survey)
+    among = np.ix_(kept, kept)
+    ends = (one.diet[among].nonzero() for one in survey)
     links = WebStack.of([Links(len(kept), resource, consumer) for resource, consumer in ends])
     return Webs.of(links, False, names=np.array(survey[0].names, dtype=object)[kept])
 
@@ -299,9 +301,9 @@ _DETRITUS = Parameter(
     method="The matrix is the Jacobian of feeding by mass action at those fluxes (de Ruiter et al. 1995).",
 )
 def jacobian(state: np.ndarray, survey: np.ndarray, webs: Webs, detritus: str, own_diagonal: bool) -> Communities:
-    rows = _rows(survey, detritus)
+    among = np.ix_(*[_rows(survey, detritus)] * 2)
     whole = (fluxes.jacobian(one, recycled=detritus == "recycled", own_diagonal=own_diagonal) for one in state)
-    return Communities.of(np.array([J[np.ix_(rows, rows)] for J in whole]), webs)
+    return Communities.of(np.array([J[among] for J in whole]), webs)
 
 
 _LIMITED = Parameter(
