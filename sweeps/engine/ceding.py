@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sweeps.engine.experiment import Output, Over, Parameter, Value, apply, arguments
+from sweeps.engine.experiment import Output, Over, Parameter, Value, When, apply, arguments
 from sweeps.engine.model import Model
 from sweeps.engine.stage import Measure, Stage
 
@@ -25,6 +25,9 @@ class _Without:
             return rule
         return Over(self.names(arguments(rule)), lambda values: apply(rule, {**values, **self.defaults}))
 
+    def cells(self, when: When | None) -> When | None:
+        return when and replace(when, rule=self.rule(when.rule))
+
     def names(self, names: Iterable[str]) -> tuple[str, ...]:
         return tuple(name for name in names if name not in self.defaults)
 
@@ -32,7 +35,7 @@ class _Without:
         return tuple(
             replace(
                 parameter,
-                when=parameter.when and replace(parameter.when, rule=self.rule(parameter.when.rule)),
+                when=self.cells(parameter.when),
                 expand=self.rule(parameter.expand),
                 members=self.rule(parameter.members),
             )
@@ -44,7 +47,9 @@ class _Without:
         if measure.own:
             return measure
         checks = tuple(map(self.rule, measure.checks))
-        output = replace(measure.output, default=self.rule(measure.output.default))
+        output = replace(
+            measure.output, default=self.rule(measure.output.default), needs=self.cells(measure.output.needs)
+        )
         return replace(
             measure, make=self.rule(measure.make), when=self.rule(measure.when), checks=checks, output=output
         )
@@ -75,11 +80,11 @@ def _gives_way(output: Output, name: str, taken: frozenset[str]) -> bool:
 
 
 def ceded(model: Model, taken: frozenset[str]) -> Model:
-    """The model without those of the `taken` names that yield. An input's name takes its parameter with it."""
+    """The model without those of the `taken` names that yield. An input and its parameter go together."""
     declared = [*model.parameters, *(parameter for stage in model.stages for parameter in stage.parameters)]
     newer = {p.name: p.default for p in declared if p.yields}
-    files = {name: file.replaces[0] for name, file in model.inputs.items() if name in taken and file.replaces}
-    files = {name: parameter for name, parameter in files.items() if parameter in newer}
+    files = {name: file.replaces[0] for name, file in model.inputs.items() if file.replaces[0] in newer}
+    files = {name: parameter for name, parameter in files.items() if taken & {name, parameter}}
     defaults = {name: default for name, default in newer.items() if name in taken or name in files.values()}
     without = _Without(defaults | dict.fromkeys(files))
     measures = [x for x in model.measures if not _gives_way(x.output, x.name, taken)]

@@ -121,6 +121,8 @@ class Output:
     """Whether it has the unit of the matrix's entries, beside which it is then judged large or small."""
     predicts: str | None = None
     """For a theory: the measure that it is set beside, in comparisons, plots and reports."""
+    needs: When | None = None
+    """The cells in which it can have a value. A study that asks for it, and has no such cell, is refused."""
 
 
 @dataclass(frozen=True, eq=False)

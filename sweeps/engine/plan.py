@@ -29,6 +29,12 @@ class Step:
         """The stages behind it. Cells that differ in later stages have different plans, but share this."""
         return self.stage, *(source.lineage for source in self.sources.values())
 
+    @cached_property
+    def may_be_empty(self) -> bool:
+        """Whether it rests on a community that may have no species."""
+        is_emptying = isinstance(self.stage, Stage) and self.stage.may_empty
+        return is_emptying or any(source.may_be_empty for source in self.sources.values())
+
 
 @dataclass(frozen=True)
 class Plan:

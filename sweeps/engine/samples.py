@@ -174,12 +174,26 @@ class Samples:
         stage = step.stage
         if isinstance(stage, Measure) and stage.only and not self.plan.allows(stage.only):
             return np.full(len(self), np.nan)
+        if isinstance(stage, Measure) and step.may_be_empty:
+            return self._unless_empty(step, stage.if_empty)
         shortcut = self.plan.shortcuts.get(stage.makes)
         if shortcut is None:
             return self._defined(step)
         found = shortcut.make(self)
         if (unsure := np.isnan(found.reshape(len(self), -1)[:, 0])).any():
             found[unsure] = self.part(unsure)._defined(step)
+        return found
+
+    def _unless_empty(self, step: Step, otherwise: float) -> np.ndarray:
+        communities, which = self.shared(COMMUNITY)
+        sizes = communities.sizes if isinstance(communities, Mixed) else np.full(len(communities), communities.size)
+        has_species = sizes[which] > 0
+        if not has_species.any():
+            return np.full(len(self), otherwise)
+        part = self.part(has_species)
+        values = part._defined(step)
+        found = np.full((len(self), *values.shape[1:]), otherwise, np.result_type(values, float))
+        found[has_species] = values
         return found
 
     def _defined(self, step: Step) -> Any:

@@ -83,6 +83,8 @@ class Stage:
     """A sentence for a report's account of the methods, which cites its source; or a rule that gives one, or None."""
     own: Function | None = None
     """The user's function that it calls."""
+    may_empty: bool = False
+    """Whether it may leave a sample with no species. That is no failure: see `Measure.if_empty`."""
 
     @property
     def title(self) -> str:
@@ -104,6 +106,8 @@ class Measure:
     """The product whose species its values belong to, if it has a dimension of species."""
     checks: tuple[Rule, ...] = ()
     own: Function | None = None
+    if_empty: float = np.nan
+    """Its value for a sample that has no species left, if it rests on the community. It is not called for those."""
 
     @property
     def makes(self) -> str:

@@ -96,6 +96,12 @@ def _check_use(study: Study, grid: Grid, notes: list[str]) -> None:
         notes.append(f"{name}{typed} has no effect: it applies {when.words}")
 
 
+def _check_needs(grid: Grid, stored: Grid | None) -> None:
+    for name, output in grid.outputs.items() if not grid.experiment.own else ():
+        if output.needs and not any(grid.results(output.needs.rule)) and not (stored and name in stored.measures):
+            raise InputError(f"{name} has a value only {output.needs.words}; give that, or drop the measure")
+
+
 def _note_shared(study: Study, notes: list[str]) -> None:
     """An argument of a user's stage that has a parameter's name is that parameter, which its author may not know."""
     experiment = study.grid.experiment
@@ -179,5 +185,6 @@ def checked(study: Study, stored: Grid | None) -> Study:
     _check_memory(study, grid)
     _check_combinations(grid, notes)
     _check_use(study, grid, notes)
+    _check_needs(grid, stored)
     _note_shared(study, notes)
     return replace(study, grid=grid, notes=tuple(dict.fromkeys(notes)))
