@@ -37,6 +37,11 @@ EXAMPLE_SITES = "invented_ponds"
 POND_LINKS, POND_NODES, POND_SITES = (
     EXAMPLE_LINKS.with_name(f"pond_{part}.csv") for part in ("links", "nodes", "sites")
 )
+EXAMPLE_FIT = "invented_gut"
+"""An invented Lotka–Volterra model of eight microbes, with growth rates and standard errors."""
+EXAMPLE_FIT_MATRIX, EXAMPLE_FIT_ERRORS = (
+    Path(__file__).parent / "equilibria" / "example" / f"gut_{part}.csv" for part in ("model", "errors")
+)
 
 
 def folder() -> Path:

@@ -14,6 +14,10 @@ from foodweb.readers.matrices import Matrix
 _GROWTH = re.compile(r"(intrinsic|max|maximum)?growth(rates?)?|r")
 
 
+def is_growth(heading: str) -> bool:
+    return bool(_GROWTH.fullmatch("".join(bare_words(heading))))
+
+
 def _place(labels: list[str], others: list[str], reading: Reading) -> int | None:
     given = dict(reading.choices.columns)
     if "growth" in given:
@@ -24,7 +28,7 @@ def _place(labels: list[str], others: list[str], reading: Reading) -> int | None
         letters = "".join(bare_words(labels[n]))
         # A species may be called R, so that needs a matrix that is otherwise square.
         is_sure = letters != "r" or (labels[n] == "r" and len(spare) == 1 and len(labels) == len(others) + 1)
-        if _GROWTH.fullmatch(letters) and is_sure:
+        if is_growth(labels[n]) and is_sure:
             return n
     return None
 
@@ -50,7 +54,7 @@ def check_no_growth(matrix: Matrix, reading: Reading) -> None:
     if found := split_growth(matrix, reading):
         reading.refuse(
             f"its column {found[2]} holds growth rates, so it is a Lotka–Volterra model, and neither a web nor a "
-            "community matrix; `foodweb inspect` gives its equilibrium, and the abscissa there"
+            "community matrix; give it as matrix=, with equilibrium=assembled or equilibrium=interior"
         )
     if matrix.rows and matrix.columns and (n := _place(matrix.rows, matrix.columns, reading)) is not None:
         reading.refuse(f"its row {matrix.rows[n]} holds growth rates, not a species; make it a column, or delete it")

@@ -11,7 +11,7 @@ from foodweb.readers.columns import cells_of, chosen
 from foodweb.readers.delimited import Row, Table, filled_width
 from foodweb.readers.edges import Edges
 from foodweb.readers.files import Reading, some
-from foodweb.readers.growth import check_no_growth, split_growth
+from foodweb.readers.growth import check_no_growth
 from foodweb.readers.headings import heading_words
 from foodweb.readers.labels import are_serial, key, role
 from foodweb.readers.matrices import Matrix, find_matrix, without_margins
@@ -19,7 +19,7 @@ from foodweb.readers.numbers import MISSING, Numbers, is_entry, is_number
 from foodweb.readers.sources import open_source
 
 
-def _numeric(source: Any, select: str | None, reading: Reading) -> Table | Matrix:
+def numeric_table(source: Any, select: str | None, reading: Reading) -> Table | Matrix:
     found, select = open_source(source, select, reading)
     reading.check_single(select)
     if isinstance(found, Edges):
@@ -27,8 +27,8 @@ def _numeric(source: Any, select: str | None, reading: Reading) -> Table | Matri
     return found
 
 
-def _matrix(source: Any, select: str | None, reading: Reading) -> Matrix:
-    found = _numeric(source, select, reading)
+def finite_matrix(source: Any, select: str | None, reading: Reading) -> Matrix:
+    found = numeric_table(source, select, reading)
     matrix = find_matrix(found, reading, exact=True) if isinstance(found, Table) else found
     reading.check_species(max(matrix.values.shape))
     if not np.isfinite(matrix.values).all():
@@ -39,26 +39,12 @@ def _matrix(source: Any, select: str | None, reading: Reading) -> Matrix:
 
 def read_community_matrix(source: Any, reading: Reading, select: str | None = None) -> Floats:
     """M[i, j] is the effect of j on i. Columns are put in the order of the rows, by label."""
-    return read_named_matrix(source, reading, select)[0]
-
-
-def read_named_matrix(source: Any, reading: Reading, select: str | None = None) -> tuple[Floats, list[str] | None]:
-    """The community matrix, and its species if each row has a name of its own."""
-    matrix = _matrix(source, select, reading)
+    matrix = finite_matrix(source, select, reading)
     check_no_growth(matrix, reading)
-    is_named = matrix.rows and len(set(matrix.rows)) == len(matrix.rows)
-    return _aligned(matrix, reading), matrix.rows if is_named else None
+    return aligned(matrix, reading)
 
 
-def read_lotka_volterra(
-    source: Any, reading: Reading, select: str | None = None
-) -> tuple[Floats, Floats, list[str]] | None:
-    """The interactions, the growth rates and the species; or None if the table has no column of growth rates."""
-    found = split_growth(_matrix(source, select, reading), reading)
-    return found and (_aligned(found[0], reading), found[1], found[0].rows or [])
-
-
-def _aligned(matrix: Matrix, reading: Reading) -> Floats:
+def aligned(matrix: Matrix, reading: Reading) -> Floats:
     height, width = matrix.values.shape
     if height != width or height < 2:
         reading.refuse(f"is {height}×{width}; a community matrix is square, with two species or more")
@@ -76,7 +62,7 @@ def _aligned(matrix: Matrix, reading: Reading) -> Floats:
 
 def read_flows(source: Any, reading: Reading, select: str | None = None, rows: str | None = None) -> Floats:
     """Flows from resources, the rows, to consumers, the columns. Species without any flow are dropped."""
-    matrix = _matrix(source, select, reading)
+    matrix = finite_matrix(source, select, reading)
     flows = matrix.values
     if accounts := dict.fromkeys(filter(is_bookkeeping, [*(matrix.rows or []), *(matrix.columns or [])])):
         reading.note(f"{some(accounts)} count as species here; if they are bookkeeping, delete them from the file")
@@ -88,7 +74,7 @@ def read_flows(source: Any, reading: Reading, select: str | None = None, rows: s
     return fed.T if rows == "consumers" else fed
 
 
-def _columns(table: Table, numbers: int, reading: Reading) -> tuple[list[str], list[Row]]:
+def headed_columns(table: Table, numbers: int, reading: Reading) -> tuple[list[str], list[Row]]:
     """The headings, blank if there are none, and the rows of a table whose records each hold some `numbers`."""
     width = len(table.rows[-1].cells)
 
@@ -113,7 +99,7 @@ def _columns(table: Table, numbers: int, reading: Reading) -> tuple[list[str], l
     return ([""] * width + (above if headed else []))[-width:], rows
 
 
-def _picked(rows: list[Row], columns: list[int], delimiter: str, reading: Reading) -> Floats:
+def picked(rows: list[Row], columns: list[int], delimiter: str, reading: Reading) -> Floats:
     """NaN where a record gives no value."""
     missing = np.array([[not row.cells[n] or row.cells[n].lower() in MISSING for n in columns] for row in rows])
     picked = [
@@ -126,12 +112,12 @@ def _picked(rows: list[Row], columns: list[int], delimiter: str, reading: Readin
 
 def _two_columns(source: Any, order: tuple[str, str], reading: Reading) -> Floats:
     """The two numeric columns for these roles: by their headings, or else in the order in which they stand."""
-    found = _numeric(source, None, reading)
+    found = numeric_table(source, None, reading)
     if isinstance(found, Matrix):
         if found.values.shape[1] != 2:
             reading.refuse(f"has {found.values.shape[1]} columns; give two, {order[0]} then {order[1]}")
         return found.values
-    headings, rows = _columns(found, 2, reading)
+    headings, rows = headed_columns(found, 2, reading)
     numeric = [n for n in range(len(headings)) if sum(is_entry(row.cells[n]) for row in rows) * 2 > len(rows)]
     if len(numeric) > 2 and not headings[0] and any(headings):
         numeric = [n for n in numeric if n]  # Row numbers, as R and pandas write them.
@@ -148,7 +134,7 @@ def _two_columns(source: Any, order: tuple[str, str], reading: Reading) -> Float
         reading.note(
             f"took the first column as the {order[0]}'s; head the columns {order[0]} and {order[1]} to be sure"
         )
-    return _picked(rows, numeric, found.delimiter, reading)
+    return picked(rows, numeric, found.delimiter, reading)
 
 
 def _usable(table: Floats, entries: np.ndarray, lack: str, reading: Reading) -> Floats:
@@ -174,16 +160,16 @@ def read_mass_pairs(source: Any, reading: Reading) -> Floats:
 
 def read_species_masses(source: Any, names: tuple[str, ...], reading: Reading) -> Floats:
     """One mass for each of `names`: from rows with a species and its mass, or from one column in the web's order."""
-    found = _numeric(source, None, reading)
+    found = numeric_table(source, None, reading)
     if isinstance(found, Matrix):
         masses = found.values
     else:
-        headings, rows = _columns(found, 1, reading)
+        headings, rows = headed_columns(found, 1, reading)
         headed = [n for n, text in enumerate(headings) if {"m", "mass", "bodymass"} & set(heading_words(text))]
         given = chosen(Row(rows[0].line - 1, headings), ("name", "body_mass"), reading)
         headed = list(given.get("body_mass", headed))
         column = headed[0] if headed else max(n for row in rows for n, cell in enumerate(row.cells) if is_number(cell))
-        masses = _picked(rows, [column], found.delimiter, reading)
+        masses = picked(rows, [column], found.delimiter, reading)
         if headed[1:]:
             reading.note(f"took the masses in {headings[column]}; columns={{body_mass: HEADING}} names another column")
         if given.get("name"):

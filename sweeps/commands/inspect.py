@@ -16,11 +16,15 @@ from foodweb.readers.once import parsing_once
 from foodweb.readers.quantities import read_community_matrix
 from foodweb.readers.webs import ROWS, Web
 from foodweb.webs import structure
-from sweeps.commands import Parser, tables
+from sweeps.commands import Parser, fitted, tables
 from sweeps.experiments.files import check_is_path
 
 _MOST_LEVELS = 12
 _FEWEST_SPECIES, _FEWEST_EFFECTS = 20, 2
+_AS_JACOBIAN = (
+    "the matrix was judged as a Jacobian; if it holds the coefficients of a Lotka–Volterra model, that says nothing of "
+    "the model, so give its growth rates with --growth FILE"
+)
 
 
 def _web_facts(web: Web) -> dict[str, Any]:
@@ -126,6 +130,7 @@ def _arguments(given: list[str]) -> argparse.Namespace:
     parser.add_argument("--select", help="one web, sheet or R object among several")
     parser.add_argument("--keep-bookkeeping", action="store_true", help="count Import and the like as species")
     parser.add_argument("--merge-similar", action="store_true", help="merge near-identical names")
+    parser.add_argument("--growth", metavar="FILE", help="the growth rates that go with a fitted matrix, or one number")
     parser.add_argument("--nodes", metavar="FILE", help="the web's table of species")
     parser.add_argument("--sites", metavar="FILE", help="a table with a row for each web")
     parser.add_argument("--by", metavar="A+B", help="the columns that split a table into webs")
@@ -154,17 +159,16 @@ def _matrix_lines(facts: dict[str, Any]) -> dict[str, str]:
 def _described(path: str | Path, found: argparse.Namespace, reading: Reading) -> tuple[dict[str, Any], dict[str, str]]:
     """The facts, and the lines that show them."""
     name, is_plain = found.source, found.nodes is None and found.select != EACH and reading.choices.by is None
-    if is_plain and found.kind != "web" and (model := tables.equilibrium(path, found.select, reading)):
-        facts, M = model
-        if M is not None:
-            solved = _matrix_facts(M, [])
-            facts |= {key: solved[key] for key in ("abscissa", "stable")}
-        return facts, _matrix_lines(facts)
+    if found.growth is not None and not (is_plain and found.kind != "web"):
+        raise InputError("--growth goes with one matrix of interactions, and not with a web; leave it out")
+    if is_plain and found.kind != "web" and (facts := fitted.described(path, found.select, found.growth, reading)):
+        interior = {key: value for key, value in facts.items() if key != "assembled"}
+        return facts, _matrix_lines(interior) | fitted.state_lines(facts["assembled"])
     trial = Reading(reading.name, choices=reading.choices)
     if is_plain and (M := _as_matrix(path, found.kind, found.select, trial)) is not None:
         trial.check_choices()
         reading.taken.update(trial.taken)
-        facts = _matrix_facts(M, trial.notes if path == name else [])
+        facts = _matrix_facts(M, [*trial.notes, _AS_JACOBIAN] if path == name else [])
         facts |= {} if found.no_plot else {"plot": _plot(M, name, found.plot)}
         return facts, _matrix_lines(facts)
     if found.nodes is None and found.kind is None and (species := tables.species(path, found.select, reading)):
@@ -194,10 +198,13 @@ def main(given: list[str]) -> int:
         path = published.EXAMPLE_LINKS
     elif name == published.EXAMPLE_SITES:
         path, found.by, found.sites = published.POND_LINKS, found.by or "pond", found.sites or published.POND_SITES
+    elif name == published.EXAMPLE_FIT:
+        path = published.EXAMPLE_FIT_MATRIX
     elif name in published.MATRICES:
         path, found.kind = published.fetch(published.MATRICES[name]), "matrix"
     else:
-        check_is_path(None, name, [*published.WEBS, *published.MATRICES, published.EXAMPLE, published.EXAMPLE_SITES])
+        invented = (published.EXAMPLE, published.EXAMPLE_SITES, published.EXAMPLE_FIT)
+        check_is_path(None, name, [*published.WEBS, *published.MATRICES, *invented])
     reading = Reading(str(path), choices=Choices.of(found.by, found.columns, found.keep, found.life_stages))
     with parsing_once():
         facts, lines = _described(path, found, reading)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from foodweb.arrays import Floats
 from foodweb.errors import InputError
 from foodweb.readers import collection
 from foodweb.readers.delimited import Table
@@ -16,14 +15,13 @@ from foodweb.readers.files import Reading, Several, some
 from foodweb.readers.link_headings import ends_of
 from foodweb.readers.matrices import TITLE_ROWS
 from foodweb.readers.nodes import NODES, find_nodes, holds_nodes, may_hold_web
-from foodweb.readers.quantities import read_lotka_volterra
 from foodweb.readers.sources import open_source
 from foodweb.readers.surveys import read_survey
 from foodweb.readers.webs import Web, find_web, read_web_quietly
 from foodweb.webs import structure
 
 Described = tuple[dict[str, Any], dict[str, str]]
-_VALUED = ("rows", "select", "nodes", "sites", "by", "columns", "keep")
+_VALUED = ("rows", "select", "nodes", "sites", "by", "columns", "keep", "growth")
 _SWITCHES = ("life_stages", "merge_similar", "keep_bookkeeping")
 
 
@@ -136,30 +134,3 @@ def listing(facts: Mapping[str, Any]) -> list[str]:
             read, cleaned = f"{row['species']} species, {row['links']} links", f"S = {row['S']}, L = {row['L']}"
             lines.append(f"{row['name']:{width}}  {read:>24}  {cleaned:>18}  {row['directed_connectance'] or 0:.3f}")
     return [*lines, ""]
-
-
-def equilibrium(path: Any, select: str | None, reading: Reading) -> tuple[dict[str, Any], Floats | None] | None:
-    """For interactions A with growth rates r: N = −A⁻¹r, and the Jacobian diag(N) A there if every N is positive."""
-    trial = Reading(reading.name, choices=reading.choices)
-    try:
-        model = read_lotka_volterra(path, trial, select)
-    except InputError:
-        if "growth" in trial.met:
-            raise
-        return None
-    if model is None:
-        return None
-    A, r, names = model
-    reading.taken.update(trial.taken)
-    notes = [*trial.notes, f"{reading.name}: taken as dN_i/dt = N_i (r_i + Σ_j A_ij N_j), with growth rates r"]
-    facts: dict[str, Any] = {"kind": "lotka_volterra", "S": len(A), "notes": notes}
-    scaled = A / np.maximum(np.abs(A).max(axis=1, keepdims=True), 1e-300)
-    if np.linalg.matrix_rank(scaled / np.maximum(np.abs(scaled).max(axis=0), 1e-300)) < len(A):
-        notes.append("its interactions are singular, so it has no single interior equilibrium")
-        return facts | {"feasible": False}, None
-    N = np.linalg.solve(A, -r)
-    facts |= {"equilibrium": dict(zip(names, N.tolist(), strict=True)), "feasible": bool((N > 0).all())}
-    if not facts["feasible"]:
-        notes.append(f"the equilibrium is not positive for {some(np.array(names)[N <= 0])}, so it has no abscissa")
-        return facts, None
-    return facts, N[:, None] * A

@@ -1,6 +1,7 @@
 """The declaration of `experiment=community`: its stages, in order."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,17 +12,21 @@ from sweeps.engine.experiment import REPLICATE, Loaded
 from sweeps.engine.functions import Function
 from sweeps.engine.model import Model, brought_by
 from sweeps.engine.stage import Stage
-from sweeps.experiments.measures import critical, matrix, stability, structured, theories
+from sweeps.experiments.measures import critical, fluxes, matrix, stability, structured, theories
+from sweeps.experiments.measures import equilibria as of_equilibria
 from sweeps.experiments.own import stages as own
 from sweeps.experiments.shortcuts import maps, solutions, spectra
-from sweeps.experiments.stages import abundances, effects, nulls, regulation, rewiring, webs
+from sweeps.experiments.stages import abundances, effects, equilibria, fitted, nulls, regulation, rewiring, webs
 
 _SOLVES = {"eigenvalues": 4, "reactivity": 0.3, "structural_rank": 1, "critical_P": 5, "structured": 30}
 """What some measures cost, in eigenvalue problems."""
 
 
-def has_diagonal(matrix_file: Loaded | None) -> bool:
-    return matrix_file is not None and bool(matrix_file.arrays["table"].diagonal().any())
+_PRESS = replace(fluxes.press, output=replace(fluxes.press.output, yields=True))
+
+
+def has_diagonal(matrix_file: Loaded | None, error_table: Loaded | None) -> bool:
+    return any(file is not None and file.arrays["table"].diagonal().any() for file in (matrix_file, error_table))
 
 
 def of_webs(functions: Sequence[Function]) -> list[Stage]:
@@ -32,6 +37,7 @@ def of_effects(functions: Sequence[Function]) -> list[Stage]:
     """The stages from the webs up to the diagonal."""
     return [
         *effects.direct(own.laws(functions)),
+        fitted.redrawn,
         effects.asymmetry,
         effects.unit_indirect,
         effects.indirect,
@@ -52,6 +58,7 @@ def _is_shift(diagonal: str, P: float, d: float, q: float | None) -> bool:
 def _cost(model: Model, batch: Batch) -> np.ndarray:
     S = batch.column(model.size).astype(float)
     solves = np.full(batch.size, float(sum(_SOLVES.get(name, 0) for name in batch.measures)))
+    solves += batch.column(model.resolved(equilibria.solves))
     solves[batch.column("solver") == "lapack"] += 4
     solves[~batch.column(_is_shift)] += 1 if "abscissa" in batch.measures else 0.2
     solves[batch.first_of_group((*model.through("base"), REPLICATE))] += 1
@@ -70,7 +77,9 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             abundances.scale_rows,
             *own.transforms(functions),
             nulls.shuffle,
+            *equilibria.BEFORE_DELETION,
             nulls.without,
+            *equilibria.AFTER_DELETION,
             # What the measures share.
             stability.least_decay,
             stability.solution,
@@ -80,6 +89,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             solutions.BASE_MOMENTS,
             *spectra.OF_BASE,
             *theories.of_diagonal(has_diagonal),
+            *of_equilibria.SHARED,
         ],
         measures=[
             stability.abscissa,
@@ -94,6 +104,8 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             matrix.connectance,
             critical.critical_sigma,
             critical.critical_P,
+            *of_equilibria.MEASURES,
+            _PRESS,
             *own.measures(functions),
         ],
         shortcuts=[
@@ -112,8 +124,12 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
         slowest=brought_by(first),
         fastest=("P", "sigma"),
         inner={"eigenvalue": lambda size: size},
+        species_dims=("species", *_PRESS.output.dims),
         bundles={"moments": tuple(matrix.MOMENTS)},
-        checks=(rewiring.check_cascade,),
+        checks=(
+            equilibria.check_wanted,
+            rewiring.check_cascade,
+        ),
         remarks=(regulation.nothing_regulates,),
         cost=_cost,
         memory=memory,

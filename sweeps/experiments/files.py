@@ -13,9 +13,9 @@ from foodweb.errors import InputError, did_you_mean
 from foodweb.readers.choices import Choices, columns_as_text
 from foodweb.readers.collection import Collection, find_collection
 from foodweb.readers.files import EACH, Reading, resolve
+from foodweb.readers.fitted import read_fitted
 from foodweb.readers.folders import chosen_file, files_of
 from foodweb.readers.once import once
-from foodweb.readers.quantities import read_named_matrix
 from foodweb.readers.sources import start_reading
 from foodweb.readers.webs import ROWS, Web, read_web_quietly
 from sweeps.engine.experiment import Loaded, Parameter, When
@@ -120,8 +120,12 @@ def load_table(source: str, path: str | Path, read: Callable[[str | Path, Readin
 
 def load_matrix(source: str, path: str | Path, select: str | None) -> Loaded:
     reading = Reading(source)
-    table, names = read_named_matrix(path, reading, select)
-    arrays = {"table": table} | ({"names": np.array(names)} if names else {})
+    table, growth, names = read_fitted(path, reading, select)
+    arrays = {"table": table}
+    if names:
+        arrays["names"] = np.array(names)
+    if growth is not None:
+        arrays["growth"] = growth
     return Loaded(arrays, source, checksum(path_of(path, select)), tuple(reading.notes) if source == path else ())
 
 

@@ -17,7 +17,7 @@ from sweeps.engine.stage import Measure, Seed, measure, stage
 from sweeps.experiments import community as before
 from sweeps.experiments.measures import matrix, stability
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.stages import regulation, rewiring
+from sweeps.experiments.stages import fitted, regulation, rewiring
 from sweeps.experiments.stages.products import Community, Webs
 
 _MEMBER = ("member",)
@@ -116,7 +116,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
         listed_before=regulation.LISTED_BEFORE,
         slowest=brought_by(first),
         inner={"member": lambda size: size},
-        checks=(rewiring.check_cascade,),
+        checks=(rewiring.check_cascade, fitted.check_no_growth),
         cost=unshared(lambda budget, size: budget * (5e-5 + 6e-8 * size**2)),
         memory=before.memory,
         replicates=3,

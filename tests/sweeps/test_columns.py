@@ -174,7 +174,7 @@ def test_a_matrix_may_have_remarks_but_growth_rates_make_it_a_model(run, cli):
     assert facts["equilibrium"] == pytest.approx({"Aus": 0.2, "Bus": 4})
     assert (facts["abscissa"], facts["stable"]) == (pytest.approx(0.8), False)
     for parameter in ("web", "matrix"):
-        with pytest.raises(InputError, match="growth holds growth rates"):
+        with pytest.raises(InputError, match=r"growth rates, so it is a Lotka–Volterra model.*equilibrium=assembled"):
             run(**{parameter: "growth_column.csv"}, out="model.zarr")
 
 

@@ -42,6 +42,8 @@ FURTHER = [
     {"web": "chances.csv", "d": 1} | CHANCES,
     LAKE | {"web": "chances.csv", "nodes": "errors.csv", "diagonal": "basal_top", "q": 1} | CHANCES,
     LAKE | {"diagonal": "uniform", "d": 1},
+    {"S": 12, "C": 1, "d": 1, "sigma": [0.05, 0.3], "equilibrium": ["interior", "assembled"], "growth_spread": 0.2},
+    {"matrix": "invented_gut", "errors": "invented_gut", "equilibrium": "assembled", "without": "methanogen"},
 ]
 
 
@@ -111,7 +113,7 @@ def check(study):
         )
     if "eigenvalues" in together:
         for number in range(0, grid.size, 5):
-            if together["species"][number]:
+            if together["species"][number] > 0:
                 M = grid.experiment.product("M", Batch(grid, np.array([number])))[0]
                 for name, truth in of_matrix(M).items():
                     assert_close(

@@ -82,6 +82,7 @@ def abscissa(solution: Floats, note: Callable[[str], Any]) -> Floats:
 @measure(
     "stable",
     dtype="float32",
+    if_empty=0.0,
     stacked=True,
     meaning="Whether a community returns to its equilibrium after any small disturbance: its abscissa is negative by "
     "more than its own error, and than any margin. The mean over a cell's samples is the probability of stability.",
@@ -103,6 +104,7 @@ stable_alone = replace(stable, make=_verdict_alone, when=lambda measures: "absci
 @measure(
     "neutral",
     dtype="float32",
+    if_empty=0.0,
     default=False,
     yields=True,
     stacked=True,

@@ -25,6 +25,7 @@ from sweeps.experiments.stages.products import Webs
 
 BUILT = When("without matrix", lambda matrix: matrix is None)
 _OPTIONS = ("rows", "select", "keep_bookkeeping", "merge_similar")
+_MATRICES = (*published.MATRICES, published.EXAMPLE_FIT)
 _READING = ("web", *_OPTIONS, *files.CHOICES)
 
 
@@ -104,7 +105,9 @@ def _matrix_file(matrix: str | None, select: str | None) -> Loaded | None:
         return None
     if matrix in published.MATRICES:
         return load_matrix(matrix, published.fetch(published.MATRICES[matrix]), None)
-    check_is_path("matrix", matrix, published.MATRICES)
+    if matrix == published.EXAMPLE_FIT:
+        return load_matrix(matrix, published.EXAMPLE_FIT_MATRIX, None)
+    check_is_path("matrix", matrix, _MATRICES)
     return load_matrix(matrix, matrix, select)
 
 
@@ -120,9 +123,7 @@ def _in_matrix(matrix_file: Loaded) -> list[str] | int:
     stacked=True,
     seed=Seed(by=("matrix",)),
     species=_in_matrix,
-    parameters=(
-        Parameter("matrix", str, None, "ready community matrix", choices=tuple(published.MATRICES), path=True),
-    ),
+    parameters=(Parameter("matrix", str, None, "ready community matrix", choices=_MATRICES, path=True),),
     inputs={"matrix_file": Input(_matrix_file, ("matrix", "select"))},
     method="The community matrix is a given one.",
 )
@@ -151,10 +152,10 @@ def _web_file(names: Sequence[str], values: Mapping[str, Any]) -> Loaded:
 def _collection(known: Sequence[str], values: Mapping[str, Any]) -> Collection | None:
     """The webs of a file, or else its ready matrices."""
     source = values["matrix"] or values["web"]
-    if source in (*known, *published.MATRICES):
+    if source in (*known, *_MATRICES):
         return None
     if values["matrix"]:
-        check_is_path("matrix", source, published.MATRICES)
+        check_is_path("matrix", source, _MATRICES)
     elif source != published.EXAMPLE_SITES:
         check_is_path("web", source, known)
     return files.collection_of({**values, "web": source})
@@ -206,7 +207,7 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
     own_web = When("to a web from your own file", lambda web: web not in known)
     own_file = When(
         "to a web or matrix from your own file",
-        lambda matrix, web: web not in known or matrix not in (None, *published.MATRICES),
+        lambda matrix, web: web not in known or matrix not in (None, *_MATRICES),
     )
     modelled = When("to generated webs", lambda matrix, web: matrix is None and web in MODELS)
     filtered = When("to cascade and niche webs", lambda matrix, web: matrix is None and web in models.FILTERED)
