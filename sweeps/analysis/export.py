@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from math import prod
 from typing import Any
@@ -18,6 +18,7 @@ from foodweb_store.layout import DONE, STATUS
 from sweeps.analysis import statistics, trend
 from sweeps.analysis.contrast import NONE
 from sweeps.analysis.dataset import design_grid, layout_of, sample_dims, scalar_variables, store_of
+from sweeps.analysis.kept import Kept
 from sweeps.analysis.statistics import computed
 from sweeps.analysis.writing import Unfailing, whole_file
 from sweeps.engine.experiment import POINT
@@ -58,7 +59,7 @@ def _tabular(dataset: xr.Dataset) -> xr.Dataset:
     return _real(dataset.drop_dims([dim for dim in dataset.dims if dim not in dims]))
 
 
-def _frame(dataset: xr.Dataset) -> pd.DataFrame:
+def _frame(dataset: xr.Dataset, names: list[Hashable]) -> pd.DataFrame:
     dataset = computed(dataset)
     sizes = dict(max(dataset.data_vars.values(), key=lambda x: x.ndim).sizes)
     measures = [name for name in dataset.data_vars if name != STATUS]
@@ -70,12 +71,19 @@ def _frame(dataset: xr.Dataset) -> pd.DataFrame:
         return x.variable.set_dims(sizes).values
 
     rows = np.logical_or.reduce([spread(x) for x in known])
-    names = [*(name for name in dataset.coords if name not in sizes), *sizes, *measures]
     return pd.DataFrame({name: spread(dataset[name])[rows] for name in names})
 
 
+def _frames(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """The table, a piece at a time."""
+    dims = max(dataset.data_vars.values(), key=lambda x: x.ndim).dims
+    others = [name for name in dataset.coords if name not in dims]
+    names = [*others, *dims, *(name for name in dataset.data_vars if name != STATUS)]
+    return (_frame(piece, names) for piece in _pieces(Kept.of(dataset).data))
+
+
 def table(dataset: xr.Dataset) -> pd.DataFrame:
-    return pd.concat(map(_frame, _pieces(_tabular(dataset))), ignore_index=True)
+    return pd.concat(_frames(_tabular(dataset)), ignore_index=True)
 
 
 def summary(dataset: xr.Dataset) -> xr.Dataset:
@@ -88,8 +96,9 @@ def summary(dataset: xr.Dataset) -> xr.Dataset:
         return own.assign({name: x for name, x in trend.against_nulls(dataset).items() if name not in own.variables})
     dataset, found = _real(dataset), dict[str, xr.DataArray]()
     names = [str(name) for name in dataset.data_vars if name != STATUS]
-    quantiles = statistics.spreads(dataset, names)
-    for name, part in statistics.summaries(dataset, names).items():
+    kept = Kept.of(dataset)
+    quantiles = statistics.spreads(kept, names)
+    for name, part in statistics.summaries(kept, names).items():
         found[name] = part[statistics.MEAN].assign_attrs(dataset[name].attrs)
         for kind, (key, words) in _PARTS.items():
             column = f"{name}_{kind}"
@@ -97,7 +106,7 @@ def summary(dataset: xr.Dataset) -> xr.Dataset:
                 column += "_"
             values = part[key] if key in part else quantiles[name][key]
             found[column] = values.drop_attrs(deep=False).assign_attrs(long_name=f"{words} of {name}")
-    is_done = computed((dataset[STATUS] == DONE).any(sample_dims(dataset)))
+    is_done = kept.unpacked(computed((kept.data[STATUS] == DONE).any(sample_dims(dataset))), False)
     return xr.Dataset(found | {STATUS: is_done.astype(np.uint8)}, attrs=dataset.attrs)
 
 
@@ -127,8 +136,8 @@ def to_csv(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
         if x.dtype.kind in "OUTb"
     }
     with whole_file(path) as target, target.open("w", encoding="utf-8", newline="") as file:
-        for n, piece in enumerate(_pieces(dataset.assign(texts))):
-            _frame(piece).to_csv(file, header=n == 0, index=False, na_rep="NA", lineterminator="\n")
+        for n, frame in enumerate(_frames(dataset.assign(texts))):
+            frame.to_csv(file, header=n == 0, index=False, na_rep="NA", lineterminator="\n")
 
 
 def to_xlsx(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:

@@ -11,6 +11,7 @@ import xarray as xr
 from foodweb.errors import InputError, did_you_mean
 from foodweb_store import states
 from sweeps.analysis.dataset import design_of, predicted_measures, sample_dims, theories_in
+from sweeps.analysis.kept import Kept
 from sweeps.analysis.meaning import is_below_margin, may_be_verdict
 from sweeps.engine import precision
 from sweeps.engine.experiment import DRAW, REPLICATE
@@ -86,6 +87,9 @@ def compare(dataset: xr.Dataset, by: Sequence[str], of: str | None = None) -> xr
         fix = "add one to measures, such as elliptic" if of == "abscissa" else f"name one, as predicts={{NAME: {of}}}"
         raise InputError(f"this study has no prediction to compare; {fix}")
     check_dims(simulated, by)
+    if not by:
+        dataset = kept_for(dataset, [of, *theories]).data
+        simulated = dataset[of]
     within = [dim for dim in sample_dims(simulated) if dim not in by]
     across = [dim for dim in simulated.dims if dim not in (*by, *within)]
     parts = []
@@ -155,16 +159,37 @@ def _is_share(dataset: xr.Dataset, name: str, sums: Mapping[str, xr.DataArray]) 
     return bool(((sums["k"] > 0) & (sums["k"] < sums["n"])).any()) or may_be_verdict(dataset, name)
 
 
-def summaries(dataset: xr.Dataset, names: Sequence[str], confidence: float = 0.95) -> dict[str, xr.Dataset]:
+def kept_for(dataset: xr.Dataset | Kept, names: Sequence[str]) -> Kept:
+    """With what these measures are worked out from. One that the study lacks is refused."""
+    if isinstance(dataset, Kept):
+        return dataset
+    needed = ["abscissa" if x == "stable" and x not in dataset and "abscissa" in dataset else x for x in names]
+    return Kept.of(dataset, [str(variable(dataset, name).name) for name in needed])
+
+
+def cell_means(kept: Kept, samples: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    """Of arrays that are made from `kept.data`."""
+    found = computed(xr.Dataset({name: mean(x, sample_dims(x)) for name, x in samples.items()}))
+    return xr.Dataset({name: kept.unpacked(x, np.nan) for name, x in found.items()})
+
+
+def _unpacked(kept: Kept, sums: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    return {name: kept.unpacked(x, 0) for name, x in sums.items()}
+
+
+def summaries(study: xr.Dataset | Kept, names: Sequence[str], confidence: float = 0.95) -> dict[str, xr.Dataset]:
     """For each measure and cell: the MEAN, the LOW and HIGH ends of its interval, SD and COUNT.
 
     Where there is one replicate, the interval is over the draws, and so speaks of that one matrix.
     """
+    kept = kept_for(study, names)
+    dataset = kept.data
     lazy = [
         cell_sums(verdicts(dataset) if n == "stable" else variable(dataset, n), has_one_matrix(dataset)) for n in names
     ]
     found = {}
-    for name, sums in zip(names, _loaded(lazy), strict=True):
+    for name, packed in zip(names, _loaded(lazy), strict=True):
+        sums = _unpacked(kept, packed)
         is_share = _is_share(dataset, name, sums)
         sums["other"] = xr.full_like(sums["other"], not is_share)
         found[name] = from_sums(sums, confidence, bool(precision_of(dataset))).assign_attrs(is_share=is_share)
@@ -181,11 +206,11 @@ def _quantiles(values: np.ndarray, levels: np.ndarray, ndim: int) -> np.ndarray:
         return np.where(below == above, below, below * (1 - places % 1) + above * (places % 1))
 
 
-def spreads(dataset: xr.Dataset, names: Sequence[str]) -> dict[str, xr.Dataset]:
+def spreads(study: xr.Dataset | Kept, names: Sequence[str]) -> dict[str, xr.Dataset]:
     """For each measure and cell: the MEDIAN of its samples, and Q025 and Q975, between which 95% of them lie."""
-    lazy = []
+    lazy, kept = [], kept_for(study, names)
     for name in names:
-        data = variable(dataset, name).astype(float)
+        data = variable(kept.data, name).astype(float)
         dims = sample_dims(data)
         if data.chunks:
             # Only the values, since coordinates of text cannot be cut by size.
@@ -202,7 +227,7 @@ def spreads(dataset: xr.Dataset, names: Sequence[str]) -> dict[str, xr.Dataset]:
         lazy.append(found)
     parts = (MEDIAN, Q025, Q975)
     return {
-        name: xr.Dataset({part: found.isel({"(level)": n}) for n, part in enumerate(parts)})
+        name: xr.Dataset({part: kept.unpacked(found.isel({"(level)": n}), np.nan) for n, part in enumerate(parts)})
         for name, found in zip(names, _loaded(lazy), strict=True)
     }
 
@@ -212,8 +237,9 @@ def probability(dataset: xr.Dataset, confidence: float) -> xr.Dataset:
     if not 0 < confidence < 1:
         raise InputError(f"confidence={confidence} is not allowed; give a share such as 0.95")
     is_sequential = bool(precision_of(dataset))
-    sums = _loaded(cell_sums(verdicts(dataset), is_sequential and has_one_matrix(dataset), are_shares=True))
-    found = from_sums(sums, confidence, is_sequential)
+    kept = kept_for(dataset, ["stable"])
+    sums = _loaded(cell_sums(verdicts(kept.data), is_sequential and has_one_matrix(dataset), are_shares=True))
+    found = from_sums(_unpacked(kept, sums), confidence, is_sequential)
     return labelled({
         "probability": (found[MEAN], "probability of stability"),
         "low": (found[LOW], f"lower end of its {confidence:.0%} interval"),

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweeps.analysis.dataset import axes_of, layout_of, sample_dims, theories_in
-from sweeps.analysis.statistics import compare, compared_measure, computed, mean, variable
+from sweeps.analysis.dataset import axes_of, layout_of, theories_in
+from sweeps.analysis.statistics import cell_means, compare, compared_measure, computed, kept_for, variable
 from sweeps.engine.experiment import POINT
 from sweeps.plots.panels import PALETTE, Given, check_roles, facets, finish, hues, name_of, new_figure, text, title_of
 
@@ -32,7 +32,10 @@ def predictions(dataset: xr.Dataset, hue: str | None = None, ax: Given = None, o
     data = dataset[[of, *theories]]
     (kept,) = check_roles(data, hue)
     by_cell = prod(data.sizes[dim] for dim in axes_of(data)) >= _FEWEST_CELLS
-    data = computed(_thinned(data.map(mean, dims=sample_dims(data)) if by_cell else data, kept))
+    if by_cell:
+        cells = kept_for(dataset, [of, *theories])
+        data = cell_means(cells, {name: cells.data[name] for name in (of, *theories)})
+    data = computed(_thinned(data, kept))
     figure, grid = new_figure(len(theories), len(theories), ax, sharex=True, sharey=True)
     for axes, theory in zip(grid, theories, strict=True):
         for part, colour, label in hues(data, hue):

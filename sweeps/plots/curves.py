@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from foodweb.errors import InputError
 from sweeps.analysis import crossings, statistics
-from sweeps.analysis.dataset import sample_dims, theories_in
+from sweeps.analysis.dataset import theories_in
 from sweeps.analysis.meaning import with_margin
-from sweeps.analysis.statistics import HIGH, LOW, MEAN, THRESHOLD, computed, mean, variable
+from sweeps.analysis.statistics import HIGH, LOW, MEAN, THRESHOLD, cell_means, computed, kept_for, variable
 from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import POINT
 from sweeps.plots import panels
@@ -30,7 +30,7 @@ def best_theory(dataset: xr.Dataset, asked: str | None) -> str | None:
     if asked is not None:
         return str(variable(dataset, asked).name)
     names = [name for name in reversed(theories_in(dataset)) if name != "structured"]
-    counts = computed(dataset[names].count()) if names else {}
+    counts = computed(kept_for(dataset, names).data[names].count()) if names else {}
     return max((name for name in names if counts[name]), key=lambda name: int(counts[name]), default=None)
 
 
@@ -104,9 +104,9 @@ def along(
     first, theories = variable(dataset, names[0]), theories_in(dataset, names[0]) if len(names) == 1 else []
     hue, used = _roles(first, x, hue, choose=not theories and len(names) == 1)
     theories = [] if used[0] == POINT else theories
-    dims = sample_dims(first)
-    data = xr.Dataset({name: mean(variable(dataset, name), dims) for name in names + theories})
-    data = computed(data.assign({f"{name}²": mean(dataset[name].astype(float) ** 2, dims) for name in names}))
+    kept = kept_for(dataset, names + theories)
+    squares = {f"{name}²": variable(kept.data, name).astype(float) ** 2 for name in names}
+    data = cell_means(kept, {name: kept.data[name] for name in names + theories} | squares)
     sizes = data[names[0]].values[np.isfinite(data[names[0]].values)]
     figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
@@ -137,7 +137,8 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
     hue, used = _roles(data, x, hue)
     is_curve = panels.is_numeric(data[x]) and used[0] != POINT
     if theory := best_theory(dataset, theory) if is_curve else None:
-        data[_PREDICTED] = computed(mean(with_margin(dataset, theory)[theory], sample_dims(dataset)))
+        kept = kept_for(dataset, [theory])
+        data[_PREDICTED] = cell_means(kept, {theory: with_margin(kept.data, theory)[theory]})[theory]
     figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
         keys: dict[str, dict[str, Any]] = {}

@@ -12,9 +12,8 @@ from matplotlib.patheffects import withStroke
 from foodweb.errors import InputError
 from sweeps.analysis import wording
 from sweeps.analysis.crossings import threshold
-from sweeps.analysis.dataset import sample_dims
 from sweeps.analysis.meaning import with_margin
-from sweeps.analysis.statistics import computed, mean, variable, verdicts
+from sweeps.analysis.statistics import cell_means, kept_for, variable, verdicts
 from sweeps.plots import panels
 from sweeps.plots.curves import best_theory
 from sweeps.plots.panels import Given, facets, finish, hues, lay_axis, name_of, title_of
@@ -69,13 +68,12 @@ def map_(
     """Under a hue, colour cannot also show the measure, so each label gets one contour instead of tiles."""
     source = verdicts(dataset) if of == "stable" else variable(dataset, of)
     used = panels.check_roles(source, x, y, hue)
-    data = xr.Dataset({"(mean)": mean(source, sample_dims(source))})
     theory = best_theory(dataset, theory) if of in ("stable", "abscissa") else None
+    kept = kept_for(dataset, [of, theory] if theory else [of])
+    samples = {"(mean)": verdicts(kept.data) if of == "stable" else kept.data[of]}
     if theory:
-        data["(predicted)"] = mean(
-            (with_margin(dataset, theory) if of == "stable" else dataset)[theory], sample_dims(source)
-        )
-    data = computed(data).transpose(..., *dict.fromkeys(used[1::-1]))
+        samples["(predicted)"] = (with_margin(kept.data, theory) if of == "stable" else kept.data)[theory]
+    data = cell_means(kept, samples).transpose(..., *dict.fromkeys(used[1::-1]))
     finite = data["(mean)"].values[np.isfinite(data["(mean)"].values)]
     low, high = (0, 1) if of == "stable" or not finite.size else (finite.min(), finite.max())
     scale: dict[str, Any] = {"cmap": "cividis", "vmin": low, "vmax": high}

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from foodweb_store.layout import DONE, FAILED, PENDING, STATUS, UNWANTED
 from sweeps.analysis import statistics
 from sweeps.analysis.claims.base import Basis, Cell, Tally
 from sweeps.analysis.dataset import axes_of, design_of, sample_dims, scalar_variables
+from sweeps.analysis.kept import Kept
 from sweeps.analysis.meaning import neutral
 from sweeps.analysis.sensitivity import intervals_of
 from sweeps.analysis.thinning import thinned
@@ -33,6 +35,8 @@ class Evidence:
         small = [*scalar_variables(whole), STATUS]
         if self.data[STATUS].size * len(small) <= _MOST_LOADED:  # Read once, so that all claims see the same samples.
             self.data = self.data.assign(statistics.computed(self.data[small]).data_vars)
+        self.kept = Kept.of(self.data, small)
+        """The measures that are single numbers, without the cells that `where` leaves out."""
         self._summaries: dict[str, xr.Dataset] = {}
         self._fates: dict[str, xr.Dataset] = {}
 
@@ -55,9 +59,12 @@ class Evidence:
     def values(self, name: str) -> xr.DataArray:
         return statistics.verdicts(self.data) if name == "stable" else self.data[name]
 
+    def _kept_with(self, name: str) -> Kept:
+        return self.kept if name in self.kept.data or name not in self.data else Kept.of(self.data, [name])
+
     def summary(self, name: str) -> xr.Dataset:
         if name not in self._summaries:
-            self._summaries |= statistics.summaries(self.data, [name])
+            self._summaries |= statistics.summaries(self._kept_with(name), [name])
         return self._summaries[name]
 
     @cached_property
@@ -73,14 +80,16 @@ class Evidence:
 
     def _count(self, name: str) -> xr.Dataset:
         """For each cell, the fields of a Tally."""
-        status, values = self.data[STATUS], self.values(name)
+        kept = self._kept_with(name)
+        status, values = kept.data[STATUS], statistics.verdicts(kept.data) if name == "stable" else kept.data[name]
         has = values.notnull().any([dim for dim in values.dims if dim not in status.dims])
         codes = {"lacking": DONE, "failed": FAILED, "pending": PENDING, "left_out": UNWANTED}
         found = {"done": has} | {fate: ~has & (status == code) for fate, code in codes.items()}
-        if name == "stable" and (is_neutral := neutral(self.data)) is not None:
+        if name == "stable" and (is_neutral := neutral(kept.data)) is not None:
             found["neutral"] = has & is_neutral
-        counts = {f"({fate})": x.sum(sample_dims(status)) for fate, x in found.items()}
-        return statistics.computed(xr.Dataset(counts))
+        counts = statistics.computed(xr.Dataset({f"({fate})": x.sum(sample_dims(status)) for fate, x in found.items()}))
+        each = prod(status.sizes[dim] for dim in sample_dims(status))
+        return xr.Dataset({fate: kept.unpacked(x, each if fate == "(left_out)" else 0) for fate, x in counts.items()})
 
     def basis(self, name: str, cells: xr.DataArray | None = None) -> Basis:
         """By default every cell, since a claim about the study is weakened by any sample that it lacks."""

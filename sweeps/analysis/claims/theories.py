@@ -141,7 +141,7 @@ def _ranked(data: xr.Dataset, of: str, names: list[str]) -> tuple[list[str], lis
 
 
 def of_theories(evidence: Evidence, of: str = "abscissa") -> list[Claim]:
-    data, names = evidence.data, theories_in(evidence.data, of)
+    data, names = evidence.kept.data, theories_in(evidence.data, of)
     if of not in data or not names or not (basis := evidence.basis(of)).tally.done:
         return []
     ranked, others, count = _ranked(data, of, names)
