@@ -34,6 +34,7 @@ class Samples:
         self.plan = model.plan(self.values)
         self._changed: dict[str, np.ndarray] = {}
         self._made: dict[Step, tuple[Any, np.ndarray]] = {}
+        self._kinds: dict[tuple[str, ...], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -47,7 +48,7 @@ class Samples:
     def _copy(self, **parts: Any) -> "Samples":
         other = object.__new__(Samples)
         kept = {name: part for name, part in vars(self).items() if name != "_index"}
-        vars(other).update(kept | parts)
+        vars(other).update(kept | parts, _kinds={})
         return other
 
     def part(self, places: Any) -> "Samples":
@@ -96,10 +97,16 @@ class Samples:
 
     def identities(self, product: str) -> np.ndarray:
         """A number for each sample, equal where this product is."""
-        return self._identities(self.plan.steps[product])
+        return indexing.ravel(self._index, self.batch.grid.dims(self.plan.steps[product].columns), len(self))
 
-    def _identities(self, step: Step) -> np.ndarray:
-        return indexing.ravel(self._index, self.batch.grid.dims(step.columns), len(self))
+    def _distinct(self, step: Step) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The identities of a step from the least up, a place for each, and which of them each sample has."""
+        dims = self.batch.grid.dims(step.columns)
+        if (key := tuple(dims)) not in self._kinds:
+            numbers = indexing.ravel(self._index, dims, len(self))
+            firsts, which = indexing.distinct(numbers)
+            self._kinds[key] = numbers[firsts], firsts, which
+        return self._kinds[key]
 
     def signature(self, product: str) -> tuple[Any, ...]:
         """With a sample's identity, it names a product throughout a study."""
@@ -121,11 +128,10 @@ class Samples:
             is_varied = bool(self._changed.keys() & set(step.columns))
             if not is_varied and (known := self._known_failures(step)):
                 raise Failed(known)
-            numbers = np.arange(len(self)) if is_varied else self._identities(step)
-            firsts, which = indexing.distinct(numbers)
+            numbers, firsts, which = [np.arange(len(self))] * 3 if is_varied else self._distinct(step)
             part = self.part(firsts)
             try:
-                made = part._quickest(step) if is_varied or step.is_heavy else part._remembered(step, numbers[firsts])
+                made = part._quickest(step) if is_varied or step.is_heavy else part._remembered(step, numbers)
             except Failed as failure:
                 errors = [failure.errors.get(row) for row in self.rows[firsts].tolist()]
                 found = {row: errors[k] for row, k in zip(self.rows.tolist(), which.tolist(), strict=True)}
@@ -153,7 +159,7 @@ class Samples:
         """Neighbouring stacks often share a product, so each stage keeps the last that it made."""
         last, signature = self.batch.memo.last, (step.lineage, self._signature(step)[1:])
         before, old, product = last.get(step.stage, (None, numbers[:0], None))
-        if before == signature:
+        if before == signature and numbers[0] <= old[-1]:
             places = old.searchsorted(numbers).clip(max=len(old) - 1)
             known = old[places] == numbers
             if known.all():
@@ -279,9 +285,9 @@ class Samples:
         if name in ("rng", "streams"):
             assert isinstance(stage, Stage)
             assert stage.seed is not None
-            draws = self.column(DRAW).tolist() if stage.seed.by_draw else [0] * len(self)
+            draws = self.column(DRAW) if stage.seed.by_draw else np.zeros(len(self), np.int64)
             key = self.cell.key(str(stage.seed.stream), step.keyed)
-            return seeds.streams(key, self.column(REPLICATE).tolist(), draws)
+            return seeds.streams(key, self.column(REPLICATE), draws)
         if name == "samples" and stage.stacked:
             return self
         if name == "cell" and stage.own:
