@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, Decimal, InvalidOperation
 from math import inf, isfinite, isnan
 from typing import Any, NoReturn
@@ -161,10 +161,56 @@ def _too_long(parameter: Parameter) -> InputError:
     return InputError(f"the axis {parameter.name} has over {LONGEST_AXIS:,} values; take a longer step")
 
 
-def _spaced(parameter: Parameter, kind: str, inside: str) -> list[float]:
+def glimpse(parameter: Parameter, raw: Any, most: int, rng: np.random.Generator) -> tuple[int, list[Any]] | None:
+    """For a long axis, which would take seconds to list: its length, and `most` of its items, both ends among them."""
+    if hasattr(raw, "__array__"):
+        raw = np.asarray(raw)
+    if not isinstance(raw, Sequence | np.ndarray):
+        return None
+    listed: Any = [raw] if isinstance(raw, str) else raw[: LONGEST_AXIS + 1]
+    parts: list[Any] = [listed]
+    if len(listed) <= most:
+        found = [SPACING.fullmatch(item) if isinstance(item, str) else None for item in listed]
+        parts = [_spaced(parameter, x[1], x[2]) if x else [item] for item, x in zip(listed, found, strict=True)]
+    starts = np.cumsum([0, *map(len, parts)])
+    if (length := int(starts[-1])) > LONGEST_AXIS:
+        raise _too_long(parameter)
+    if length <= most:
+        return None
+    chosen = np.append([0, length - 1], 1 + rng.choice(length - 2, most - 2, replace=False))
+    owners = starts.searchsorted(chosen, side="right") - 1
+    return length, [parts[k][n] for k, n in zip(owners.tolist(), (chosen - starts[owners]).tolist(), strict=True)]
+
+
+class _Steps:
+    """Values that are worked out only when they are asked for."""
+
+    def __init__(self, count: int, at: Callable[[int], float]) -> None:
+        self._count, self._at = max(count, 0), at
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, n: int) -> float:
+        return self._at(n)
+
+    def __iter__(self) -> Iterator[float]:
+        return map(self._at, range(self._count))
+
+
+def _spaced(parameter: Parameter, kind: str, inside: str) -> _Steps | list[int]:
     """`range` leaves out its end, as in Python. The others are as in NumPy, logarithmic ones to 6 digits."""
     usage = "range(start, stop, step)" if kind == "range" else f"{kind}(first, last, count)"
     wrong = InputError(f"{parameter.name}={kind}({inside}) is not understood; write {usage}")
+
+    def at(n: int) -> float:
+        if kind == "range":
+            return float(first + n * third)
+        if kind == "linspace":
+            return float(f"{first + (last - first) * n / max(count - 1, 1):.12g}")
+        start, end = (10 ** float(x) if kind == "logspace" else float(x) for x in (first, last))
+        return float(f"{start * (end / start) ** (n / max(count - 1, 1)):.6g}")
+
     try:
         numbers = [Decimal(part.split("=")[-1].strip()) for part in inside.split(",")]
         if kind == "range" and len(numbers) < 3:
@@ -173,18 +219,13 @@ def _spaced(parameter: Parameter, kind: str, inside: str) -> list[float]:
         count = int(((last - first) / third).to_integral_value(ROUND_CEILING) if kind == "range" else third)
         if count > LONGEST_AXIS:
             raise _too_long(parameter)
-        if kind == "range":
-            return [float(first + n * third) for n in range(count)]
-        if count != third or (kind == "geomspace" and first * last <= 0):
+        if kind != "range" and (count != third or (kind == "geomspace" and first * last <= 0)):
             raise wrong
-        shares = [n / max(count - 1, 1) for n in range(count)]
-        if kind == "linspace":
-            values = [float(f"{first + (last - first) * n / max(count - 1, 1):.12g}") for n in range(count)]
-        else:
-            start, end = (10 ** float(x) if kind == "logspace" else float(x) for x in (first, last))
-            values = [float(f"{start * (end / start) ** share:.6g}") for share in shares]
+        if count > 0:  # Arithmetic that fails anywhere fails at an end.
+            at(0), at(count - 1)
     except InputError:
         raise
     except (InvalidOperation, ValueError, ArithmeticError):
         raise wrong from None
-    return list(dict.fromkeys(map(round, values))) if parameter.kind is int else values
+    steps = _Steps(count, at)
+    return list(dict.fromkeys(map(round, steps))) if parameter.kind is int and kind != "range" else steps
