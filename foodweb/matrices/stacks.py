@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from foodweb.arrays import Booleans, Floats, Integers
+from foodweb.arrays import Booleans, Floats, Integers, compiled
 from foodweb.kernels import vetted
 from foodweb.matrices.effects import Effects, Placement, direct_effects
 from foodweb.matrices.pairs import Law, Pairwise
@@ -33,6 +33,18 @@ __all__ = [
 ]
 
 
+@compiled
+def _spread(starts: Integers, resource: Integers, consumer: Integers, x: Floats, y: Floats, S: int, M: Floats) -> None:
+    """Each row of M is cleared and filled while it is in the cache."""
+    for k in range(len(M)):
+        for entry in range(S * S):
+            M[k, entry] = 0.0
+        for link in range(starts[k], starts[k + 1]):
+            M[k, resource[link] * S + consumer[link]] = x[link]
+        for link in range(starts[k], starts[k + 1]):
+            M[k, consumer[link] * S + resource[link]] = y[link]
+
+
 @dataclass(frozen=True)
 class EffectStack:
     """For each link of each web, the effect x on the resource and the effect y on the consumer."""
@@ -55,10 +67,10 @@ class EffectStack:
     def dense(self) -> Floats:
         """The matrices, (n, S, S), with zero diagonals."""
         webs, S = self.webs, self.webs.S
-        entries, corner = np.zeros(len(self) * S * S), webs.offsets(S * S)
-        entries[webs.resource * S + webs.consumer + corner] = self.x
-        entries[webs.consumer * S + webs.resource + corner] = self.y
-        return entries.reshape(len(self), S, S)
+        ends = [np.require(x, np.int64, "CW") for x in (webs.starts, webs.resource, webs.consumer)]
+        x, y, M = np.require(self.x, float, "CW"), np.require(self.y, float, "CW"), np.empty((len(self), S * S))
+        _spread(ends[0], ends[1], ends[2], x, y, S, M)
+        return M.reshape(len(self), S, S)
 
     def moments(self) -> Moments:
         webs = self.webs

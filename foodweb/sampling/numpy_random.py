@@ -33,6 +33,7 @@ def _declared(name: str, signature: str) -> Any:
 
 fill_uniform = _declared("standard_uniform_fill", "i8 i8 -> void")  # count, out
 fill_normal = _declared("standard_normal_fill", "i8 i8 -> void")  # count, out
+fill_exponential = _declared("standard_exponential_fill", "i8 i8 -> void")  # count, out
 fill_integers = _declared("bounded_uint64_fill", "i8 i8 i8 i8 i8 -> void")  # least, span, count, masked, out
 integer = _declared("bounded_uint64", "i8 i8 i8 i8 -> i8")  # least, span, mask, masked
 interval = _declared("interval", "i8 -> i8")  # greatest

@@ -9,8 +9,10 @@ Each loop makes the same draws in the same order as the function that defines it
 It returns False if the links do not fit. The loops allocate nothing, which keeps them quick to compile.
 """
 
+import numpy as np
+
 from foodweb.arrays import Floats, Integers, compiled
-from foodweb.sampling.numpy_random import beta, binomial, fill_uniform, geometric, integer, uniform
+from foodweb.sampling.numpy_random import beta, binomial, fill_exponential, fill_uniform, geometric, integer, uniform
 
 Rule = tuple[int, float, float, bool]
 
@@ -41,11 +43,14 @@ def bernoulli(
     p: float,
     gaps: int,
     u: Floats,
+    waits: Floats,
+    rate: float,
     reached: Integers,
 ) -> bool:
     """Consumer j has the trials from ends[j] up to ends[j + 1], one for each resource from 0 on.
 
-    Gaps between successes are drawn `gaps` at a time; if that is 0, each trial is drawn, into `u`.
+    Gaps between successes are drawn `gaps` at a time; if that is 0, each trial is drawn, into `u`. Where NumPy makes
+    a gap from an exponential wait and the `rate` −ln(1 − p), so does this, but without a logarithm for each.
     """
     tries, aim, slack, connect = rule
     trials = ends[-1]
@@ -62,8 +67,11 @@ def bernoulli(
             while gaps and trial < trials:
                 if stop + gaps > len(resource):
                     return False
-                for _ in range(gaps):
-                    gap = geometric(generators[k], p)
+                fill_exponential(generators[k], len(waits), waits.ctypes.data)
+                for n in range(gaps):
+                    gap = (
+                        int(min(np.ceil(waits[n] / rate), trials + 1.0)) if len(waits) else geometric(generators[k], p)
+                    )
                     resource[stop] = trial = trial + (gap if gap <= trials else trials + 1)
                     stop += trial < trials
             if not -slack <= stop - start - aim <= slack:

@@ -100,6 +100,15 @@ def _place_parts(
 
 
 @compiled
+def _renumber(
+    starts: Integers, resource: Integers, consumer: Integers, place: Integers, below: Integers, above: Integers
+) -> None:
+    for k in range(len(place)):
+        for link in range(starts[k], starts[k + 1]):
+            below[link], above[link] = place[k, resource[link]], place[k, consumer[link]]
+
+
+@compiled
 def _sift(direction: np.ndarray, firsts: Integers, sizes: Integers, order: Integers, turns: Integers) -> None:
     """Within each part, move one species at a time to the place with the fewest backward links, until no move helps.
 
@@ -161,15 +170,15 @@ def in_trophic_order(webs: WebStack) -> tuple[WebStack, Integers]:
     if (webs.resource < webs.consumer).all():
         return webs, np.tile(np.arange(S), (n, 1))
     starts, resource, consumer = (np.require(x, np.int64, "CW") for x in (webs.starts, webs.resource, webs.consumer))
-    first, corners = np.empty((n, S), np.int64), S * np.arange(n)[:, None]
+    place, corners = np.empty((n, S), np.int64), S * np.arange(n)[:, None]
     after, work = np.empty(len(resource), np.int64), np.empty((_SIZE + 1, S), np.int64)
-    _place_parts(starts, resource, consumer, after, work, first)
-    offsets, place = webs.offsets(S), first.ravel()
-    resource, consumer = resource + offsets, consumer + offsets
-    below, above = place[resource], place[consumer]
+    _place_parts(starts, resource, consumer, after, work, place)
+    below, above = np.empty((2, len(resource)), np.int64)
+    _renumber(starts, resource, consumer, place, below, above)
     if len(inner := np.flatnonzero(below == above)):
-        place = place + _within_parts(S, (first + corners).ravel(), resource[inner], consumer[inner])
-        below, above = place[resource], place[consumer]
+        offsets, parts = S * (starts.searchsorted(inner, side="right") - 1), (place + corners).ravel()
+        place += _within_parts(S, parts, resource[inner] + offsets, consumer[inner] + offsets).reshape(n, S)
+        _renumber(starts, resource, consumer, place, below, above)
     orders = np.empty(n * S, np.int64)
-    orders[place.reshape(n, S) + corners] = np.arange(S)
+    orders[place + corners] = np.arange(S)
     return WebStack(S, webs.starts, below, above, webs.acts), orders.reshape(n, S)

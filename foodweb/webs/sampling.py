@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from math import inf, sqrt
+from math import inf, log1p, sqrt
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,8 @@ def _bernoulli(S: int, lengths: Integers, p: float, rule: Rule, streams: Streams
     ends = np.append(0, lengths.cumsum())
     trials = int(ends[-1])
     gaps = webs.gaps_at_once(trials, p)
-    scratch = np.empty(0 if gaps else trials), np.empty(S, np.int64)
+    waits, rate = (np.empty(gaps), -log1p(-p)) if p < 1 / 3 else (np.empty(0), 0.0)
+    scratch = np.empty(0 if gaps else trials), waits, rate, np.empty(S, np.int64)
     return _run(web_loops.bernoulli, S, trials * p, rule, streams, ends, p, gaps, *scratch)
 
 
