@@ -27,8 +27,11 @@ def split(model: Model, batch: Batch) -> list[Samples]:
         kinds = 2 * kinds + batch.column(rule)
     for rows in indexing.groups(kinds):
         samples = Samples(model, batch, rows)
-        which = indexing.distinct(samples.identities(BASE))[1] if samples.plan.shortcuts else np.arange(len(rows))
-        found += [samples.part(places) for places in indexing.groups(which // samples.room)]
+        if samples.plan.shortcuts:
+            stacks = indexing.distinct(samples.identities(BASE))[1] // samples.room_for_bases
+        else:
+            stacks = np.arange(len(rows)) // samples.room
+        found += [samples.part(places) for places in indexing.groups(stacks)]
     return sorted(found, key=lambda samples: -samples.rows[0])
 
 

@@ -16,6 +16,7 @@ from sweeps.engine.products import Misshapen, Mixed, Unmade, concatenated, each,
 from sweeps.engine.stage import COMMUNITY, Measure, Stage
 
 _ENTRIES, _LANES, _MOST_IN_LANES = 2**19, 16, 256
+_ENTRIES_OF_BASES = 2**21
 
 
 class Failed(Unmade):
@@ -44,6 +45,11 @@ class Samples:
         """How many matrices to hold at once: enough to fill the solver's lanes, and few enough for the cache."""
         fewest = _LANES if self.size <= _MOST_IN_LANES else 1
         return max(_ENTRIES // max(self.size, 1) ** 2 // _LANES * _LANES, fewest)
+
+    @property
+    def room_for_bases(self) -> int:
+        """Shortcuts do little for each base, so it takes more of them to repay the milliseconds that a stack costs."""
+        return max(_ENTRIES_OF_BASES // max(self.size, 1) ** 2 // _LANES * _LANES, self.room)
 
     def _copy(self, **parts: Any) -> "Samples":
         other = object.__new__(Samples)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -45,6 +46,13 @@ def one_step(grid: Grid, memo: Memo, numbers: np.ndarray, measures: Measures) ->
     return result if step.finished is None else result.part(0, min(step.finished, _recorded(batch)))
 
 
+@dataclass
+class Stride:
+    """The cost that lately suited one step, which a worker keeps from task to task. Each step has its overhead."""
+
+    cost: float = 0.0
+
+
 def in_steps(
     grid: Grid,
     compute: Callable[[np.ndarray, Measures], Result],
@@ -52,15 +60,17 @@ def in_steps(
     numbers: np.ndarray | range,
     deadline: float,
     measures: Measures,
+    stride: Stride | None = None,
 ) -> Result:
-    """The first step is short. It goes on until done, or until `deadline` seconds have passed."""
+    """It goes on until done, or until `deadline` seconds have passed. Without a `stride`, the first step is short."""
     began = time.perf_counter()
     left = priced(grid, np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else numbers, measures)
-    budget, results, size_so_far = left.cost / 32, list[Result](), 0
+    stride, results, size_so_far = stride or Stride(), list[Result](), 0
+    budget = max(left.cost / 32, stride.cost / 2)
     while len(left) and (not results or time.perf_counter() - began < deadline):
         size = left.part(0, _MOST_IN_STEP).affordable(budget)
         results.append(result := compute(np.asarray(left.numbers[:size]), measures))
-        budget = left.costs[:size].sum() * min(8.0, step_seconds / (result.seconds + 1e-9))
+        budget = stride.cost = left.costs[:size].sum() * min(8.0, step_seconds / (result.seconds + 1e-9))
         left = left.part(size)
         size_so_far += sum(array.nbytes for array in result.values.values())
         if result.count < size or size_so_far > 8 * MOST_RESULT_BYTES:

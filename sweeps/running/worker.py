@@ -23,7 +23,7 @@ from sweeps.running import watch
 from sweeps.running.allocator import keep_freed_memory
 from sweeps.running.limited import Limited
 from sweeps.running.results import Result
-from sweeps.running.steps import computed, in_steps, one_step
+from sweeps.running.steps import Stride, computed, in_steps, one_step
 from sweeps.running.threads import one_blas_thread
 
 __all__ = ["Performer", "Result", "computed", "perform", "perform_shipped", "versions"]
@@ -54,7 +54,9 @@ def perform(
     keep_freed_memory()
     with one_blas_thread():
         wanted = grid.measures if measures is None else measures
-        return in_steps(grid, partial(one_step, grid, memo), _STEP_SECONDS, numbers, deadline, wanted)
+        # Nothing tells what a user's function will cost in the next cell.
+        stride = None if grid.experiment.functions else memo("stride", wanted, Stride)
+        return in_steps(grid, partial(one_step, grid, memo), _STEP_SECONDS, numbers, deadline, wanted, stride)
 
 
 class Performer:
