@@ -150,6 +150,18 @@ class Communities:
             raise Misshapen(f"matrices of the shape {effects.shape[1:]} for {self.size} species")
         return replace(self, effects=effects, _which=which)
 
+    def select(self, keep: Booleans) -> "Communities":
+        """`Community.select` for each sample, by a mask (n, S) that keeps equally many species in all."""
+        n, webs = len(self), self._webs.take(self._which)
+        links, S = webs.links, int(keep[0].sum())
+        place, offsets = np.where(keep, keep.cumsum(axis=1) - 1, -1).ravel(), links.offsets(self.size)
+        resource, consumer = place[links.resource + offsets], place[links.consumer + offsets]
+        left = np.flatnonzero((resource >= 0) & (consumer >= 0))
+        acts = None if links.acts is None else links.acts[:, left]
+        among = WebStack(S, left.searchsorted(links.starts), resource[left], consumer[left], acts)
+        M = self.M[keep[:, :, None] & keep[:, None, :]].reshape(n, S, S)
+        return Communities.of(M, Webs.of(among, False, webs.places[keep].reshape(n, S), webs.names))
+
     def take(self, chosen: Integers) -> "Communities":
         effects = self.effects.take(chosen) if isinstance(self.effects, EffectStack) else self.effects[chosen]
         return Communities(effects, self._webs, self._which[chosen])
