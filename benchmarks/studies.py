@@ -148,23 +148,24 @@ def solver_alone() -> float:
 
 
 def whole_study(web: str, S: int) -> float:
-    """`run_study` in this process, from request to opened store, against `eigvals` on a share of its matrices."""
+    """`run_study` in this process, from request to opened store, against `eigvals` on a share of its matrices.
+
+    The two take turns, and the least time of each counts, which leaves out the compiling.
+    """
     study = {"web": web, "S": S, "replicates": 48_000_000 // S**2} | (
         {} if web == "random" else {"pairs": "allometric"}
     )
-    built = np.array(list(matrices(" ".join(f"{k}={v}" for k, v in study.items()), range(study["replicates"] // 20))))
-
-    def theirs() -> float:
-        with one_blas_thread():
-            return cpu_seconds_of(lambda: np.linalg.eigvals(built)) * study["replicates"] / len(built)
-
+    built = np.array(list(matrices(" ".join(f"{k}={v}" for k, v in study.items()), range(study["replicates"] // 10))))
+    theirs, ours = [], []
     with tempfile.TemporaryDirectory() as folder:
-        run = partial(sweeps.run_study, cluster="serial", progress=False)
-        run(**study | {"replicates": 100}, out=f"{folder}/warm")
-        before, ours = theirs(), cpu_seconds_of(lambda: run(**study, out=f"{folder}/study"))
-        stored = sweeps.open_study(f"{folder}/study").abscissa[:200].values
+        for n in range(3):
+            with one_blas_thread():
+                theirs.append(cpu_seconds_of(lambda: np.linalg.eigvals(built)) * study["replicates"] / len(built))
+            run = partial(sweeps.run_study, **study, cluster="serial", progress=False, out=f"{folder}/{n}")
+            ours.append(cpu_seconds_of(run))
+        stored = sweeps.open_study(f"{folder}/0").abscissa[:200].values
         assert np.allclose(stored, np.linalg.eigvals(built[:200]).real.max(axis=1), atol=1e-7)
-    return (before + theirs()) / 2 / ours
+    return min(theirs) / min(ours)
 
 
 def studies(marks: Marks) -> None:
