@@ -7,9 +7,10 @@ one, in which x and y are matched by rank. Marginals stay as they are, the corre
 is linear in the mixing weight, and every correlation that those marginals allow can be reached.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import sqrt
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -28,6 +29,13 @@ SIGNS = {
     "mutualism": (1, 1, 1),
     "competition": (-1, -1, 1),
     "random": (0, 0, 0),
+}
+TYPES = {
+    # The signs of the effect on the resource, and on the consumer.
+    "mutualism": (1, 1),
+    "competition": (-1, -1),
+    "commensalism": (0, 1),
+    "amensalism": (-1, 0),
 }
 
 
@@ -126,13 +134,16 @@ def _sizes(name: str, k: float, n: int, rng: Generator) -> Floats:
     return np.abs(rng.standard_normal(n))
 
 
-def magnitudes(name: str, signs: str, k: float = 1.0, rho: float | None = None) -> Law:
-    """Magnitudes with mean square 1, signed by the type of interaction (Allesina & Tang 2012, Appendix)."""
-    sign_x, sign_y, sign_product = SIGNS[signs]
+def _signed(
+    name: str, k: float, rho: float | None, moments: tuple[float, ...], signs: Callable[[int, Generator], Any]
+) -> Law:
+    """`moments` are the means of x's sign, of y's, of their product, and of their two squares."""
+    sign_x, sign_y, sign_product, square_x, square_y = moments
     mean = mean_magnitude(name, k)
+    spread = sqrt((square_x - (sign_x * mean) ** 2) * (square_y - (sign_y * mean) ** 2))
 
     def correlation(mean_product: float) -> float:
-        return (sign_product * mean_product - sign_x * sign_y * mean**2) / (1 - (sign_x * mean) ** 2)
+        return (sign_product * mean_product - sign_x * sign_y * mean**2) / spread if spread else 0.0
 
     share, rises = 0.0, True
     if rho is not None:
@@ -146,7 +157,36 @@ def magnitudes(name: str, signs: str, k: float = 1.0, rho: float | None = None) 
             ranked = rng.random(n) < share
             u = rng.uniform(1e-15, 1 - 1e-15, ranked.sum())
             x[ranked], y[ranked] = _quantile(name, k, u), _quantile(name, k, u if rises else 1 - u)
-        sign = _signs(n, sign_x, rng)
-        return sign * x, sign * _signs(n, sign_product, rng) * y
+        of_x, of_y = signs(n, rng)
+        return of_x * x, of_y * y
 
     return draw if share else Pairwise(draw)
+
+
+def magnitudes(name: str, signs: str, k: float = 1.0, rho: float | None = None) -> Law:
+    """Magnitudes with mean square 1, signed by the type of interaction (Allesina & Tang 2012, Appendix)."""
+    sign_x, _, sign_product = SIGNS[signs]
+
+    def drawn(n: int, rng: Generator) -> tuple[Any, Any]:
+        sign = _signs(n, sign_x, rng)
+        return sign, sign * _signs(n, sign_product, rng)
+
+    return _signed(name, k, rho, (*SIGNS[signs], 1, 1), drawn)
+
+
+def proportions(name: str, shares: Sequence[float], k: float = 1.0, rho: float | None = None) -> Law:
+    """As `magnitudes`, where each link is of one of the `TYPES` with these chances, and else of predator and prey.
+
+    Mougi & Kondoh (2012); Coyte, Schluter & Foster (2015).
+    """
+    if (total := sum(shares)) > 1 + 1e-9:
+        given = " + ".join(f"p_{kind}" for kind, share in zip(TYPES, shares, strict=True) if share)
+        raise InputError(f"{given} is {total:g}, above 1; lower one, or leave such cells out with where='{given} <= 1'")
+    chances, ends = np.append(shares, max(1 - total, 0)), np.cumsum(shares)
+    of_x, of_y = np.array([*TYPES.values(), (-1, 1)], dtype=float).T
+
+    def drawn(n: int, rng: Generator) -> tuple[Floats, Floats]:
+        kind = ends.searchsorted(rng.random(n), side="right")
+        return of_x[kind], of_y[kind]
+
+    return _signed(name, k, rho, tuple(np.array([of_x, of_y, of_x * of_y, of_x**2, of_y**2]) @ chances), drawn)

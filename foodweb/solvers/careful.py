@@ -21,7 +21,7 @@ _PROBED_SHARE = 0.382
 """Where between zero and the abscissa to probe. It is no simple fraction, where another eigenvalue might lie."""
 
 
-def _fastest_first(A: Floats) -> Floats:
+def fastest_first(A: Floats) -> Floats:
     sizes = np.abs(A)
     rates = (np.sqrt(sizes) * np.sqrt(sizes.T)).max(axis=1)
     if not rates.max() / _GRADED > rates[rates > 0].min(initial=np.inf):
@@ -30,7 +30,7 @@ def _fastest_first(A: Floats) -> Floats:
     return A[np.ix_(order, order)]
 
 
-def _eigenvalues_and_errors(A: Floats) -> tuple[Complexes, Floats]:
+def eigenvalues_and_errors(A: Floats) -> tuple[Complexes, Floats]:
     """With x and y an eigenvalue's vectors, the true one is y·(Ax − λx)/y·x away, and rounding the entries moves it by
     ε|y||A||x|/y·x. Neither depends on units, and both follow a slow rate down among fast ones."""
     values, left, right = linalg.eig(A, left=True, check_finite=False)
@@ -68,10 +68,10 @@ def _is_scattered_zero(A: Floats, values: Complexes) -> bool:
 
 def _by_lapack(block: Floats) -> Estimate:
     # In units of a power of 2 near its norm, nothing overflows.
-    A = linalg.lapack.dgebal(_fastest_first(block), scale=1, permute=0)[0]
+    A = linalg.lapack.dgebal(fastest_first(block), scale=1, permute=0)[0]
     exponent = int(np.frexp(np.abs(A).max())[1])
     A = np.ldexp(A, -exponent)
-    values, errors = _eigenvalues_and_errors(A)
+    values, errors = eigenvalues_and_errors(A)
     value = values.real.max()
     # An eigenvalue can be no farther from another than twice the norm.
     errors = np.minimum(errors, 2 * np.linalg.norm(A))

@@ -53,7 +53,7 @@ def gaps_at_once(trials: int, p: float) -> int:
     return 0 if trials <= 4096 or p == 0 else int(trials * p + 4 * sqrt(trials * p)) + 1
 
 
-def _successes(trials: int, p: float, rng: Generator) -> Integers:
+def successes(trials: int, p: float, rng: Generator) -> Integers:
     """Which of many Bernoulli trials succeed. Drawing the gaps between them skips the failures."""
     if not (count := gaps_at_once(trials, p)):
         return (rng.random(trials) < p).nonzero()[0]
@@ -71,7 +71,7 @@ def _triangular_numbers(S: int) -> Integers:
 
 def cascade(S: int, C: float, rng: Generator) -> Links:
     """Each species eats each earlier one with probability C (Allesina et al. 2015, Note 2)."""
-    chosen = _successes(S * (S - 1) // 2, C, rng)
+    chosen = successes(S * (S - 1) // 2, C, rng)
     starts = _triangular_numbers(S)
     later = starts.searchsorted(chosen, side="right")
     return Links(S, chosen - starts[later - 1], later)
@@ -150,7 +150,7 @@ def two_groups(S: int, C: float) -> tuple[int, int, float]:
 def bipartite(S: int, C: float, rng: Generator) -> Links:
     """Random links between two equal groups (Allesina & Tang 2012, Appendix)."""
     rows, columns, fill = two_groups(S, C)
-    row, column = np.divmod(_successes(rows * columns, fill, rng), columns)
+    row, column = np.divmod(successes(rows * columns, fill, rng), columns)
     return Links(S, row, rows + column)
 
 
@@ -196,7 +196,7 @@ def check_modular(S: int, C: float, modules: int, Q: float) -> None:
 def _among(first: Integers, length: Integers, p: float, rng: Generator) -> Integers:
     """Resources and consumers, where j eats each of length[j] species from first[j] on with probability p."""
     ends = length.cumsum()
-    chosen = _successes(int(ends[-1]), p, rng)
+    chosen = successes(int(ends[-1]), p, rng)
     consumer = ends.searchsorted(chosen, side="right")
     return np.array([chosen + (first + length - ends)[consumer], consumer])
 

@@ -59,7 +59,7 @@ def _derived(layout: Layout, grid: "Grid") -> dict[str, Any]:
     from sweeps.studies import shaping
 
     small, found = shaping.companions(grid), {}
-    for name in grid.derived:
+    for name in grid.coordinates:
         dims = shaping.derived_dims(grid, name)
         found[name] = small.get(name) or (
             dims,

@@ -49,6 +49,18 @@ def margin_of(dataset: xr.Dataset) -> xr.DataArray | None:
     return xr.DataArray(grid.settings.get("margin") or 0.0)
 
 
+def criteria_of(dataset: xr.Dataset) -> set[str]:
+    """The criteria of stability in the cells of a study, or of a slice of it."""
+    if not is_built_in(dataset) or "layout" not in dataset.attrs:
+        return {"continuous"}
+    grid = grid_of(dataset)
+    if "criterion" not in grid.experiment.yielding:  # It has none, or the name is the user's.
+        return {"continuous"}
+    if "criterion" in dataset.coords:
+        return set(map(str, np.ravel(dataset["criterion"].values)))
+    return set(grid.results(lambda criterion: criterion))
+
+
 def with_margin(dataset: xr.Dataset, theory: str | None) -> xr.Dataset:
     """With a theory's abscissa raised by the margin, so that it passes zero where the theory loses stability."""
     margin = margin_of(dataset)

@@ -13,7 +13,9 @@ from foodweb.arrays import Floats
 from foodweb.errors import InputError, InputWarning, did_you_mean
 from foodweb.formulas import plain_key
 from foodweb.matrices import verdicts
+from foodweb.matrices.criteria import Criterion
 from foodweb.solvers.dispatch import abscissa
+from foodweb.solvers.growth import careful_growth
 from foodweb_store.errors import StoreError
 from foodweb_store.layout import coordinate
 from sweeps.analysis.dataset import grid_of
@@ -98,11 +100,17 @@ def matrix(dataset: xr.Dataset, chosen: Mapping[str, Any], code: Any = False) ->
     M = np.array(product(batch, "M"))
     if "abscissa" in dataset:
         labels = {dim: coordinate(batch.grid.axes[dim])[at[0]] for dim, at in batch.index.items()}
-        _check_origin(M, dataset["abscissa"], labels)
+        _check_origin(M, dataset["abscissa"], labels, _criterion(batch))
     return M
 
 
-def _check_origin(M: Floats, stored: xr.DataArray, labels: Mapping[str, Any]) -> None:
+def _criterion(batch: Batch) -> Criterion:
+    """The default, where the experiment has none or the names are a user's."""
+    cell, ours = batch.cell(0), batch.grid.experiment.yielding
+    return Criterion(cell["criterion"] if "criterion" in ours else "continuous", cell["tau"] if "tau" in ours else 0.0)
+
+
+def _check_origin(M: Floats, stored: xr.DataArray, labels: Mapping[str, Any], criterion: Criterion) -> None:
     for dim in labels.keys() & stored.indexes.keys():
         stored = stored.isel({dim: stored.indexes[dim].isin([labels[dim]])})
     # A slice that was averaged, or that lies elsewhere, says nothing of this sample.
@@ -111,7 +119,12 @@ def _check_origin(M: Floats, stored: xr.DataArray, labels: Mapping[str, Any]) ->
     ):
         return
     values = computed(stored).values
-    if not verdicts.agree(values[~np.isnan(values)], abscissa(M), np.linalg.norm(M)).all():
+    if criterion.is_continuous:
+        found, scale = abscissa(M), np.linalg.norm(M)
+    else:
+        found = careful_growth(M, criterion).value
+        scale = np.linalg.norm(M) + abs(found)
+    if not verdicts.agree(values[~np.isnan(values)], found, scale).all():
         warnings.warn(
             "this matrix does not have the abscissa that the dataset holds for it; if the dataset was joined "
             "from several stores, take the matrix from the one that holds the cell; or has your function changed?",

@@ -1,6 +1,8 @@
 """Parameters, labels and numbers as a reader should see them."""
 
+import json
 import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -86,6 +88,17 @@ def measure(dataset: xr.Dataset, name: str) -> str:
     return f"the {brief}" if len(brief) > 1 else f"the value of {brief}"
 
 
+def _formulas(design: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each formula and what it sets. A table is recorded whole, as JSON."""
+    for name, texts in design["formulas"].items():
+        for text in texts:
+            if not text.startswith("{"):
+                yield symbol(name), text
+                continue
+            for row, entries in json.loads(text).items():
+                yield from ((f"{symbol(key)} of {row}", x) for key, x in entries.items() if isinstance(x, str))
+
+
 def described(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset with today's words for its parameters, and a formula's for a name that only formulas use."""
     from sweeps.experiments import BUILT_IN, built_in
@@ -94,12 +107,7 @@ def described(dataset: xr.Dataset) -> xr.Dataset:
     found = {p.name: p.help for p in built_in(name).parameters} if name in BUILT_IN else {}
     design = design_of(dataset)
     for free in design.get("free", ()):
-        uses = [
-            f"{symbol(k)} = {x}"
-            for k, texts in design["formulas"].items()
-            for x in texts
-            if re.search(rf"\b{free}\b", x)
-        ]
+        uses = [f"{of} = {x}" for of, x in _formulas(design) if re.search(rf"\b{free}\b", x)]
         if uses and free in dataset.coords:
             dataset[free].attrs["formula"] = uses[0]
     for key in design.get("formulas", {}).keys() & dataset.coords.keys():

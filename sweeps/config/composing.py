@@ -24,6 +24,7 @@ from sweeps.config.shipped import CONF
 FOR_ARRAYS = Path(__file__).with_name("for_arrays")
 """The defaults that differ under `submit`. A folder in conf/ would be a config group, and so take a user's name."""
 _NEVER_SWEPT = ("experiment", "seed", "replicates", "draws", "measures", "out", "description", "figure", "points")
+_TABLES = ("groups", "blocks")
 _VARYING = re.compile(r"(range|space|interval)\(")
 
 
@@ -85,6 +86,10 @@ def _leave_references(config: DictConfig, later: Mapping[str, Any]) -> DictConfi
 
     parts = [(config, {k: v for k, v in raw.items() if k not in _NEVER_SWEPT})]
     parts += [(config.cases[label], case) for label, case in cases.items() if isinstance(case, dict)]
+    tables = [
+        (node[key], values[key]) for node, values in parts for key in _TABLES if isinstance(values.get(key), dict)
+    ]
+    parts += [(node[name], row) for node, rows in tables for name, row in rows.items() if isinstance(row, dict)]
     for node, values in parts:
         for key, value in values.items():
             if isinstance(value, str) and REFERENCE.search(value):

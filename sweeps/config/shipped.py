@@ -17,6 +17,7 @@ GROUPS = {
     "studies of structured webs and their theories": [
         "eyeball", "cascade_variants", "degree_cascade", "sensitivity", "theories", "ranking",
     ],
+    "studies of groups, patches and delays": ["modularity", "mixtures", "metacommunity", "delay"],
     "studies of self-regulation": [
         "least_P", "resolvent", "published_maps", "ecopath_maps", "basal_top", "least_regulation", "damuth",
         "damuth_maps",

@@ -50,6 +50,8 @@ class _Without:
         output = replace(
             measure.output, default=self.rule(measure.output.default), needs=self.cells(measure.output.needs)
         )
+        if output.reworded:
+            output = replace(output, reworded=(self.rule(output.reworded[0]), *output.reworded[1:]))
         return replace(
             measure, make=self.rule(measure.make), when=self.rule(measure.when), checks=checks, output=output
         )
@@ -97,4 +99,5 @@ def ceded(model: Model, taken: frozenset[str]) -> Model:
         parameters=without.parameters(model.parameters),
         checks=list(map(without.rule, model.checks)),
         memory=without.rule(model.memory),
+        inner={dim: without.rule(labels) for dim, labels in model.inner.items()},
     )

@@ -34,10 +34,10 @@ class Over:
 
 
 class Whether(Over):
-    """The rule that a parameter is not null. Unlike other rules, it lets a stack hold many values of it."""
+    """The rule that a parameter is not null, or passes a test. Unlike other rules, it lets a stack hold many values."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__((name,), lambda values: values[name] is not None)
+    def __init__(self, name: str, test: Callable[[Any], bool] = lambda value: value is not None) -> None:
+        super().__init__((name,), lambda values: test(values[name]))
 
 
 @lru_cache(maxsize=4096)
@@ -102,6 +102,12 @@ class Parameter:
     yields: bool = False
     """True for every name that is newer than users' own functions and formulas, so that one of those may have it
     already. The name then stays theirs, and the built-in stages get the default."""
+    sure_with: tuple[str, ...] = ()
+    """Newer names, or settings such as `criterion=delay`, beside which a formula can mean only the built-in one."""
+    fields: tuple["Parameter", ...] = ()
+    """If its value is a table of named rows: the settings that a row may have. See `nested`."""
+    example: str = ""
+    """Of such a table, as it is typed."""
     former: Value = None
     """Its value in stores that do not mention it, if that is not the default. Such a store keeps that value."""
 
@@ -121,6 +127,8 @@ class Output:
     """Whether it has the unit of the matrix's entries, beside which it is then judged large or small."""
     predicts: str | None = None
     """For a theory: the measure that it is set beside, in comparisons, plots and reports."""
+    reworded: tuple[Rule, str, str] | None = None
+    """Another long name and meaning, for a study in any of whose cells the rule holds."""
     needs: When | None = None
     """The cells in which it can have a value. A study that asks for it, and has no such cell, is refused."""
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from math import prod
 from typing import Any
@@ -27,6 +27,7 @@ from sweeps.engine.experiment import (
     arguments,
 )
 from sweeps.engine.indexing import Index
+from sweeps.engine.nested import Nested
 from sweeps.engine.points import Interval
 from sweeps.engine.values import setting, shown
 
@@ -90,6 +91,15 @@ class Grid:
         return {name: self.experiment.outputs[name] for name in self.measures}
 
     @property
+    def worded_outputs(self) -> dict[str, Output]:
+        """The outputs, in the words that suit its cells."""
+        found = self.outputs
+        for name, output in found.items():
+            if output.reworded and any(self.results(output.reworded[0])):
+                found[name] = replace(output, long_name=output.reworded[1], meaning=output.reworded[2])
+        return found
+
+    @property
     def usual_measures(self) -> list[str]:
         """Those that it keeps unless it names others. Its inputs must have been read."""
         outputs = self.experiment.outputs
@@ -140,6 +150,11 @@ class Grid:
         """The parameters that a formula, an interval or the cases set."""
         varied = {name for name, given in self.settings.items() if isinstance(given, Formula | Interval)}
         return tuple(name for name in self.experiment.by_name if name in varied or name in self._set_by_cases)
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """Those of the derived parameters that label a dataset. A table does not; the names in its formulas do."""
+        return tuple(name for name in self.derived if not self.experiment.by_name[name].fields)
 
     def named_by(self, name: str) -> set[str]:
         return {other for given in self.sources(name) if isinstance(given, Formula) for other in given.names}
@@ -194,6 +209,8 @@ class Grid:
             return self.points[name][index[POINT]].item()  # type: ignore[no-any-return]
         if not isinstance(given, Formula):
             return given
+        if isinstance(given, Nested):
+            return self._filled(given, index)
         value = self.given(given.follows, index) if given.follows else float(self.evaluated(given, index))
         try:
             if isinstance(value, float) and value != value:
@@ -208,6 +225,13 @@ class Grid:
             if cell:
                 message += ", or leave that cell out with where=..."
             raise InputError(message) from None
+
+    def _filled(self, table: Nested, index: Index) -> str:
+        try:
+            return table.filled(lambda formula: self.evaluated(formula, index))
+        except InputError as error:
+            cell = self.described({dim: index[dim] for dim in self.axes if dim in self.varies(table.name)})
+            raise InputError(f"at {cell}, {error}, or leave that cell out with where=..." if cell else error) from None
 
     def described(self, index: Index) -> str:
         return " ".join(f"{dim}={shown(self.axes[dim][at])}" for dim, at in index.items())

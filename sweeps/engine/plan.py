@@ -68,6 +68,8 @@ class Plan:
 
 
 def _allows(stages: Sequence[Stage | Measure], only: Only) -> bool:
+    if any(stage.name in only.unless for stage in stages if isinstance(stage, Stage)):
+        return False
     start = max((n for n, stage in enumerate(stages) if stage.makes == only.after), default=-1)
     return all(stage.name in only.stages for stage in stages[start + 1 :] if stage.makes == COMMUNITY)
 

@@ -57,6 +57,8 @@ class Only:
 
     stages: tuple[str, ...]
     after: str = BASE
+    unless: tuple[str, ...] = ()
+    """Stages of any kind, none of which may be active."""
 
 
 @dataclass(frozen=True, eq=False)

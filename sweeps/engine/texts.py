@@ -1,6 +1,7 @@
 """The forms in which a value may be typed, beside a plain number or name. Every reader of such text asks here."""
 
 import re
+from typing import Any
 
 _SPACINGS = "range|linspace|logspace|geomspace"
 
@@ -23,6 +24,15 @@ def is_interval(text: str) -> bool:
 def is_a_range(text: str) -> bool:
     """Whether it is an axis or an interval, and so no formula."""
     return bool(SPACING.fullmatch(text) or INTERVAL.fullmatch(text))
+
+
+def plain_label(key: Any) -> Any:
+    """Hydra's grammar has no quotes for the key of a mapping, so a command has any but a plain one in hexadecimal."""
+    found = re.fullmatch(r"%((?:[0-9a-f]{2})*)", key) if isinstance(key, str) else None
+    try:
+        return bytes.fromhex(found[1]).decode() if found else key
+    except ValueError:
+        return key
 
 
 def needs_quotes(text: str) -> bool:

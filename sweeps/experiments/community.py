@@ -12,13 +12,34 @@ from sweeps.engine.experiment import REPLICATE, Loaded
 from sweeps.engine.functions import Function
 from sweeps.engine.model import Model, brought_by
 from sweeps.engine.stage import Stage
-from sweeps.experiments.measures import critical, fluxes, matrix, stability, structured, theories
+from sweeps.experiments.measures import criteria, critical, fluxes, matrix, stability, structured, theories
 from sweeps.experiments.measures import equilibria as of_equilibria
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.shortcuts import maps, solutions, spectra
-from sweeps.experiments.stages import abundances, effects, equilibria, fitted, nulls, regulation, rewiring, webs
+from sweeps.experiments.shortcuts import identical_patches, maps, solutions, spectra
+from sweeps.experiments.stages import (
+    abundances,
+    blocks,
+    effects,
+    equilibria,
+    fitted,
+    groups,
+    local_effects,
+    nulls,
+    patches,
+    regulation,
+    rewiring,
+    webs,
+)
 
-_SOLVES = {"eigenvalues": 4, "reactivity": 0.3, "structural_rank": 1, "critical_P": 5, "structured": 30}
+_SOLVES = {
+    "eigenvalues": 4,
+    "reactivity": 0.3,
+    "structural_rank": 1,
+    "critical_P": 5,
+    "critical_tau": 4,
+    "variability": 20,
+    "structured": 30,
+}
 """What some measures cost, in eigenvalue problems."""
 
 
@@ -30,13 +51,13 @@ def has_diagonal(matrix_file: Loaded | None, error_table: Loaded | None) -> bool
 
 
 def of_webs(functions: Sequence[Function]) -> list[Stage]:
-    return [*webs.sources(own.webs(functions)), regulation.placement, rewiring.rewire]
+    return [*webs.sources([*blocks.WEB, *own.webs(functions)]), regulation.placement, rewiring.rewire]
 
 
 def of_effects(functions: Sequence[Function]) -> list[Stage]:
     """The stages from the webs up to the diagonal."""
     return [
-        *effects.direct(own.laws(functions)),
+        *blocks.direct(own.laws(functions)),
         fitted.redrawn,
         effects.asymmetry,
         effects.unit_indirect,
@@ -55,12 +76,20 @@ def _is_shift(diagonal: str, P: float, d: float, q: float | None) -> bool:
     return (d == 0 and q is None) or (diagonal == "constant" and P == 1) or (diagonal != "basal_top" and P == 0)
 
 
+def _passes(model: Model, batch: Batch, *names: str) -> np.ndarray:
+    """Which samples go through a stage of one of these names."""
+    active = [batch.column(stage.when) for stage in model.stages if stage.name in names and stage.when]
+    return np.asarray(np.any(active, axis=0))
+
+
 def _cost(model: Model, batch: Batch) -> np.ndarray:
     S = batch.column(model.size).astype(float)
     solves = np.full(batch.size, float(sum(_SOLVES.get(name, 0) for name in batch.measures)))
     solves += batch.column(model.resolved(equilibria.solves))
     solves[batch.column("solver") == "lapack"] += 4
-    solves[~batch.column(_is_shift)] += 1 if "abscissa" in batch.measures else 0.2
+    solves[_passes(model, batch, regulation.CRITERION)] += 4
+    is_shift = batch.column(_is_shift) & ~_passes(model, batch, "patches", groups.BY_GROUP)
+    solves[~is_shift] += 1 if "abscissa" in batch.measures else 0.2
     solves[batch.first_of_group((*model.through("base"), REPLICATE))] += 1
     return np.asarray((5e-6 + 2e-8 * S**2 + 5e-11 * S**3) * solves + 1e-6)
 
@@ -73,8 +102,12 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
         stages=[
             *first,
             *of_effects(functions),
-            *regulation.DIAGONAL,
-            abundances.scale_rows,
+            *groups.DIAGONAL,
+            *abundances.STAGES,
+            patches.laplacian,
+            patches.mobility,
+            groups.mobility,
+            *local_effects.OF_DRAWN_EFFECTS,
             *own.transforms(functions),
             nulls.shuffle,
             *equilibria.BEFORE_DELETION,
@@ -85,6 +118,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             stability.solution,
             matrix.matrix,
             matrix.spectrum,
+            *criteria.STAGES,
             matrix.moments,
             solutions.BASE_MOMENTS,
             *spectra.OF_BASE,
@@ -95,6 +129,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             stability.abscissa,
             stability.stable,
             stability.stable_alone,
+            criteria.stable,
             stability.neutral,
             *theories.PUBLISHED,
             structured.structured,
@@ -102,8 +137,9 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             stability.unregulated,
             matrix.strength,
             matrix.connectance,
-            critical.critical_sigma,
-            critical.critical_P,
+            *map(groups.by_greatest_d, (critical.critical_sigma, critical.critical_P)),
+            criteria.critical_tau,
+            criteria.variability,
             *of_equilibria.MEASURES,
             _PRESS,
             *own.measures(functions),
@@ -117,6 +153,8 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             maps.stable,
             spectra.spectrum,
             spectra.reactivity,
+            identical_patches.solution,
+            identical_patches.spectrum,
         ],
         takes_shortcuts=stability.takes_shortcuts,
         parameters=[own.transform_parameter(functions)],

@@ -18,6 +18,7 @@ from sweeps.experiments import community as before
 from sweeps.experiments.measures import matrix, stability
 from sweeps.experiments.own import stages as own
 from sweeps.experiments.stages import fitted, regulation, rewiring
+from sweeps.experiments.stages.groups import has_own_d, has_own_dispersal
 from sweeps.experiments.stages.products import Community, Webs
 
 _MEMBER = ("member",)
@@ -26,6 +27,13 @@ _MEMBER = ("member",)
 def _check_strength(d: float, q: float | None) -> None:
     if not d and q is None:
         raise InputError("the search needs a strength of self-regulation; give q or d")
+
+
+def _check_groups(groups: str | None) -> None:
+    if has_own_d(groups) or has_own_dispersal(groups):
+        raise InputError(
+            "the search gives one d to all that self-regulate, in one patch; leave groups only their shares"
+        )
 
 
 @stage(
@@ -116,7 +124,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
         listed_before=regulation.LISTED_BEFORE,
         slowest=brought_by(first),
         inner={"member": lambda size: size},
-        checks=(rewiring.check_cascade, fitted.check_no_growth),
+        checks=(_check_groups, rewiring.check_cascade, fitted.check_no_growth),
         cost=unshared(lambda budget, size: budget * (5e-5 + 6e-8 * size**2)),
         memory=before.memory,
         replicates=3,

@@ -7,15 +7,28 @@ import numpy as np
 
 from sweeps.engine.batch import Batch
 from sweeps.engine.computing import extensible
-from sweeps.engine.experiment import Loaded, negation
+from sweeps.engine.experiment import Loaded, Rule, negation
 from sweeps.engine.functions import Function
 from sweeps.engine.model import Model, brought_by
 from sweeps.engine.stage import Measure
-from sweeps.experiments.measures import critical, fluxes, matrix, stability, theories
+from sweeps.experiments.measures import criteria, critical, fluxes, matrix, stability, theories
 from sweeps.experiments.own import stages as own
-from sweeps.experiments.stages import abundances, nulls, regulation, surveys
+from sweeps.experiments.shortcuts import identical_patches
+from sweeps.experiments.stages import abundances, local_effects, nulls, patches, regulation, surveys
+from sweeps.experiments.stages.patches import rows
 
-_SPECIES_DIMS = ("resource", "consumer", "responding", "pressed")
+
+def _rows(survey_file: Loaded, patches: int, landscape_file: Loaded | None) -> Sequence[str]:
+    return rows(surveys.surveyed(survey_file), patches, landscape_file)
+
+
+_SPECIES_DIMS: dict[str, Rule] = {
+    "resource": surveys.surveyed,
+    "consumer": surveys.surveyed,
+    "responding": _rows,
+    "pressed": _rows,
+}
+"""Fluxes are those of the regional web, and a press acts in one patch."""
 
 
 def _check_species(without: str, survey_file: Loaded) -> None:
@@ -67,6 +80,8 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
         critical.critical_sigma,
         critical.critical_P,
         matrix.connectance,
+        criteria.critical_tau,
+        criteria.variability,
         *own.measures(functions),
     ]
     return Model(
@@ -77,7 +92,10 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             regulation.placement,
             *regulation.scaling(lambda: True),
             *regulation.DIAGONAL,
-            abundances.scale_rows,
+            *abundances.STAGES,
+            patches.laplacian,
+            patches.mobility,
+            *local_effects.OF_FIELD_DATA,
             *own.transforms(functions),
             nulls.shuffle,
             _WITHOUT,
@@ -86,16 +104,19 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             stability.solution,
             matrix.matrix,
             matrix.spectrum,
+            *criteria.STAGES,
             matrix.moments,
             *theories.of_diagonal(lambda: True),
             fluxes.flows,
         ],
         measures=[*_unless_empty(of_community), fluxes.extinctions],
+        shortcuts=[identical_patches.solution, identical_patches.spectrum],
+        takes_shortcuts=stability.takes_shortcuts,
         parameters=[own.transform_parameter(functions)],
         listed_before=regulation.LISTED_BEFORE,
         slowest=brought_by(surveys.STAGES),
-        inner={"eigenvalue": lambda size: max(size, 1)} | dict.fromkeys(_SPECIES_DIMS, surveys.surveyed),
-        species_dims=_SPECIES_DIMS,
+        inner={"eigenvalue": lambda size: max(size, 1)} | _SPECIES_DIMS,
+        species_dims=tuple(_SPECIES_DIMS),
         bundles={"moments": tuple(matrix.MOMENTS)},
         checks=(_check_species,),
         cost=_cost,

@@ -1,6 +1,7 @@
 """Reading a study's input files, and refusing what makes no sense, before any work starts."""
 
 import itertools
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -73,9 +74,11 @@ def _check_formula(grid: Grid, name: str) -> None:
 
 
 def check_formulas(grid: Grid) -> None:
-    for name in grid.derived:
+    for name in grid.coordinates:
         if any(isinstance(given, Formula) for given in grid.sources(name)):
             _check_formula(grid, name)
+    for name in sorted(set(grid.derived) - set(grid.coordinates)):  # A table is checked as it is filled in.
+        deque(itertools.islice(grid.combinations([name]), _MOST_CHECKS), maxlen=0)
 
 
 def _check_use(study: Study, grid: Grid, notes: list[str]) -> None:

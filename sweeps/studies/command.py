@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from sweeps.engine.grid import Grid
+from sweeps.engine.nested import rows_of
 from sweeps.engine.values import shown
 
 
@@ -35,15 +36,6 @@ def _key(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z_][\w-]*", key, re.ASCII) and typed(key) == key else f"%{key.encode().hex()}"
 
 
-def plain_label(key: Any) -> Any:
-    """The inverse of `_key`."""
-    found = re.fullmatch(r"%((?:[0-9a-f]{2})*)", key) if isinstance(key, str) else None
-    try:
-        return bytes.fromhex(found[1]).decode() if found else key
-    except ValueError:
-        return key
-
-
 def joined(words: Sequence[str]) -> str:
     """For the shell of this system. On Windows both cmd and PowerShell take double quotes, and only those."""
     if os.name != "nt":
@@ -60,6 +52,14 @@ def arguments(grid: Grid, settings: Mapping[str, Any], keeps_all: bool, out: str
     defaults |= {"experiment": "community", "draws": 1, "seed": 0}
     defaults["measures"] = grid.usual_measures if not experiment.own or keeps_all else None
     changed = {key: value for key, value in settings.items() if value != defaults.get(key, ...)}
+    tables = {name for name, parameter in experiment.by_name.items() if parameter.fields}
+
+    def as_given(part: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: rows_of(value) if key in tables and value else value for key, value in part.items()}
+
+    changed = as_given(changed)
+    if "cases" in changed:
+        changed["cases"] = {label: as_given(case) for label, case in changed["cases"].items()}
     changed |= {"experiment": experiment.own.label} if experiment.own else {}
     return ["foodweb", "run", *(f"{key}={typed(value)}" for key, value in (changed | {"out": out}).items())]
 

@@ -7,12 +7,11 @@ from typing import Any
 
 from foodweb.errors import InputError, did_you_mean
 from foodweb.formulas import REFERENCE, Formula, plain_key
-from sweeps.engine import texts, values
+from sweeps.engine import nested, texts, values
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Experiment, Parameter, Value
 from sweeps.engine.grid import Grid, Setting
 from sweeps.engine.points import DESIGNS, Interval, rows_for_each, spread_points
 from sweeps.engine.values import shown
-from sweeps.studies.command import plain_label
 from sweeps.studies.functions import ENGINE_KEYS, LATER_KEYS, with_free
 
 _MOST_FREE, _MOST_POINTS = 50, 2**22
@@ -38,7 +37,9 @@ def _by_plain_key(given: Mapping[Any, Any]) -> dict[str, Any]:
 def _cases(raw: Any) -> dict[str, dict[str, Any]]:
     if raw is not None and not (isinstance(raw, Mapping) and all(isinstance(c, Mapping | None) for c in raw.values())):
         raise InputError("cases maps names to settings; write cases: {name: {parameter: value}}")
-    return {str(plain_label(label)): _by_plain_key(case) for label, case in (raw or {}).items() if case is not None}
+    return {
+        str(texts.plain_label(label)): _by_plain_key(case) for label, case in (raw or {}).items() if case is not None
+    }
 
 
 def _formula(name: str, parameter: Parameter, raw: Any, known: Sequence[str]) -> Formula | None:
@@ -74,7 +75,19 @@ def _formula(name: str, parameter: Parameter, raw: Any, known: Sequence[str]) ->
     return formula if is_number or "$" in raw or (is_plain and not formula.follows) else None
 
 
+def _table(parameter: Parameter, raw: Any, known: Sequence[str]) -> Setting:
+    found = nested.table(parameter, raw)
+    for row, column, formula in found.formulas() if isinstance(found, nested.Nested) else ():
+        try:
+            _formula(column.name, column, formula.follows or formula.text, known)
+        except InputError as error:
+            raise InputError(f"{row} in {parameter.name}: {error}") from None
+    return found
+
+
 def _setting(parameter: Parameter, raw: Any, known: Sequence[str]) -> Setting:
+    if parameter.fields:
+        return _table(parameter, raw, known)
     if isinstance(raw, str) and texts.is_interval(raw):
         return Interval.of(parameter, raw)
     if (formula := _formula(parameter.name, parameter, raw, known)) is None:
@@ -98,6 +111,22 @@ def _conditions(raw: Any, known: Sequence[str]) -> tuple[Formula, ...]:
     return (formula,)
 
 
+def _surely_built_in(experiment: Experiment, given: Sequence[tuple[str, Any]], used: set[str]) -> set[str]:
+    """The newer names that no earlier program can have meant as its own, by what else is given."""
+    signs = {name for name, _ in given if name in experiment.yielding and name not in used}
+    for name, raw in given:
+        signs |= {f"{name}={x}" for x in (raw if isinstance(raw, list | tuple) else [raw]) if isinstance(x, str)}
+    return {parameter.name for parameter in experiment.parameters if signs.intersection(parameter.sure_with)}
+
+
+def _in_tables(experiment: Experiment, given: Sequence[tuple[str, Any]], known: Sequence[str]) -> set[str]:
+    """The names that formulas in tables use."""
+    tables = {parameter.name: parameter for parameter in experiment.parameters if parameter.fields}
+    written = [(name, raw) for name, raw in given if isinstance(raw, Mapping) or str(raw).lstrip().startswith("{")]
+    found = [_table(tables[name], raw, known) for name, raw in written if name in tables]
+    return {name for table in found if isinstance(table, Formula) for name in table.names}
+
+
 def _free_names(experiment: Experiment, parts: Iterable[Mapping[str, Any]], where: Any) -> list[str]:
     """The given keys that are no parameters of the experiment. Each must be one that a formula uses."""
     given = [item for part in parts for item in part.items()]
@@ -109,10 +138,13 @@ def _free_names(experiment: Experiment, parts: Iterable[Mapping[str, Any]], wher
     used = {name for formula in (*formulas, *_conditions(where, known)) if formula for name in formula.names}
     # A newer parameter's name that a formula uses was the user's own before that parameter came, and stays so.
     newer = {name for name, _ in given if name in experiment.yielding}
+    in_tables = _in_tables(experiment, given, known)
+    newer -= in_tables & experiment.by_name.keys() - used
+    used |= in_tables
     for _ in [*unknown, *newer][:_MOST_FREE]:
         formulas = [_formula(name, _NUMBER, raw, known) for name, raw in given if name in used & {*unknown, *newer}]
         used |= {name for formula in formulas if formula for name in formula.names}
-    unknown += sorted(newer & used - set(unknown))
+    unknown += sorted(newer & used - set(unknown) - _surely_built_in(experiment, given, used - in_tables))
     for name in unknown:
         if name not in used:
             hint = did_you_mean(name, [*experiment.by_name, *ENGINE_KEYS, *LATER_KEYS])
@@ -212,7 +244,7 @@ def grid_of(experiment: Experiment, config: Mapping[str, Any], measures: tuple[s
             if not (cases and all(in_cases)) and not _only_in_store(experiment, name):
                 raise InputError(f"experiment={experiment.name} needs a value for {name}; give it one")
             settings |= {} if any(in_cases) else {name: parameter.default}
-        elif values.is_axis(raw):
+        elif values.is_axis(raw) and not parameter.fields:
             axes[name] = values.axis(parameter, raw)
         else:
             settings[name] = _setting(parameter, raw, known) if name in given else values.setting(parameter, raw)

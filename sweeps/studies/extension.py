@@ -40,8 +40,10 @@ def _digests(grid: Grid) -> dict[str, str]:
 
 def _is_moved_file(name: str, stored: Grid, request: Grid) -> bool:
     """Whether a changed setting only gives another path, or other columns, with the same content."""
+    if request.experiment.by_name[name].fields:  # A table says more than which files to read.
+        return False
     for label, file in request.experiment.inputs.items():
-        is_about_it = name == file.replaces[0] or (name == "columns" and name in file.replaces)
+        is_about_it = name in file.replaces[:1] or (name == "columns" and name in file.replaces)
         if is_about_it and not set(file.replaces) & {*stored.axes, *request.axes}:
             old, new = (
                 {digest for key, digest in _digests(grid).items() if key.startswith(f'["{label}",')}

@@ -14,7 +14,7 @@ import numpy as np
 from foodweb.formulas import Formula
 from foodweb_store.layout import Layout
 from foodweb_store.reader import Reader
-from sweeps.engine import texts
+from sweeps.engine import nested, texts
 from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Experiment, Loaded, Parameter
 from sweeps.engine.functions import Function
@@ -264,6 +264,8 @@ def stored_grid(found: Attributes, find_store: Callable[[], Reader], experiment:
     def read(name: str, value: Any) -> Setting:
         if not isinstance(value, str) or value not in design["formulas"].get(name, ()):
             return value  # type: ignore[no-any-return]
+        if name in experiment.by_name and experiment.by_name[name].fields:
+            return nested.table(experiment.by_name[name], value)
         is_interval = texts.is_interval(value) and name in experiment.by_name
         return Interval.of(experiment.by_name[name], value) if is_interval else Formula.of(value)
 

@@ -81,12 +81,15 @@ def grown(layout: Layout, grid: Grid, values: Mapping[str, np.ndarray]) -> Layou
 def layout_for(grid: Grid, old: Layout | None, examples: Mapping[str, np.ndarray]) -> Layout:
     """Measures that a store lacks make a new generation, which its samples then catch up with."""
     since = old.generation + 1 if old else 0
-    variables = {name: Variable(x.long_name, x.dtype, x.dims, since) for name, x in grid.outputs.items()}
+    variables = {name: Variable(x.long_name, x.dtype, x.dims, since) for name, x in grid.worded_outputs.items()}
+    for name, kept in (old.variables if old else {}).items():
+        is_reworded = name in variables and grid.outputs[name].reworded
+        variables[name] = replace(kept, long_name=variables[name].long_name) if is_reworded else kept
     inner = dict(old.inner) if old else {}
     inner |= {dim: merged(inner.get(dim, ()), labels) for dim, labels in grid.inner.items()}
     described = {name: p.help for name, p in grid.experiment.by_name.items() if name in (*grid.axes, *grid.derived)}
     long_names = {name: words for name, words in described.items() if words}
-    layout = Layout(grid.axes, variables | (old.variables if old else {}), inner, {}, long_names)
+    layout = Layout(grid.axes, variables, inner, {}, long_names)
     return _blocked(_holding(layout, {name: x for name, x in examples.items() if name in variables}), grid, old)
 
 
@@ -121,7 +124,7 @@ def companions(grid: Grid) -> Companions:
         for name, values in known.items()
         if name not in (*grid.experiment.by_name, *grid.measures)
     }
-    for name in grid.derived:
+    for name in grid.coordinates:
         dims = derived_dims(grid, name)
         if prod(len(grid.axes[dim]) for dim in dims) <= MOST_IN_COORDINATE:
             index = dict(zip(dims, np.ix_(*(range(len(grid.axes[dim])) for dim in dims)), strict=True))

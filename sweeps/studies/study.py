@@ -1,7 +1,7 @@
 """From a composed configuration to a study, with all that can be checked without reading an input file."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +16,7 @@ from sweeps.engine.grid import Grid
 from sweeps.engine.precision import Precision
 from sweeps.engine.results import ALL
 from sweeps.engine.values import shown
+from sweeps.experiments import BUILT_IN, built_in
 from sweeps.running.clusters import check_cluster
 from sweeps.studies.design import grid_of, later_keys, single
 from sweeps.studies.functions import with_functions
@@ -56,7 +57,21 @@ class Study:
     @property
     def remarks(self) -> tuple[str, ...]:
         """What is in order, but may surprise someone who is watching."""
-        return tuple(filter(None, (remark(self.grid) for remark in self.grid.experiment.remarks)))
+        found = (remark(self.grid) for remark in self.grid.experiment.remarks)
+        return (*filter(None, found), *_names_taken(self.grid.experiment, self.typed))
+
+
+def _names_taken(experiment: Experiment, typed: Sequence[str]) -> Iterator[str]:
+    """Whoever writes a built-in name in a formula or among a function's arguments may mean the built-in one."""
+    for parameter in built_in(experiment.name).parameters if experiment.name in BUILT_IN else ():
+        name = parameter.name
+        if not parameter.sure_with or name in experiment.yielding or name not in typed:
+            continue
+        taken = f"{name} is taken as a name of your own, and the built-in {name} stays {shown(parameter.default)}"
+        if name in experiment.free:
+            yield f"{taken}; for that one, give the values to a new name x, and write {name}=x"
+        elif experiment.yielding.intersection(typed, (sign.partition("=")[0] for sign in parameter.sure_with)):
+            yield f"{taken}; for that one, rename your function's argument"
 
 
 def _names(raw: Any) -> list[str]:

@@ -37,6 +37,10 @@ CHOICES = {
 CHOICES["web"] += ["bipartite", "nested", "modular"]
 LAKE = {"experiment": "measured", "web": "invented_lake", "s": [0.2, 1]}
 CHANCES = {"columns": {"probability": "probability"}}
+GROUPS = {"web": "groups", "S": 7, "C": 0.6, "d": 1, "groups": {"a": {"d": 2, "dispersal": 3}, "b": {}}}
+GROUPS["blocks"] = {"a-b": {"pairs": "gamma", "scale": 0.5}}
+PATCHES = {"patches": 3, "landscape": "line", "dispersal": [0.1, 3]}
+MIXED = {"pairs": "uniform", "signs": "proportions", "p_mutualism": 0.3, "p_amensalism": 0.2}
 FURTHER = [
     *pinned.STUDIES.values(),
     {"web": "chances.csv", "d": 1} | CHANCES,
@@ -44,6 +48,11 @@ FURTHER = [
     LAKE | {"diagonal": "uniform", "d": 1},
     {"S": 12, "C": 1, "d": 1, "sigma": [0.05, 0.3], "equilibrium": ["interior", "assembled"], "growth_spread": 0.2},
     {"matrix": "invented_gut", "errors": "invented_gut", "equilibrium": "assembled", "without": "methanogen"},
+    GROUPS | PATCHES | {"patch_correlation": [0.5, 1], "without": "b_2", "P": [0.5, 1], "abundances": "uniform"},
+    GROUPS | PATCHES | {"patch_correlation": 1, "criterion": ["discrete", "delay"], "tau": 0.3},
+    {"S": 6, "C": 0.6, "d": [0.5, 2], "criterion": "delay", "tau": [0, 0.3, 1]} | MIXED,
+    LAKE | PATCHES | {"uncertainty": [0, 0.2], "criterion": ["continuous", "discrete"]},
+    LAKE | PATCHES | {"criterion": "delay", "tau": 0.2},
 ]
 
 
@@ -115,17 +124,18 @@ def check(study):
         for number in range(0, grid.size, 5):
             if together["species"][number] > 0:
                 M = grid.experiment.product("M", Batch(grid, np.array([number])))[0]
-                for name, truth in of_matrix(M).items():
+                dynamics = grid.experiment.product("dynamics", Batch(grid, np.array([number])))[0]
+                for name, truth in of_matrix(M, dynamics).items():
                     assert_close(
                         together[name][number][..., None][: len(M)].ravel(), np.ravel(truth), name, abs(M).max()
                     )
 
 
-def of_matrix(M):
+def of_matrix(M, dynamics):
     """By plain NumPy."""
     eigenvalues, upper = np.linalg.eigvals(M).astype(complex), np.triu_indices(len(M), 1)
     found = {"eigenvalues": eigenvalues, "species": float(len(M)), "reactivity": np.linalg.eigvalsh(M + M.T)[-1] / 2}
-    return found | {"abscissa": eigenvalues.real.max(), "mu_U": M[upper].mean(), "mu_L": M.T[upper].mean()}
+    return found | {"abscissa": dynamics.rates(eigenvalues).max(), "mu_U": M[upper].mean(), "mu_L": M.T[upper].mean()}
 
 
 QUICK = (1, 6)

@@ -17,7 +17,7 @@ from sweeps.analysis.claims.base import (
 )
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.dataset import axes_of
-from sweeps.analysis.meaning import is_deterministic, stands_for_uncertainty
+from sweeps.analysis.meaning import criteria_of, is_deterministic, stands_for_uncertainty
 from sweeps.analysis.statistics import COUNT, HIGH, LOW, MEAN, MEDIAN, Q025, Q975, SD
 from sweeps.analysis.wording import capitalised, counted, number
 
@@ -129,6 +129,7 @@ class OneWeb(Claim):
 
     stable: CellMean
     abscissa: CellMean | None
+    noun: str = "abscissa"
 
     @property
     def is_one_matrix(self) -> bool:
@@ -138,14 +139,14 @@ class OneWeb(Claim):
         stable, abscissa = self.stable, self.abscissa
         if abscissa and self.is_one_matrix:
             verdict = "stable" if stable.mean.value else "neutral" if self.basis.tally.neutral else "not stable"
-            return f"The web is {verdict}: its abscissa is {abscissa.mean.text}."
+            return f"The web is {verdict}: its {self.noun} is {abscissa.mean.text}."
         among = counted(stable.count, "draw" if abscissa and abscissa.draws else "sample")
         opening = f"The web is stable in {round(stable.mean.value * stable.count):,} of {among}"
         if abscissa is None:
             return f"{opening}, a probability of {stable.mean.words('95% interval')}."
         if abscissa.draws:
-            return f"{opening}, with a median abscissa of {abscissa.draws.words('middle 95% of the draws')}."
-        return f"{opening}, with a mean abscissa of {abscissa.mean.words('95% interval of the mean')}."
+            return f"{opening}, with a median {self.noun} of {abscissa.draws.words('middle 95% of the draws')}."
+        return f"{opening}, with a mean {self.noun} of {abscissa.mean.words('95% interval of the mean')}."
 
     def methods(self) -> list[str]:
         has_draws = self.abscissa and self.abscissa.draws and not self.abscissa.is_constant
@@ -216,4 +217,6 @@ def of_one_web(evidence: Evidence) -> Claim | None:
     abscissas = _cell_means(evidence, "abscissa") if "abscissa" in evidence.data else []
     abscissa = abscissas[0] if len(abscissas) == 1 and abscissas[0].count == stable[0].count else None
     recipe = _recipe(evidence, "stable")
-    return OneWeb(measure="stable", basis=evidence.basis("stable"), recipe=recipe, stable=stable[0], abscissa=abscissa)
+    noun = "abscissa" if criteria_of(evidence.data) == {"continuous"} else "worst growth rate"
+    basis = evidence.basis("stable")
+    return OneWeb(measure="stable", basis=basis, recipe=recipe, stable=stable[0], abscissa=abscissa, noun=noun)

@@ -18,6 +18,7 @@ from sweeps.analysis.sensitivity import intervals_of, main_measure
 from sweeps.analysis.wording import label, listed, symbol
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Rule
 from sweeps.engine.grid import Grid
+from sweeps.engine.nested import rows_of
 from sweeps.engine.values import shown
 
 _MOST_LOOKED_AT, _MOST_LABELS = 10_000, 16
@@ -55,21 +56,31 @@ def _brief(labels: list[Any]) -> str:
     return ", ".join(texts if len(texts) <= _MOST_LABELS else [*texts[:4], "…", f"{texts[-1]} ({len(texts):,} values)"])
 
 
+def _as_rows(grid: Grid, name: str, value: Any) -> list[tuple[str, str]]:
+    """A setting and its value. A table has a row for each of its entries."""
+    if not grid.experiment.by_name[name].fields or value is None:
+        return [(symbol(name), shown(value))]
+    table = rows_of(str(value))
+    entries = [(f"{symbol(key)} of {row}", label(x)) for row, given in table.items() for key, x in given.items()]
+    return [(name, listed(list(table))), *entries]
+
+
 def varied(dataset: xr.Dataset, grid: Grid) -> list[tuple[str, str]]:
     rows = []
     for dim in axes_of(dataset["status"]):
         if dim == CASE:
             sets = {
-                name: ", ".join(f"{symbol(k)} = {shown(v)}" for k, v in case.items())
+                name: ", ".join(" = ".join(row) for k, v in case.items() for row in _as_rows(grid, k, v))
                 for name, case in grid.cases.items()
             }
             rows += [(f"case {name}", words or "the settings below") for name, words in sets.items()]
         elif dim != POINT:
             rows.append((symbol(dim), _brief(dataset[dim].values.tolist())))
     rows += [
-        (symbol(name), str(grid.settings[name]))
+        row
         for name in grid.derived
         if name in grid.points or isinstance(grid.settings.get(name), Formula)
+        for row in _as_rows(grid, name, grid.settings[name])
     ]
     written = json.loads(dataset.attrs["settings"])
     rows += [
@@ -101,7 +112,7 @@ def _applied(grid: Grid) -> list[str]:
 
 
 def settings(grid: Grid) -> list[tuple[str, str]]:
-    rows = [(symbol(name), shown(grid.settings[name])) for name in _applied(grid)]
+    rows = [row for name in _applied(grid) for row in _as_rows(grid, name, grid.settings[name])]
     size = grid.experiment.size
     if size and not ("S" in grid.experiment.by_name and grid.uses("S")) and (sizes := sorted(_results(grid, size))):
         rows.append(("species", _brief(sizes)))
@@ -118,7 +129,7 @@ def definitions(dataset: xr.Dataset, grid: Grid) -> list[tuple[str, str]]:
     found = [
         (symbol(p.name), _sentence(p.help.replace("`", ""))) for p in experiment.parameters if p.name in used and p.help
     ]
-    for name, output in grid.outputs.items():
+    for name, output in grid.worded_outputs.items():
         if output.long_name != name:
             is_theory = output.long_name.startswith("abscissa by")
             words = _sentence(f"the {output.long_name}" if is_theory else output.long_name)

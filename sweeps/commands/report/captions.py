@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from sweeps.analysis import wording
 from sweeps.analysis.contrast import WITHOUT, default_measure
 from sweeps.analysis.dataset import predictions_in, sample_dims
-from sweeps.analysis.meaning import margin_of
+from sweeps.analysis.meaning import criteria_of, margin_of
 from sweeps.analysis.sensitivity import main_measure
 from sweeps.analysis.statistics import compared_measure
 from sweeps.analysis.trend import question_of
@@ -26,7 +26,7 @@ _WORDS = {
     "map": "{of}, over {x} and {y}.",
     "scatter": "{y} against {x}, sample by sample.",
     "histogram": "How {of} is distributed over the samples.",
-    "spectrum": "The eigenvalues of one sample's matrix, which is stable if all lie to the left of {limit}.",
+    "spectrum": "The eigenvalues of one sample's matrix, which is stable if all lie {region}.",
     "sensitivity": "The share of the variance in {of} that is due to each parameter, alone and with its interactions "
     "(Sobol's first-order and total indices). Lines are 95% intervals.",
     "contrast": "{of} under each alternative, beside the web as it is (the dashed line).",
@@ -73,6 +73,16 @@ def _limit(dataset: xr.Dataset) -> str:
     if margin is None or not margin.any():
         return "zero"
     return "−margin" if margin.size > 1 else wording.label(-margin.item())
+
+
+def _region(dataset: xr.Dataset) -> str:
+    """Where the eigenvalues of a stable sample lie."""
+    criteria = criteria_of(dataset)
+    if criteria == {"continuous"}:
+        return f"to the left of {_limit(dataset)}"
+    if criteria == {"discrete"} and _limit(dataset) == "zero":
+        return "within a distance of 1 from −1"
+    return "in the region that its criterion allows"
 
 
 def _marks(dataset: xr.Dataset, given: Mapping[str, Any], figure: Figure) -> list[str]:
@@ -124,7 +134,7 @@ def caption(dataset: xr.Dataset, recipe: Mapping[str, Any], figure: Figure) -> s
     if kind == "contrast" and given["along"] == WITHOUT:
         kind = "deletions"
     words = {key: _in_words(dataset, given.get(key)) for key in ("x", "y", "of", "along")}
-    text = _WORDS[kind].format(**words, limit=_limit(dataset))
+    text = _WORDS[kind].format(**words, region=_region(dataset))
     opening = text[:1].upper() + text[1:] if text.startswith("the ") else text
     held = ["Other axes are held at the values above the figure."] if figure.get_suptitle() else []
     return " ".join([opening, *_marks(dataset, given, figure), *held])

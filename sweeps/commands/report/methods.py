@@ -15,7 +15,7 @@ from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.completeness import Completeness
 from sweeps.analysis.dataset import predictions_in, scalar_variables
 from sweeps.analysis.finding import Finding
-from sweeps.analysis.meaning import is_deterministic, margin_of
+from sweeps.analysis.meaning import criteria_of, is_deterministic, margin_of
 from sweeps.analysis.wording import counted, label, listed, symbol
 from sweeps.engine.experiment import DRAW, REPLICATE, Rule, apply, arguments
 from sweeps.engine.grid import Grid
@@ -35,7 +35,7 @@ def _scope(text: str, cells: list[tuple[dict[str, Any], str | None]]) -> str:
 
 
 def _stage(grid: Grid, rule: Rule) -> list[str]:
-    names = [name for name in arguments(rule) if name in (*grid.axes, *grid.derived)]
+    names = [name for name in arguments(rule) if name in (*grid.axes, *grid.coordinates)]
     try:
         combinations = itertools.islice(grid.combinations(arguments(rule)), _MOST_LOOKED_AT)
         cells = [({name: values[name] for name in names}, apply(rule, values)) for values in combinations]
@@ -58,7 +58,9 @@ def _verdict(dataset: xr.Dataset, found: Finding) -> list[str]:
     margin = margin_of(dataset)
     if margin is None or not ("stable" in dataset or any(claim.measure == "stable" for claim in found.claims)):
         return []
-    opening = "A sample is stable if its abscissa, the largest real part among its eigenvalues, is"
+    is_continuous = criteria_of(dataset) == {"continuous"}
+    meaning = "largest real part among its eigenvalues" if is_continuous else "growth rate of its worst disturbance"
+    opening = f"A sample is stable if its abscissa, the {meaning}, is"
     margins = np.unique(margin)
     if len(margins) == 1 and margins[0]:
         return [f"{opening} below {label(-margins[0])}."]

@@ -35,7 +35,8 @@ def _critical_sigma(samples: Samples) -> Floats:
     at_one, norms = samples.varied(sigma=1.0).get("community"), np.empty(len(samples))
     for places, stack in lines.by_size(at_one):
         norms[places] = np.linalg.norm(np.where(np.eye(stack.size, dtype=bool), 0.0, stack.M), axis=(1, 2))
-    start = samples.column("d") / np.maximum(norms, 1e-100) / 64
+    d = samples.get("depths").max(axis=1) if "depths" in samples.plan.steps else samples.column("d")
+    start = d / np.maximum(norms, 1e-100) / 64
     return lines.searched(samples, "sigma", lambda family, rows: first_loss(family, start[rows]), at_one)
 
 

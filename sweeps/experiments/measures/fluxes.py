@@ -7,6 +7,8 @@ import numpy as np
 
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
+from foodweb.matrices import verdicts
+from foodweb.matrices.criteria import Criterion
 from foodweb.measured import stability
 from foodweb.solvers.thresholds import GREATEST_SHARE, least_share
 from sweeps.engine.experiment import Loaded
@@ -15,6 +17,7 @@ from sweeps.engine.stage import measure, stage
 from sweeps.experiments.measures import lines
 from sweeps.experiments.stages import surveys
 from sweeps.experiments.stages.products import Community, Names
+from sweeps.experiments.stages.regulation import as_estimate
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,9 @@ def flux(flows: Flows) -> Floats:
     meaning="The lasting change in one species' biomass when another gets a sustained input. It has a value only in a "
     "stable community.",
 )
-def press(community: Community, least_decay: float) -> Floats:
+def press(community: Community, solution: Floats, dynamics: Criterion, least_decay: float) -> Floats:
+    if not (dynamics.is_continuous or verdicts.is_stable(as_estimate(solution), float(least_decay))):
+        return np.full(community.M.shape, np.nan)
     return stability.press(community.M, float(least_decay))
 
 

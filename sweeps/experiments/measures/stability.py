@@ -71,6 +71,13 @@ def solution(community: Communities, solver: str, least_decay: Floats, doubt: Fl
     is_rate=True,
     meaning="The largest real part among the eigenvalues of the community matrix: the rate at which the slowest "
     "disturbance grows or, if it is negative, dies away.",
+    reworded=(
+        lambda criterion: criterion != "continuous",
+        "growth rate of the worst disturbance",
+        "The rate at which the slowest disturbance grows or, if it is negative, dies away. Over the eigenvalues λ of "
+        "the community matrix, it is the greatest Re λ in continuous time, ln |1 + λ| in discrete time, and "
+        "Re W(τλ)/τ under a delay τ.",
+    ),
 )
 def abscissa(solution: Floats, note: Callable[[str], Any]) -> Floats:
     found = as_estimate(solution)
@@ -123,4 +130,6 @@ def neutral(solution: Floats) -> Floats:
     meaning="The abscissa that the finished sample would have with d = 0.",
 )
 def unregulated(samples: Samples) -> Floats:
+    if "depths" in samples.plan.steps:  # A group keeps its own d, so no species is given any.
+        samples = samples.varied(P=0.0, diagonal="constant")
     return np.asarray(samples.varied(d=0.0, d_min=0.0, q=None).get("abscissa"))

@@ -11,7 +11,13 @@ from sweeps.engine.samples import Samples
 from sweeps.engine.stage import Stage, shortcut
 from sweeps.experiments.measures import matrix
 from sweeps.experiments.measures.stability import margin_of
-from sweeps.experiments.stages.regulation import ONLY_DIAGONAL, as_estimate, estimated, regulating
+from sweeps.experiments.stages.regulation import (
+    ONLY_DIAGONAL,
+    ONLY_DIAGONAL_ANY_CRITERION,
+    as_estimate,
+    estimated,
+    regulating,
+)
 
 
 def shifts(samples: Samples) -> tuple[Booleans, Floats]:
@@ -64,19 +70,19 @@ def solution(samples: Samples) -> Floats:
 BASE_MOMENTS = Stage("base's moments", lambda base: matrix.moments.make(base), makes="base_moments", stacked=True)
 
 
-@shortcut("moments", ONLY_DIAGONAL)
+@shortcut("moments", ONLY_DIAGONAL_ANY_CRITERION)
 def moments(samples: Samples) -> Floats:
     m, scale = matrix.as_moments(samples.get("base_moments")), samples.get("scale")
     rho = np.where(scale > 0, m.rho_UL, 0.0)
     return np.column_stack(Moments(m.S, scale * m.mu_U, scale * m.mu_L, scale * m.sigma_U, scale * m.sigma_L, rho))
 
 
-@shortcut("species", ONLY_DIAGONAL)
+@shortcut("species", ONLY_DIAGONAL_ANY_CRITERION)
 def species(samples: Samples) -> Floats:
     return np.full(len(samples), float(samples.size))
 
 
-@shortcut("links", ONLY_DIAGONAL)
+@shortcut("links", ONLY_DIAGONAL_ANY_CRITERION)
 def links(samples: Samples) -> Floats:
     webs, which = samples.shared("webs")
     return np.asarray(webs.links.counts[which], dtype=float)

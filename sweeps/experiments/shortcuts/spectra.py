@@ -8,7 +8,7 @@ from foodweb.solvers.symmetric import reactivities
 from sweeps.engine.samples import Samples
 from sweeps.engine.stage import Stage, shortcut
 from sweeps.experiments.shortcuts.solutions import shifts
-from sweeps.experiments.stages.regulation import ONLY_DIAGONAL
+from sweeps.experiments.stages.regulation import ONLY_DIAGONAL_ANY_CRITERION
 
 OF_BASE = (
     Stage("base's spectrum", lambda base: spectra(base.M), makes="base_spectrum", stacked=True),
@@ -27,13 +27,13 @@ def _moved(samples: Samples, product: str, found: np.ndarray) -> np.ndarray:
     return found
 
 
-@shortcut("spectrum", ONLY_DIAGONAL)
+@shortcut("spectrum", ONLY_DIAGONAL_ANY_CRITERION)
 def spectrum(samples: Samples) -> Complexes:
     found = _moved(samples, "base_spectrum", np.full((len(samples), samples.size), np.nan, complex))
     # A shift can round two real parts to one, and the imaginary parts then decide the order.
     return np.sort(found)[:, ::-1]
 
 
-@shortcut("reactivity", ONLY_DIAGONAL)
+@shortcut("reactivity", ONLY_DIAGONAL_ANY_CRITERION)
 def reactivity(samples: Samples) -> Floats:
     return _moved(samples, "base_reactivity", np.full((len(samples), 1), np.nan))[:, 0]

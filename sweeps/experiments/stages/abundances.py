@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from foodweb.arrays import Floats
 from foodweb.matrices import abundances as laws
 from foodweb.sampling.streams import Streams
 from sweeps.engine.experiment import Parameter, When
 from sweeps.engine.stage import Seed, stage
-from sweeps.experiments.stages.products import Communities
+from sweeps.experiments.stages.products import Communities, Webs
 
 _UNEQUAL = When("with abundances=uniform or lognormal", lambda abundances: abundances != "equal")
 _LAW = Parameter(
@@ -34,6 +35,7 @@ def _method(abundances: str) -> str:
 
 @stage(
     "abundances",
+    makes="row_factors",
     when=_UNEQUAL.rule,
     stacked=True,
     # The law is in no seed, so that along `spread` the same species are the abundant ones.
@@ -42,6 +44,18 @@ def _method(abundances: str) -> str:
     checks=(_check,),
     method=_method,
 )
-def scale_rows(community: Communities, abundances: str, spread: float, streams: Streams) -> Communities:
-    drawn = np.array([laws.draw(abundances, community.size, spread, rng) for rng in streams])
-    return community.having(community.M * drawn[:, :, None])
+def drawn(webs: Webs, abundances: str, spread: float, streams: Streams) -> Floats:
+    return np.array([laws.draw(abundances, webs.links.S, spread, rng) for rng in streams])
+
+
+@stage("equal abundances", makes="row_factors", stacked=True)
+def equal(webs: Webs) -> Floats:
+    return np.ones((len(webs), webs.links.S))
+
+
+@stage("abundances", when=_UNEQUAL.rule, stacked=True)
+def scale_rows(community: Communities, row_factors: Floats) -> Communities:
+    return community.having(community.M * row_factors[:, :, None])
+
+
+STAGES = (equal, drawn, scale_rows)

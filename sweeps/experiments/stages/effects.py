@@ -1,6 +1,7 @@
 """How strongly species affect each other: the stages that first make the community."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +16,7 @@ from foodweb.matrices.effects import direct_effects, indirect_effects
 from foodweb.matrices.stacks import EffectStack
 from foodweb.readers import quantities
 from foodweb.sampling.streams import Streams
-from sweeps.engine.experiment import Input, Loaded, Over, Parameter, When, apply, arguments
+from sweeps.engine.experiment import Input, Loaded, Over, Parameter, Rule, When, apply, arguments
 from sweeps.engine.products import each
 from sweeps.engine.stage import Seed, Stage, stage
 from sweeps.experiments.files import check_is_path, load_table
@@ -30,7 +31,7 @@ _BY_MAGNITUDES = When("with pairs=half_normal, uniform or gamma", lambda pairs: 
 _GAMMA = When("with pairs=gamma", lambda pairs: pairs == "gamma")
 _ALLOMETRIC = When("with pairs=allometric", lambda pairs: pairs == "allometric")
 _BY_MASSES = When("with pairs=allometric or published", lambda pairs: pairs in ("allometric", "published"))
-_OF_LAWS = (
+OF_LAWS = (
     Parameter(
         "pairs",
         str,
@@ -45,7 +46,9 @@ _OF_LAWS = (
     Parameter("mu_y", float, 0.0, "mean effect on the consumer", when=_BY_MOMENTS),
     Parameter("sigma_x", float, 1.0, "deviation of the effect on the resource", low=0, when=_BY_MOMENTS),
     Parameter("sigma_y", float, 1.0, "deviation of the effect on the consumer", low=0, when=_BY_MOMENTS),
-    Parameter("signs", str, "predator_prey", "type of interaction", choices=tuple(laws.SIGNS), when=_BY_MAGNITUDES),
+    Parameter(
+        "signs", str, "predator_prey", "type of interaction", choices=(*laws.SIGNS, "proportions"), when=_BY_MAGNITUDES
+    ),
     Parameter("k", float, 1.0, "shape of the gamma law", low=0, above=True, when=_GAMMA),
     Parameter("g", float, -0.75, "abundance scaling exponent", low=-5, high=5, when=_BY_MASSES),
     Parameter(
@@ -62,12 +65,41 @@ _OF_LAWS = (
 )
 
 
+RHO = Parameter("rho", float, None, "correlation within a pair; null keeps the law's own", -1, 1)
+_BY_PROPORTIONS = When(
+    "with signs=proportions, and pairs=half_normal, uniform or gamma",
+    lambda pairs, signs: pairs in laws.MAGNITUDES and signs == "proportions",
+)
+# They are in no seed, so that along one of them the same links change their type.
+PROPORTIONS = tuple(
+    Parameter(
+        f"p_{kind}",
+        float,
+        0.0,
+        f"share of links that are {kind}",
+        low=0,
+        high=1,
+        when=_BY_PROPORTIONS,
+        yields=True,
+        sure_with=("signs=proportions",),
+    )
+    for kind in laws.TYPES
+)
+UNTABLED = tuple(name for name in _LAWS if name != "published")
+
+
 class LawOfEnds:
     """A law of the pairs that depends on the species at the two ends of each link."""
 
     def __init__(self, on: Callable[[Webs, int], laws.Law]) -> None:
         self.on = on
         """Gives the law for the links of one web of a stack."""
+
+
+def law_on(law: Any, webs: Webs, k: int) -> laws.Law:
+    """The law for the links of one web of a stack."""
+    found: laws.Law = law.on(webs, k) if isinstance(law, LawOfEnds) else law
+    return found
 
 
 def _by_moments(pairs: str, mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float | None) -> Any:
@@ -77,6 +109,19 @@ def _by_moments(pairs: str, mu_x: float, mu_y: float, sigma_x: float, sigma_y: f
 @lru_cache(maxsize=64)
 def _by_magnitudes(pairs: str, signs: str, k: float, rho: float | None) -> laws.Law:
     return laws.magnitudes(pairs, signs, k, rho)
+
+
+@lru_cache(maxsize=64)
+def _by_proportions(
+    pairs: str,
+    k: float,
+    rho: float | None,
+    p_mutualism: float,
+    p_competition: float,
+    p_commensalism: float,
+    p_amensalism: float,
+) -> laws.Law:
+    return laws.proportions(pairs, (p_mutualism, p_competition, p_commensalism, p_amensalism), k, rho)
 
 
 @lru_cache(maxsize=64)
@@ -92,7 +137,17 @@ def _from_table(pair_file: Loaded, rho: float | None) -> laws.Law:
     return laws.table(pair_file.arrays["table"], rho)
 
 
-def _pair_file(pairs: str, g: float) -> Loaded:
+def law_of(values: Mapping[str, Any]) -> laws.Law:
+    """The built-in law that these values of the parameters and inputs choose."""
+    pairs = values["pairs"]
+    chosen: Any = _by_moments if pairs in _MOMENT_LAWS else _allometric if pairs == "allometric" else _from_table
+    if pairs in laws.MAGNITUDES:
+        chosen = _by_proportions if values["signs"] == "proportions" else _by_magnitudes
+    law: laws.Law = apply(chosen, values)
+    return law
+
+
+def pair_table(pairs: str, g: float) -> Loaded:
     if pairs != "published":
         check_is_path("pairs", pairs, _LAWS)
         return load_table(pairs, pairs, quantities.read_pairs)
@@ -101,22 +156,22 @@ def _pair_file(pairs: str, g: float) -> Loaded:
     return load_table(f"published pairs, g={g}", published.fetch(published.PAIRS[g]), quantities.read_pairs)
 
 
-def _mass_file(masses: str | None) -> Loaded | None:
-    return None if masses is None else load_table(masses, masses, quantities.read_mass_pairs)
+def mass_table(masses: str) -> Loaded:
+    return load_table(masses, masses, quantities.read_mass_pairs)
 
 
-def _law(law: Any, is_chosen: Callable[[str], bool], method: str) -> Stage:
-    def check_rho(values: Mapping[str, Any]) -> None:
-        """Making the law shows whether it can reach that correlation."""
-        if values["rho"] is not None:
+def _law(law: Any, is_chosen: Rule, method: str) -> Stage:
+    def check(values: Mapping[str, Any]) -> None:
+        """Making the law shows whether it can reach that correlation, and whether shares add up."""
+        if values["rho"] is not None or law is _by_proportions:
             apply(law, values)
 
     return Stage(
         "pairs",
         law,
         makes="law",
-        when=lambda matrix, pairs: matrix is None and is_chosen(pairs),
-        checks=(Over(arguments(law), check_rho),),
+        when=Over(("matrix", *arguments(is_chosen)), lambda values: not values["matrix"] and apply(is_chosen, values)),
+        checks=(Over(arguments(law), check),),
         method=method,
     )
 
@@ -136,16 +191,15 @@ def given_matrix(webs: Webs, matrix_file: Loaded) -> Communities:
     return Communities.of(matrix_file.arrays["table"][None], webs)
 
 
-def direct(own: Sequence[Stage] = ()) -> list[Stage]:
-    """`own` are stages that make the product `law` from a user's functions."""
-    functions = [stage.own.label for stage in own if stage.own]
-    untabled = [name for name in (*_LAWS, *functions) if name != "published"]
+def direct(further: Sequence[Stage] = ()) -> list[Stage]:
+    """`further` are stages that make the product `law`: from a user's functions, or from the law so far."""
+    functions = [stage.own.label for stage in further if stage.own]
+    untabled = [*UNTABLED, *functions]
     has_law = When(
         "without matrix, unless pairs is your own function",
         lambda matrix, pairs: matrix is None and pairs not in functions,
     )
-    rho = Parameter("rho", float, None, "correlation within a pair; null keeps the law's own", -1, 1, when=has_law)
-    parameters = (*_OF_LAWS, rho)
+    parameters = (*OF_LAWS, replace(RHO, when=has_law))
     return [
         _law(
             _by_moments,
@@ -154,8 +208,14 @@ def direct(own: Sequence[Stage] = ()) -> list[Stage]:
         ),
         _law(
             _by_magnitudes,
-            lambda pairs: pairs in laws.MAGNITUDES,
+            lambda pairs, signs: pairs in laws.MAGNITUDES and signs != "proportions",
             "Effects have random magnitudes, signed by the type of interaction (Allesina & Tang 2012).",
+        ),
+        _law(
+            _by_proportions,
+            _BY_PROPORTIONS.rule,
+            "Effects have random magnitudes, and each link is of mutualism, competition, commensalism or amensalism "
+            "with a given probability, and otherwise of predator and prey (Coyte, Schluter & Foster 2015).",
         ),
         _law(
             _allometric,
@@ -167,17 +227,17 @@ def direct(own: Sequence[Stage] = ()) -> list[Stage]:
             lambda pairs: pairs not in untabled,
             "The two effects of a link are drawn from a table of pairs (Barabás et al. 2017, 7.1).",
         ),
-        *own,
+        *further,
         Stage(
             "pairs",
             _pairs,
             when=BUILT.rule,
             stacked=True,
             seed=Seed("pairs", by=tuple(parameter.name for parameter in parameters), inherits=("webs", "law")),
-            parameters=parameters,
+            parameters=(*parameters, *PROPORTIONS),
             inputs={
-                "pair_file": Input(lambda pairs, g: None if pairs in untabled else _pair_file(pairs, g), ("pairs",)),
-                "mass_file": Input(_mass_file, ("masses",)),
+                "pair_file": Input(lambda pairs, g: None if pairs in untabled else pair_table(pairs, g), ("pairs",)),
+                "mass_file": Input(lambda masses: None if masses is None else mass_table(masses), ("masses",)),
             },
         ),
         given_matrix,

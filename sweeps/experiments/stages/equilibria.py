@@ -194,7 +194,16 @@ def assembled(
     return _noted(states.assembled(system, start.of(community)), community, note)
 
 
-def _check_fits(equilibrium: str, abundances: str) -> None:
+def _check_fits(equilibrium: str, abundances: str, patches: int, criterion: str) -> None:
+    if patches > 1:
+        raise InputError(
+            f"equilibrium={equilibrium} is that of one community, and dispersal is no interaction; drop it, or patches"
+        )
+    if equilibrium == "assembled" and criterion != "continuous":
+        raise InputError(
+            f"equilibrium=assembled is the state that continuous time reaches, which criterion={criterion} may not; "
+            "use equilibrium=interior, or criterion=continuous"
+        )
     if abundances != "equal":
         raise InputError(
             f"equilibrium={equilibrium} finds the abundances, and abundances={abundances} draws them; keep one"

@@ -10,6 +10,7 @@ from foodweb.webs.models import Links
 from sweeps.engine.experiment import Parameter
 from sweeps.engine.functions import BadReturn
 from sweeps.engine.stage import Seed, stage
+from sweeps.experiments.stages.patches import by_patch, species_of
 from sweeps.experiments.stages.products import UNKNOWN, Community
 
 _SHUFFLES = {
@@ -19,20 +20,44 @@ _SHUFFLES = {
 }
 
 
+def _shuffled(community: Community, kind: str, rng: np.random.Generator) -> Community:
+    links = community.links
+    if kind == "topology":  # The links go with their pairs, so they are shuffled by the same draw.
+        resource, consumer = nulls.shuffled(links.adjacency().astype(float), kind, deepcopy(rng)).nonzero()
+        links = Links(community.size, resource, consumer)
+    return Community(nulls.shuffled(community.M, kind, rng), community.species, links)
+
+
+def _check_named(community: Community, need: str, parameter: str) -> None:
+    if str(community.species[0]).startswith(UNKNOWN):
+        raise BadReturn(f"{need}; let that take `names` and return a DataFrame labelled with them, or drop {parameter}")
+
+
+def _shuffle_method(shuffle: str, patches: int) -> str:
+    within = ", by the same draw within each patch" if patches > 1 else ""
+    return f"{_SHUFFLES[shuffle]}{within} (Jacquet et al. 2016)."
+
+
 @stage(
     when=lambda shuffle: shuffle != "none",
     seed=Seed("shuffle", by=("shuffle",), inherits="community"),
     parameters=(
         Parameter("shuffle", str, "none", "permutation of the entries off the diagonal", choices=nulls.SHUFFLES),
     ),
-    method=lambda shuffle: f"{_SHUFFLES[shuffle]} (Jacquet et al. 2016).",
+    method=_shuffle_method,
 )
-def shuffle(community: Community, shuffle: str, rng: np.random.Generator) -> Community:
-    links = community.links
-    if shuffle == "topology":  # The links go with their pairs, so they are shuffled by the same draw.
-        resource, consumer = nulls.shuffled(links.adjacency().astype(float), shuffle, deepcopy(rng)).nonzero()
-        links = Links(community.size, resource, consumer)
-    return Community(nulls.shuffled(community.M, shuffle, rng), community.species, links)
+def shuffle(community: Community, shuffle: str, patches: int, rng: np.random.Generator) -> Community:
+    """In patches, the same draw shuffles each, so they still share one web, and dispersal stays as it is."""
+    if patches == 1:
+        return _shuffled(community, shuffle, rng)
+    _check_named(community, f"shuffle={shuffle} needs to know the patch of each row", "shuffle")
+    M, resources, consumers = community.M.copy(), [], []
+    for rows in map(np.array, by_patch(community.species)):
+        patch = _shuffled(community.select(rows), shuffle, deepcopy(rng))
+        M[np.ix_(rows, rows)] = patch.M
+        resources.append(rows[patch.links.resource])
+        consumers.append(rows[patch.links.consumer])
+    return Community(M, community.species, Links(len(M), np.concatenate(resources), np.concatenate(consumers)))
 
 
 def check_species(without: str, species: list[str] | tuple[str, ...]) -> None:
@@ -44,24 +69,38 @@ def check_species(without: str, species: list[str] | tuple[str, ...]) -> None:
         raise InputError(f"without={without} is not a species of every web in this study; {hint}")
 
 
-WITHOUT = Parameter("without", str, "none", "deleted species: names, or `each`", expand=lambda species: species)
+def _each(species: list[str], patches: int) -> list[str]:
+    return list(dict.fromkeys(species_of(species, patches)))
+
+
+def _left(species: list[str], without: str, patches: int) -> list[str]:
+    return [row for row, name in zip(species, species_of(species, patches), strict=True) if name != without]
+
+
+def _check_without(without: str, species: list[str], patches: int) -> None:
+    check_species(without, _each(species, patches))
+
+
+def _without_method(patches: int) -> str:
+    if patches > 1:
+        return "A species is deleted from every patch, by removing its rows and its columns from the matrix."
+    return "A species is deleted by removing its row and its column from the matrix."
+
+
+WITHOUT = Parameter("without", str, "none", "deleted species: names, or `each`", expand=_each)
 
 
 @stage(
     when=lambda without: without != "none",
-    species=lambda species, without: [name for name in species if name != without],
+    species=_left,
     parameters=(WITHOUT,),
-    checks=(check_species,),
-    method="A species is deleted by removing its row and its column from the matrix.",
+    checks=(_check_without,),
+    method=_without_method,
 )
-def without(community: Community, without: str) -> Community:
+def without(community: Community, without: str, patches: int) -> Community:
     """The others keep the very entries that they had. A species that an earlier stage dropped is gone already."""
-    if str(community.species[0]).startswith(UNKNOWN):
-        raise BadReturn(
-            f"without={without} needs to know which species the transform left; let that take `names` and return a "
-            "DataFrame labelled with them, or drop without"
-        )
-    kept = community.species != without
+    _check_named(community, f"without={without} needs to know which species the transform left", "without")
+    kept = np.array(species_of(community.species, patches), dtype=object) != without
     if not kept.any():
         raise InputError(f"without={without} leaves no species")
     return community.select(kept)

@@ -16,12 +16,19 @@ from foodweb.solvers.dispatch import estimate, estimates, prefers_sparse, settle
 from foodweb.webs import structure
 from sweeps.engine.experiment import Parameter, Rule, When, Whether, negation
 from sweeps.engine.grid import Grid
+from sweeps.engine.nested import rows_of
 from sweeps.engine.products import Unmade
 from sweeps.engine.stage import Only, Seed, Stage, stage
 from sweeps.experiments.stages.products import Communities, Matrices, Webs, dense, diagonals
 
-ONLY_DIAGONAL = Only(("sigma", "diagonal"))
+CRITERION = "criterion"
+"""The name of the stage that judges stability in discrete time, or under a delay."""
+
+ONLY_DIAGONAL_ANY_CRITERION = Only(("sigma", "diagonal"))
 """That the community is only its base, rescaled, plus a diagonal."""
+
+ONLY_DIAGONAL = replace(ONLY_DIAGONAL_ANY_CRITERION, unless=(CRITERION,))
+"""And that its abscissa is the largest real part among its eigenvalues."""
 
 LISTED_BEFORE = {"sigma": "rho", "diagonal": "d", "P": "d"}
 """The order in which datasets have always had these dimensions."""
@@ -44,16 +51,16 @@ _Q = Parameter(
     high=100,
     column=True,
 )
-_LAW = Parameter("diagonal", str, "constant", "law of the diagonal", choices=("constant", "uniform", "basal_top"))
+LAW = Parameter("diagonal", str, "constant", "law of the diagonal", choices=("constant", "uniform", "basal_top"))
 _UNIFORM = When("with diagonal=uniform", lambda diagonal: diagonal == "uniform")
 _WEAKEST = Parameter(
     "d_min", float, 0.0, "weakest self-regulation under the uniform law", low=0, when=_UNIFORM, column=True
 )
-_PLACED = When(
+PLACED = When(
     "with d or q, unless diagonal=basal_top",
     lambda diagonal, d, q: diagonal != "basal_top" and (d > 0 or q is not None),
 )
-SHARE = Parameter("P", float, 1.0, "share of species that self-regulate", low=0, high=1, when=_PLACED, column=True)
+SHARE = Parameter("P", float, 1.0, "share of species that self-regulate", low=0, high=1, when=PLACED, column=True)
 
 
 # It stands before any rewiring and is seeded by the web alone, so the same species self-regulate along P, d and q.
@@ -173,14 +180,14 @@ def regulating(P: Floats, size: int | Floats) -> np.ndarray:
     return np.rint(P * size).astype(np.int64)
 
 
-def _chosen(placement: Floats, P: Floats) -> np.ndarray:
+def chosen(placement: Floats, P: Floats) -> np.ndarray:
     turns = placement[:, 0]
     return np.asarray(turns < regulating(P, turns.shape[1])[:, None])
 
 
 @stage("constant law", makes="added", when=lambda diagonal: diagonal == "constant", stacked=True)
 def constant(placement: Floats, strength: Floats, P: Floats) -> Floats:
-    return np.where(_chosen(placement, P), 0.0 - strength[:, None], 0.0)
+    return np.where(chosen(placement, P), 0.0 - strength[:, None], 0.0)
 
 
 def _check_weakest(d: float, q: float | None, d_min: float) -> None:
@@ -194,7 +201,7 @@ def uniform(placement: Floats, strength: Floats, P: Floats, d_min: Floats) -> Fl
         raise Unmade(dict.fromkeys(weak.tolist(), SamplingError("q gave a d below d_min; raise q or lower d_min")))
     shares = placement[:, 1]
     entries = d_min[:, None] + (strength - d_min)[:, None] * shares
-    return np.where(_chosen(placement, P), 0.0 - entries, 0.0)
+    return np.where(chosen(placement, P), 0.0 - entries, 0.0)
 
 
 @stage("basal and top", makes="added", when=lambda diagonal: diagonal == "basal_top", stacked=True)
@@ -203,7 +210,7 @@ def basal_top(webs: Webs, strength: Floats) -> Floats:
     return np.where(ends, 0.0 - strength[:, None], 0.0)
 
 
-def _method(diagonal: str, P: float, d: float, q: float | None) -> str | None:
+def diagonal_method(diagonal: str, P: float, d: float, q: float | None) -> str | None:
     if d == 0 and q is None:
         return None
     if diagonal == "basal_top":
@@ -212,7 +219,7 @@ def _method(diagonal: str, P: float, d: float, q: float | None) -> str | None:
     return f"A share P of the species, chosen at random, have {entry}." if P else None
 
 
-@stage(stacked=True, seed=Seed(inherits=("community", "placement")), parameters=(_LAW, SHARE), method=_method)
+@stage(stacked=True, seed=Seed(inherits=("community", "placement")), parameters=(LAW, SHARE), method=diagonal_method)
 def diagonal(community: Communities, added: Floats) -> Communities:
     return community.having(with_diagonal(community.effects, added))
 
@@ -226,6 +233,11 @@ def nothing_regulates(grid: Grid) -> str | None:
     def is_regulated(d: float, q: float | None, matrix: str | None, transform: str | None) -> bool:
         return d > 0 or q is not None or matrix is not None or transform is not None
 
-    if "stable" in grid.measures and not any(grid.results(is_regulated)):
-        return "no species self-regulates, so no sample can be stable; give d (such as d=1) or q"
-    return None
+    if "stable" not in grid.measures or any(grid.results(is_regulated)):
+        return None
+    ours = grid.experiment.yielding
+    if "groups" in ours and any(grid.results(lambda groups: any(row.get("d") for row in rows_of(groups).values()))):
+        return None
+    if "patches" in ours and any(grid.results(lambda patches: patches > 1)):
+        return "no species self-regulates; give d (such as d=1) or q"
+    return "no species self-regulates, so no sample can be stable; give d (such as d=1) or q"

@@ -324,6 +324,7 @@ def limitation(community: Communities, survey: np.ndarray, detritus: str, s: Flo
 STAGES: tuple[Stage, ...] = (
     as_read,
     losses,
+    Stage("as reported", lambda survey: survey, makes="reported"),
     species_errors,
     drawn_links,
     uncertainty,

@@ -98,6 +98,7 @@ MODELS = {
     name: _model(name, method, ordered=name not in ("may", "random"), sort=name == "niche")
     for name, method in _METHODS.items()
 } | {"modular": modular}
+_GENERATED = (*MODELS, "groups")
 
 
 def _matrix_file(matrix: str | None, select: str | None) -> Loaded | None:
@@ -199,17 +200,17 @@ def _linked_species(web_file: Loaded) -> list[str]:
     return [str(name) for name in (kept + 1 if names is None else names[kept])]
 
 
-def sources(own: Sequence[Stage] = ()) -> list[Stage]:
-    """A ready matrix, a web from a file, the models, and a user's own. Just one makes the webs of any cell."""
-    generated = (*MODELS, *(stage.own.label for stage in own if stage.own))
+def sources(further: Sequence[Stage] = ()) -> list[Stage]:
+    """A ready matrix, a web from a file, the models, and `further` ones. Just one makes the webs of any cell."""
+    generated = (*_GENERATED, *(stage.own.label for stage in further if stage.own))
     known = (*generated, *published.WEBS, published.EXAMPLE)
-    names = (*MODELS, *published.WEBS, published.EXAMPLE, published.EXAMPLE_SITES)
+    names = (*_GENERATED, *published.WEBS, published.EXAMPLE, published.EXAMPLE_SITES)
     own_web = When("to a web from your own file", lambda web: web not in known)
     own_file = When(
         "to a web or matrix from your own file",
         lambda matrix, web: web not in known or matrix not in (None, *_MATRICES),
     )
-    modelled = When("to generated webs", lambda matrix, web: matrix is None and web in MODELS)
+    modelled = When("to generated webs", lambda matrix, web: matrix is None and web in _GENERATED)
     filtered = When("to cascade and niche webs", lambda matrix, web: matrix is None and web in models.FILTERED)
     finding = Over(("matrix", "web", "sites", *files.CHOICES, "asked"), partial(_collection, known))
     rows, select = how_to_read(When("to a published web or your own file", lambda web: web not in generated))
@@ -239,4 +240,4 @@ def sources(own: Sequence[Stage] = ()) -> list[Stage]:
         method="An observed web loses its self-links, one direction of each two-way link and its isolated species, "
         "and is sorted from basal to top (Barabás et al. 2017, 7.1).",
     )
-    return [of_matrix, observed, of_probabilities, *MODELS.values(), *own]
+    return [of_matrix, observed, of_probabilities, *MODELS.values(), *further]
