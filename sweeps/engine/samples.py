@@ -137,7 +137,8 @@ class Samples:
             numbers, firsts, which = [np.arange(len(self))] * 3 if is_varied else self._distinct(step)
             part = self.part(firsts)
             try:
-                made = part._quickest(step) if is_varied or step.is_heavy else part._remembered(step, numbers)
+                is_anew = is_varied or step.is_heavy or self._is_barred(step)
+                made = part._quickest(step) if is_anew else part._remembered(step, numbers)
             except Failed as failure:
                 errors = [failure.errors.get(row) for row in self.rows[firsts].tolist()]
                 found = {row: errors[k] for row, k in zip(self.rows.tolist(), which.tolist(), strict=True)}
@@ -182,9 +183,14 @@ class Samples:
 
     # Making one product.
 
+    def _is_barred(self, step: Step) -> bool:
+        """Whether it is a theory that does not apply here. What bars it need not be among its sources."""
+        stage = step.stage
+        return isinstance(stage, Measure) and stage.only is not None and not self.plan.allows(stage.only)
+
     def _quickest(self, step: Step) -> Any:
         stage = step.stage
-        if isinstance(stage, Measure) and stage.only and not self.plan.allows(stage.only):
+        if self._is_barred(step):
             return np.full(len(self), np.nan)
         if isinstance(stage, Measure) and step.may_be_empty:
             return self._unless_empty(step, stage.if_empty)
