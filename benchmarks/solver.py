@@ -4,16 +4,22 @@ import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from instructions import with_each_kernel_set
 from marks import Marks
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import foodweb
 from foodweb.matrices import allometry, pairs
 from foodweb.matrices import effects as community
+from foodweb.solvers.dispatch import solved_by_lapack
 from foodweb.webs import models as webs
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import zoo
 
 _RNG = np.random.default_rng(0)
 _ALLOMETRIC = pairs.table(allometry.allometric_pairs(allometry.synthetic_masses(_RNG), -0.75, -0.25, _RNG))
@@ -81,6 +87,55 @@ def large(marks: Marks) -> None:
         marks.at_least(f"S = 4000, C = 0.02, {name}", theirs / seconds, 8, f"{seconds:.1f} s against {theirs:.1f} s")
 
 
+def scaled_rows(S: int, C: float, decades: float, rng: np.random.Generator) -> np.ndarray:
+    M = rng.standard_normal((S, S)) * (rng.random((S, S)) < C) / np.sqrt(C * S)
+    np.fill_diagonal(M, -1.5)
+    return M * 10 ** rng.uniform(-decades / 2, decades / 2, (S, 1))
+
+
+def chain(S: int, rng: np.random.Generator) -> np.ndarray:
+    return np.diag(0.05 * rng.random(S - 1), 1) - np.diag(rng.random(S - 1), -1) - np.diag(0.1 * rng.random(S))
+
+
+def slowness(solve, M, rounds: int = 1) -> float:
+    """Our time over that of `eigvals`."""
+    dense = M.toarray() if sparse.issparse(M) else M
+    theirs, ours = np.min([(timed(np.linalg.eigvals, dense)[1], timed(solve, M)[1]) for _ in range(rounds)], axis=0)
+    return ours / theirs
+
+
+def hard(marks: Marks) -> None:
+    """The aim is 1.5. A matrix that needs LAPACK's error bounds cannot meet it, as their eigenvectors take 1.7."""
+    rng, lengths = np.random.default_rng(0), {10: 1000, 30: 150, 100: 16}
+    kinds = {
+        "chains": (foodweb.abscissa, chain, 1.5),
+        "trees": (foodweb.abscissa, zoo.tree, 1.5),
+        "rows scaled over 6 decades": (foodweb.abscissa, lambda S, rng: scaled_rows(S, 0.2, 6, rng), 1.5),
+        "rows scaled over 12 decades": (foodweb.abscissa, lambda S, rng: scaled_rows(S, 0.2, 12, rng), 4),
+        "rows scaled over 20 decades": (foodweb.abscissa, lambda S, rng: scaled_rows(S, 0.2, 20, rng), 12),
+        "defective": (foodweb.abscissa, zoo.defective, 6.5),
+        "all kinds mixed": (foodweb.abscissa, lambda S, rng: zoo.mixed(S, 1, rng)[1][0], 1.5),
+        "solver=lapack, regulated webs": (solved_by_lapack, zoo.KINDS["regulated"], 6),
+    }
+    for what, (solve, make, mark) in kinds.items():
+        found = [slowness(solve, np.array([make(S, rng) for _ in range(n)]), 3) for S, n in lengths.items()]
+        detail = ", ".join(f"{value:.1f} at S = {S}" for value, S in zip(found, lengths, strict=True))
+        marks.under(f"time over eigvals', {what}", max(found), mark, detail)
+    alone = min(timed(foodweb.abscissa, zoo.defective(10, rng))[1] for _ in range(50))
+    marks.show("µs for one defective matrix of 10 species", 1e6 * alone)
+    foodweb.abscissa(effects("cascade", 1500, 0.01, 0).sparse())
+    for S, C, decades, mark in (
+        (1500, 0.01, 1.5, 1.5),
+        (1500, 0.01, 3, 1.5),
+        (1500, 0.01, 12, 4),
+        (2000, 0.5, 3, 1.5),
+        (2000, 0.5, 6, 4),
+    ):
+        M = scaled_rows(S, C, decades, rng)
+        found = slowness(foodweb.abscissa, sparse.csr_array(M) if C < 0.1 else M)
+        marks.under(f"the same, S = {S}, C = {C}, rows over {decades} decades", found, mark)
+
+
 def start(marks: Marks) -> None:
     starts = {"import foodweb": ["-c", "import foodweb"], "foodweb --help": ["-m", "sweeps", "--help"]}
     for what, arguments in starts.items():
@@ -89,9 +144,9 @@ def start(marks: Marks) -> None:
 
 
 def main() -> None:
-    """Name `start`, `dense` or `large` on the command line to run only those parts."""
+    """Name `start`, `dense`, `large` or `hard` on the command line to run only those parts."""
     marks = Marks()
-    parts = {"start": start, "dense": dense, "large": large}
+    parts = {"start": start, "dense": dense, "large": large, "hard": hard}
     foodweb.abscissa(np.eye(2))  # Loads every library, so that the limit reaches them.
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:

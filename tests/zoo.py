@@ -6,8 +6,8 @@ from scipy.linalg import block_diag
 import foodweb
 from foodweb.matrices import allometry, pairs
 from foodweb.matrices import effects as community
-from foodweb.matrices.verdicts import PUBLISHED_MARGIN, is_decisive
-from foodweb.solvers.dispatch import estimates, solved
+from foodweb.matrices.verdicts import PUBLISHED_MARGIN, is_decisive, is_stable
+from foodweb.solvers.dispatch import estimates, solved, solved_by_lapack
 from foodweb.solvers.symmetric import reactivities
 from foodweb.solvers.thresholds import Family, first_loss, least_share, surely_stable_below
 from foodweb.webs import models as webs
@@ -205,6 +205,16 @@ def against_lapack(stack):
         if (errors[n] <= 1e-8 or is_value_in_doubt) and (not differs[n] or is_verdict_in_doubt):
             errors[n], differs[n], excused[n] = 0.0, False, True
     return errors, differs, fell_back, excused
+
+
+def careful_errors(stack):
+    """For each matrix that a fast path decides, how far `solver=lapack` is from it, over the spectral radius; infinite
+    if their verdicts differ. `against_lapack` sees the others, which take the same path under either solver."""
+    quick = estimates(np.ascontiguousarray(stack))
+    is_decided = is_decisive(quick)
+    careful, radius = solved_by_lapack(stack[is_decided]), np.abs(np.linalg.eigvals(stack[is_decided])).max(axis=1)
+    errors = np.abs(careful.value - quick.value[is_decided]) / radius
+    return np.where(is_stable(careful) == is_stable(quick)[is_decided], errors, np.inf)
 
 
 def reactivity_errors(stack):

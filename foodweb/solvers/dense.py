@@ -5,7 +5,7 @@ at many times the arithmetic rate of the QR algorithm.
 """
 
 from functools import partial
-from math import ceil, log, sqrt
+from math import ceil, inf, log, sqrt
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from foodweb.arrays import Floats, compiled
 from foodweb.matrices.verdicts import Estimate
 from foodweb.solvers.arnoldi import find_rim, needed_power, start
 from foodweb.solvers.balancing import balancing_scales
+from foodweb.solvers.budget import Budget, TooCostly
 from foodweb.solvers.deflation import flattening
 from foodweb.solvers.powers import both_ways, frobenius, rescale
 from foodweb.solvers.refine import is_accurate, refine, trace_radius
@@ -20,6 +21,9 @@ from foodweb.solvers.refine import is_accurate, refine, trace_radius
 # t‖A‖ for the Taylor polynomial, and its error at that, over ‖A‖, in the real part of an eigenvalue.
 _STEP, _TAYLOR_ERROR = 1.5, 3e-4
 _MOST_SQUARINGS, _TRIES = 14, 3
+
+_COLUMNS_PER_PRODUCT = 10
+"""Squaring makes this many columns in the time of one product with vectors, which must wait for memory."""
 
 # With these constants, three products give the Taylor polynomial of exp to degree 8.
 _R = sqrt(177)
@@ -94,8 +98,15 @@ def _norm(A: np.ndarray) -> float:
     return norm
 
 
-def dense_abscissa(M: Floats) -> Estimate | None:
-    """The abscissa, or None when unsure."""
+def dense_abscissa(M: Floats, products: float = inf) -> Estimate | None:
+    """The abscissa; or None when unsure, or once it has taken as long as so many products with vectors."""
+    try:
+        return _filtered(M, Budget(products))
+    except TooCostly:
+        return None
+
+
+def _filtered(M: Floats, budget: Budget) -> Estimate | None:
     centred = _centred(M)
     if centred is None:
         return None
@@ -107,7 +118,7 @@ def dense_abscissa(M: Floats) -> Estimate | None:
     t, log_scale, tries = _STEP / norm, 0.0, _TRIES  # exp(t(M − shift)) = B·exp(log_scale)
     power = np.inf
     for _ in range(_MOST_SQUARINGS + 1):
-        apply, before, power = partial(both_ways, B), power, power / 2
+        apply, before, power = budget.metered(partial(both_ways, B)), power, power / 2
         if power <= 2 * most_power or power == np.inf:
             power, growth = needed_power(apply, S, most_power)
             if 0.8 * before < power < 2 * most_power:  # The few directions that are left will not get fewer.
@@ -124,6 +135,7 @@ def dense_abscissa(M: Floats) -> Estimate | None:
         size = frobenius(B)
         if not 1e-15 < size < 1e15:
             return None
+        budget.spend(S / _COLUMNS_PER_PRODUCT)
         rescale(B, 1 / size, 1e-15)
         B, spare = np.matmul(B, B, out=spare), B
         t, log_scale = 2 * t, 2 * (log_scale + log(size))

@@ -11,9 +11,9 @@ from foodweb.arrays import Booleans, Complexes, Floats, Integers
 from foodweb.errors import InputError, InputWarning
 from foodweb.matrices import verdicts
 from foodweb.matrices.verdicts import TOLERANCE, Estimate, is_decisive
-from foodweb.solvers.careful import careful_estimate
+from foodweb.solvers.careful import careful_estimates
 from foodweb.solvers.dense import dense_abscissa
-from foodweb.solvers.evening import blocks, evened
+from foodweb.solvers.evening import blocks, even
 from foodweb.solvers.inputs import real_array, square_matrix
 from foodweb.solvers.krylov import sparse_abscissa
 from foodweb.solvers.patterns import cannot_be_stable, slowest_rates
@@ -25,6 +25,8 @@ LARGE = 1500
 FILTERED = 2000
 """From this size a dense matrix outgrows the processor's cache, and a filter beats the tridiagonal form."""
 
+_SLOW, _CROWD = 0.02, 100
+
 _PLAINLY_ZERO = 1e-5
 """A zero that is known to this share of the slowest species' rate hides no rate that matters."""
 
@@ -33,10 +35,22 @@ def prefers_sparse(S: int, entries: int) -> bool:
     return S >= LARGE and entries <= S * S * min(0.1, S / 100_000)
 
 
+def _is_crowded(M: Floats) -> bool:
+    """Whether many species are far slower than the fastest, so that their eigenvalues crowd together near zero.
+
+    No filter parts those at a bearable cost, and the tridiagonal form does so only by refining many of them.
+    """
+    with np.errstate(over="ignore"):
+        squares = np.minimum(np.einsum("ij,ij->i", M, M), np.einsum("ij,ij->j", M, M))
+    return bool(np.count_nonzero((squares > 0) & (squares < _SLOW**2 * squares.max())) > _CROWD)
+
+
 def _dense_estimate(M: Floats) -> Estimate | None:
-    if len(M) >= FILTERED:
-        return dense_abscissa(M)
-    for number in (0, 1):
+    is_crowded = len(M) >= LARGE and _is_crowded(M)
+    # The filter may take half of LAPACK's time.
+    if len(M) >= FILTERED and not is_crowded and (found := dense_abscissa(M, products=0.7 * len(M))):
+        return found
+    for number in (1,) if is_crowded else (0, 1):
         value, error, tolerated = attempt(M[None], number).ravel().tolist()
         if error <= tolerated:
             return Estimate(value, error)
@@ -50,7 +64,9 @@ def estimate(M: Any) -> Estimate | None:
         if len(M) < LARGE or not prefers_sparse(len(M), int(np.count_nonzero(M))):
             return _dense_estimate(M)
     compressed = sparse.csr_array(M, dtype=float)
-    found = sparse_abscissa(compressed) if np.isfinite(compressed.data).all() else None
+    # So many products take as long as the tridiagonal form.
+    products = M.shape[0] ** 3 / (9 * compressed.nnz + 160 * M.shape[0])
+    found = sparse_abscissa(compressed, products) if np.isfinite(compressed.data).all() else None
     return found or _dense_estimate(square_matrix(M))
 
 
@@ -116,15 +132,17 @@ def _plain_zeros(stack: Floats, found: Estimate) -> Integers:
     return chosen
 
 
-def _if_decisive(margin: float | None, M: Floats) -> Estimate | None:
-    found = estimate(M)
-    return found if found is not None and is_decisive(found, margin) else None
+def _if_decisive(margin: float | None, stack: Floats) -> Estimate:
+    found = estimates(stack)
+    return Estimate(*np.where(is_decisive(found, margin), found, np.nan))
 
 
-def _second_look(M: Floats, margin: float | None) -> Estimate:
-    if not np.isfinite(M).all():
-        return Estimate(np.nan, np.nan)
-    return careful_estimate(M, partial(_if_decisive, margin))
+def _second_look(stack: Floats, margin: float | None) -> Estimate:
+    found, is_finite = np.full((2, len(stack)), np.nan), np.isfinite(stack).all(axis=(1, 2))
+    found[:, is_finite] = careful_estimates(
+        stack if is_finite.all() else stack[is_finite], partial(_if_decisive, margin)
+    )
+    return Estimate(*found)
 
 
 def settled(stack: Floats, found: Estimate, margin: float | None = None) -> Estimate:
@@ -134,8 +152,8 @@ def settled(stack: Floats, found: Estimate, margin: float | None = None) -> Esti
         wide = verdicts.widened(found)
         zeros = _plain_zeros(stack, wide)
         found.value[zeros], found.error[zeros], is_open[zeros] = 0.0, wide.error[zeros], False
-        for n in is_open.nonzero()[0]:
-            found.value[n], found.error[n] = _second_look(stack[n], margin)
+        if is_open.any():
+            found.value[is_open], found.error[is_open] = _second_look(stack[is_open], margin)
     return found
 
 
@@ -147,6 +165,16 @@ def solved(stack: Floats, margin: float | None = None) -> Estimate:
     return settled(stack, estimates(stack), margin)
 
 
+def _by_evened_blocks(stack: Floats, before: Complexes) -> Complexes:
+    """The eigenvalues anew, but for the matrices that are a single block and as even as can be."""
+    values, owners = [], []
+    for places, some in blocks(stack):
+        is_new = even(some, np.arange(len(some))) | (some.shape[1] < stack.shape[1])
+        values += [np.linalg.eigvals(some[is_new]).ravel(), before[places[~is_new]].ravel()]
+        owners += [places[mask].repeat(some.shape[1]) for mask in (is_new, ~is_new)]
+    return np.concatenate(values)[np.concatenate(owners).argsort()].reshape(before.shape)
+
+
 def spectra(stack: Floats) -> Complexes:
     """The eigenvalues of each finite matrix, from right to left.
 
@@ -155,17 +183,16 @@ def spectra(stack: Floats) -> Complexes:
     values = np.linalg.eigvals(stack).astype(complex)
     quick = estimates(np.ascontiguousarray(stack))
     is_borne_out = abs(values.real.max(axis=1) - quick.value) <= 2 * TOLERANCE * np.abs(values).max(axis=1)
-    for n in np.flatnonzero(~is_borne_out):
-        values[n] = np.concatenate([np.linalg.eigvals(evened(block)) for block in blocks(stack[n])])
+    if not is_borne_out.all():
+        values[~is_borne_out] = _by_evened_blocks(stack[~is_borne_out], values[~is_borne_out])
     return np.sort(values)[:, ::-1]
 
 
 def solved_by_lapack(stack: Floats) -> Estimate:
     """As `solved`, with no fast path."""
-    found = np.full((2, len(stack)), np.nan)
-    for n, M in enumerate(stack):
-        found[:, n] = careful_estimate(square_matrix(M))
-    return Estimate(*found)
+    for n in np.flatnonzero(~np.isfinite(stack).all(axis=(1, 2))):
+        square_matrix(stack[n])  # It names the entry that is not finite.
+    return careful_estimates(stack)
 
 
 def solved_alone(M: Any, margin: float | None = None) -> Estimate:
@@ -182,8 +209,9 @@ def stable_in(stack: Floats, margin: float | None) -> Booleans:
     """The verdicts on a C-contiguous float64 array (n, S, S). A matrix that is not finite is not stable."""
     stable, is_open = _rough_verdicts(stack, margin)
     if len(left := is_open.nonzero()[0]):
-        for n in left[~cannot_be_stable(_read_only(stack), left)]:
-            stable[n] = verdicts.is_stable(_second_look(stack[n], margin), margin)
+        left = left[~cannot_be_stable(_read_only(stack), left)]
+    if len(left):
+        stable[left] = verdicts.is_stable(_second_look(stack[left], margin), margin)
     return stable
 
 

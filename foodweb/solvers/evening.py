@@ -7,13 +7,15 @@ Evening finds the units in which the matrix has the least norm, in which the two
 """
 
 from collections.abc import Iterator
+from math import exp, inf, log
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
-from foodweb.arrays import Floats, Integers
+from foodweb.arrays import Booleans, Floats, Integers, compiled
+from foodweb.solvers.vectors import inner, larger
 
 _MOST_STEPS = 30
 _SETTLED = 0.25
@@ -28,88 +30,141 @@ _MOST_SQUARED = 64
 """Up to this size, squaring the pattern is quicker than building SciPy's graph."""
 
 
-def _groups(M: Floats) -> Integers:
-    """A number for each species, equal for those that affect each other through some chain."""
-    if len(M) > _MOST_SQUARED:
-        return np.asarray(connected_components(sparse.csr_array(M != 0), connection="strong")[1])
-    reach = np.eye(len(M)) + (M != 0)
-    for _ in range((len(M) - 1).bit_length()):
+def _groups(stack: Floats) -> Integers:
+    """(n, S): a number below S for each species, equal for those that affect each other through some chain."""
+    S = stack.shape[1]
+    if S > _MOST_SQUARED:
+        return np.array([connected_components(sparse.csr_array(M != 0), connection="strong")[1] for M in stack])
+    reach = ((stack != 0) | np.eye(S, dtype=bool)).astype(np.float32)
+    for _ in range((S - 1).bit_length()):
+        if reach.all():
+            return np.zeros(stack.shape[:2], np.int64)
         reach = np.minimum(reach @ reach, 1)
-    return np.asarray((reach * reach.T).argmax(axis=1))
+    return np.asarray((reach * reach.mT).argmax(axis=2))
 
 
-def blocks(M: Floats) -> Iterator[Floats]:
-    """The submatrices of the groups of species that all affect each other. Between them they have M's eigenvalues."""
-    labels = _groups(M)
-    if (labels == labels[0]).all():
-        yield M
+def blocks(stack: Floats) -> Iterator[tuple[Integers, Floats]]:
+    """The submatrices of the groups of species that all affect each other. Between them they have the eigenvalues.
+
+    They come as a new stack for each size, with the place of the matrix that each is from.
+    """
+    count, S = stack.shape[:2]
+    labels = _groups(stack)
+    if not labels.any():
+        yield np.arange(count), stack.copy()
         return
-    for label in set(labels.tolist()):
-        members = labels == label
-        yield M[members][:, members]
+    labels = (labels + S * np.arange(count)[:, None]).ravel()
+    order = labels.argsort(kind="stable")
+    sizes = np.bincount(labels)[labels[order]]
+    for size in sorted(set(sizes.tolist())):
+        owners, members = np.divmod(order[sizes == size].reshape(-1, size), S)
+        if size == S:
+            yield owners[:, 0], stack[owners[:, 0]]
+        else:
+            yield owners[:, 0], stack[owners[:, :, None], members[:, :, None], members[:, None, :]]
 
 
-def _potentials(weights: Floats, pull: Floats) -> Floats:
-    """u such that Σ_j weights[i, j]·(u_i − u_j) = pull_i, for symmetric weights of any sizes."""
-    scales = 1 / np.sqrt(np.maximum(weights.sum(axis=1), np.finfo(float).tiny))
-    laplacian = -weights * scales * scales[:, None]
-    np.fill_diagonal(laplacian, 1 + _RIDGE)
-    return np.asarray(scales * np.linalg.solve(laplacian, scales * pull))
+@inner
+def _potentials(weights: Floats, pull: Floats, ground: Floats) -> None:
+    """Turn `pull` into u such that Σ_j weights[i, j]·(u_i − u_j) = pull_i, and clear the weights.
+
+    They are symmetric, and only those below the diagonal are held. Elimination adds only positive terms to them, so
+    they may be of any sizes; and it passes over zeros, so a chain costs little.
+    """
+    S = len(pull)
+    for i in range(S):
+        ground[i] = 1e-300
+        for j in range(i):
+            ground[i] += _RIDGE * weights[i, j]
+            ground[j] += _RIDGE * weights[i, j]
+    for k in range(S - 1, -1, -1):
+        degree = ground[k]
+        for j in range(k):
+            degree += weights[k, j]
+        for i in range(k):
+            if weights[k, i] > 0:
+                share = weights[k, i] / degree
+                pull[i], ground[i] = pull[i] + share * pull[k], ground[i] + share * ground[k]
+                for j in range(i):
+                    weights[i, j] += share * weights[k, j]
+        ground[k] = degree
+    for k in range(S):
+        for j in range(k):
+            pull[k] += weights[k, j] * pull[j]
+            weights[k, j] = 0.0
+        pull[k] /= ground[k]
 
 
-class _Entries:
-    """The effects between species, by the logarithms of their sizes. Units u add u_j − u_i to that of M[i, j]."""
+@inner
+def _squares(logs: Floats, u: Floats, weights: Floats, pull: Floats) -> float:
+    """Set up Newton's step from the units u, which add u_j − u_i to logs[i, j]. Return the logarithm of their norm."""
+    S, top, total = len(u), -inf, 0.0
+    for i in range(S):
+        for j in range(S):
+            top = larger(top, logs[i, j] + u[j] - u[i])
+    for i in range(S):
+        pull[i] = 0.0
+        for j in range(i):
+            one, other = logs[i, j] + u[j] - u[i] - top, logs[j, i] + u[i] - u[j] - top
+            one, other = exp(2 * one) if one > -350 else 0.0, exp(2 * other) if other > -350 else 0.0
+            weights[i, j], total = one + other, total + one + other
+            pull[i], pull[j] = pull[i] + (one - other) / 2, pull[j] - (one - other) / 2
+    return top + log(total) / 2
 
-    def __init__(self, M: Floats) -> None:
-        self.S = len(M)
-        self.i, self.j = np.nonzero((M != 0) & ~np.eye(self.S, dtype=bool))
-        self.logs = np.log(np.abs(M[self.i, self.j]))
 
-    def _in_units(self, u: Floats) -> Floats:
-        return np.asarray(self.logs + u[self.j] - u[self.i])
+@compiled
+def _least_norm(effects: Floats, units: Floats, weights: Floats, work: Floats) -> None:
+    """For the logarithms of each sample's effects, turn LAPACK's `units` into those of the least norm.
 
-    def _matrix(self, entries: Floats, elsewhere: float) -> Floats:
-        matrix = np.full((self.S, self.S), elsewhere)
-        matrix[self.i, self.j] = entries
-        return matrix
-
-    def log_norm(self, u: Floats) -> float:
-        logs = self._in_units(u)
-        return float(logs.max() + np.log(np.exp(2 * (logs - logs.max())).sum()) / 2)
-
-    def with_even_pairs(self, u: Floats) -> Floats:
-        """The units in which the two effects of each link are as near each other as least squares can bring them."""
-        logs = self._matrix(self._in_units(u), np.nan)
-        excess = (logs - logs.T) / 2
-        return u + _potentials(np.isfinite(excess).astype(float), np.nansum(excess, axis=1))
-
-    def least_norm(self, u: Floats) -> Floats:
-        """Newton's method on the squared norm, which is convex in u. A step that changes no entry by more than a
-        factor of √e lowers it."""
+    The start is those, or else the units in which the two effects of each link are as near each other as least squares
+    can bring them. The squared norm is convex, and a step of Newton's method lowers it if it changes no entry by more
+    than a factor of √e.
+    """
+    S, paired, step, ground = units.shape[1], work[0], work[1], work[2]
+    for n in range(len(units)):
+        logs, u = effects[n], units[n]
+        for i in range(S):
+            paired[i] = 0.0
+            for j in range(i):
+                is_pair = logs[i, j] > -inf and logs[j, i] > -inf
+                excess = (logs[i, j] - logs[j, i]) / 2 + u[j] - u[i] if is_pair else 0.0
+                weights[i, j], paired[i], paired[j] = is_pair, paired[i] + excess, paired[j] - excess
+        _potentials(weights, paired, ground)
+        for i in range(S):
+            paired[i] += u[i]
+        if _squares(logs, paired, weights, step) < _squares(logs, u, weights, step):
+            for i in range(S):
+                u[i] = paired[i]
+            _squares(logs, u, weights, step)
         for _ in range(_MOST_STEPS):
-            logs = self._in_units(u)
-            squares = self._matrix(np.exp(2 * (logs - logs.max())), 0.0)
-            step = _potentials(squares + squares.T, (squares - squares.T).sum(axis=1) / 2)
-            u = u + step / max(1.0, 2 * np.abs(step[self.j] - step[self.i]).max())
-            if np.ptp(step) < _SETTLED:
+            _potentials(weights, step, ground)
+            widest, spread = 0.5, 0.0
+            for i in range(S):
+                for j in range(S):
+                    apart = abs(step[j] - step[i])
+                    widest, spread = larger(widest, apart if logs[i, j] > -inf else 0.0), larger(spread, apart)
+            for i in range(S):
+                u[i] += step[i] / (2 * widest)
+            if spread < _SETTLED:
                 break
-        return u
+            _squares(logs, u, weights, step)
 
 
-def _exponents(block: Floats) -> Integers | None:
-    entries = _Entries(block)
-    balanced = np.log(lapack.dgebal(block, scale=1, permute=0)[3])
-    start = min(balanced, entries.with_even_pairs(balanced), key=entries.log_norm)
-    units = entries.least_norm(start)
-    if np.ptp(units - balanced) <= _NEAR_BALANCE * np.log(2):
-        return None
-    return np.asarray(np.rint((units - units.mean()) / np.log(2)), dtype=np.int64)
+def even(stack: Floats, chosen: Integers) -> Booleans:
+    """Put the chosen ones of some `blocks` in the units that give them the least norm, and say which have changed.
 
-
-def evened(block: Floats) -> Floats:
-    """One of the `blocks`, in the units that give it the least norm; or the very same array, if LAPACK would find
-    those by itself. The units are powers of 2, so nothing is rounded."""
-    exponents = _exponents(block) if len(block) > 2 else None
-    if exponents is None:
-        return block
-    return np.asarray(np.ldexp(block, exponents - exponents[:, None]))
+    One stays as it is if LAPACK would find those units by itself. They are powers of 2, so nothing is rounded.
+    """
+    S, has_changed = stack.shape[1], np.zeros(len(stack), bool)
+    if S > 2 and len(chosen):
+        effects = np.ascontiguousarray(abs(stack[chosen]))
+        effects.reshape(-1, S * S)[:, :: S + 1] = 0
+        logs = np.log(effects, out=np.full(effects.shape, -inf), where=effects > 0)
+        balanced = np.log([lapack.dgebal(stack[n], scale=1, permute=0)[3] for n in chosen])
+        _least_norm(logs, units := balanced.copy(), np.empty((S, S)), np.empty((3, S)))
+        if (is_far := np.ptp(units - balanced, axis=1) > _NEAR_BALANCE * log(2)).any():
+            chosen, units = chosen[is_far], units[is_far]
+            exponents = np.rint((units - units.mean(axis=1, keepdims=True)) / log(2)).astype(np.int32)
+            stack[chosen] = np.ldexp(stack[chosen], exponents[:, None, :] - exponents[:, :, None])
+            has_changed[chosen] = True
+    return has_changed

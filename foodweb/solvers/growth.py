@@ -5,14 +5,13 @@ some distance settles every verdict that is farther than that from the edge, and
 """
 
 import numpy as np
-from scipy import linalg
 
 from foodweb.arrays import Complexes, Floats
 from foodweb.matrices import verdicts
 from foodweb.matrices.criteria import Criterion
 from foodweb.matrices.verdicts import SCATTER, TOLERANCE, Estimate
-from foodweb.solvers.careful import eigenvalues_and_errors, fastest_first
-from foodweb.solvers.evening import blocks, evened
+from foodweb.solvers.careful import eigenvalues_and_errors, prepared
+from foodweb.solvers.evening import blocks, even
 
 _CIRCLE = 1.1 * np.exp(2j * np.pi * np.arange(8) / 8)
 """The corners of an octagon that holds the unit circle."""
@@ -40,23 +39,25 @@ def from_spectra(spectra: Complexes, criterion: Criterion, margin: float | None,
     return Estimate(np.where(is_sure, value, np.nan), np.where(is_sure, error, np.nan))
 
 
-def _of_block(block: Floats) -> tuple[Complexes, Floats, Floats]:
-    """The eigenvalues, their errors, and for each the size of the block."""
-    if len(block) == 1:
-        return block[0].astype(complex), np.zeros(1), abs(block[0])
-    A = linalg.lapack.dgebal(fastest_first(evened(block)), scale=1, permute=0)[0]
-    unit = np.ldexp(1.0, int(np.frexp(np.abs(A).max())[1]) - 1)
-    values, errors = eigenvalues_and_errors(A / unit)
-    norm = np.linalg.norm(A / unit)
+def _of_blocks(stack: Floats) -> tuple[Complexes, Floats, Floats]:
+    """The eigenvalues of some blocks of one size, their errors, and for each the size of its block."""
+    if stack.shape[1] == 1:
+        return stack.ravel().astype(complex), np.zeros(len(stack)), abs(stack.ravel())
+    even(stack, np.arange(len(stack)))
+    A, exponents = prepared(stack)
+    A, unit = 2 * A, np.ldexp(1.0, exponents - 1)[:, None]  # The greatest power of 2 is too great for a float.
+    values, errors = eigenvalues_and_errors(A)
+    norm = np.linalg.norm(A, axis=(1, 2))[:, None]
     # A defective eigenvalue has no bound of the first order, but its pieces show how far it was scattered.
-    gaps = np.partition(abs(values[:, None] - values), 1, axis=1)[:, 1]
+    gaps = np.partition(abs(values[:, :, None] - values[:, None, :]), 1, axis=2)[:, :, 1]
     errors = np.minimum(errors, np.maximum(_CLUSTER * gaps, SCATTER * norm))
-    return unit * values, unit * errors, np.full(len(A), unit * norm)
+    return (unit * values).ravel(), (unit * errors).ravel(), (unit * norm).repeat(A.shape[1])
 
 
 def careful_growth(M: Floats, criterion: Criterion, doubt: float = 0.0) -> Estimate:
     """The rate of a finite matrix, by LAPACK. Where it is within rounding of zero, it is exactly 0."""
-    values, errors, sizes = (np.concatenate(part) for part in zip(*map(_of_block, blocks(M)), strict=True))
+    parts = [_of_blocks(stack) for _, stack in blocks(np.asarray(M, dtype=float)[None])]
+    values, errors, sizes = map(np.concatenate, zip(*parts, strict=True))
     errors = errors + doubt + verdicts.ROUNDING * abs(values)
     rates = criterion.rates(values)
     around = criterion.rates(values[:, None] + errors[:, None] * _CIRCLE)

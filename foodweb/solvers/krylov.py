@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import ceil, sqrt
+from math import ceil, inf, sqrt
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,7 @@ from foodweb.arrays import Floats, compiled
 from foodweb.matrices.verdicts import Estimate
 from foodweb.solvers.arnoldi import Filter, find_rim, needed_power, start
 from foodweb.solvers.balancing import balancing_scales
+from foodweb.solvers.budget import Budget, TooCostly
 from foodweb.solvers.deflation import flattening
 from foodweb.solvers.refine import is_accurate, refine, trace_radius
 from foodweb.solvers.sparse_product import multiplier
@@ -19,6 +20,9 @@ _SERIES_ERROR, _MOST_CANCELLING = 1e-3, 21.0
 # Limits on t times the sum of the semi-axes: for one series, and for the whole filter.
 _WIDEST, _LONGEST = 250, 5000
 _OUTLIER_STEPS = 90
+
+_FEWEST_USES = 10
+"""Arnoldi's method seldom converges with fewer applications of the whole filter."""
 
 
 def _flattened(multiply: Filter, S: int) -> Filter:
@@ -99,14 +103,21 @@ def _faber_weights(t: float, a: float, b: float, level: float) -> Floats:
     return np.asarray(terms[:length] / growth ** np.arange(length))
 
 
-def sparse_abscissa(M: sparse.csr_array) -> Estimate | None:
-    """The abscissa, or None when unsure."""
+def sparse_abscissa(M: sparse.csr_array, products: float = inf) -> Estimate | None:
+    """The abscissa; or None when unsure, or as soon as it is plain that so many products will not do."""
+    try:
+        return _filtered(M, Budget(products))
+    except TooCostly:
+        return None
+
+
+def _filtered(M: sparse.csr_array, budget: Budget) -> Estimate | None:
     S, scale = M.shape[0], np.abs(M.data).max(initial=0)
     if not 1e-140 < scale < 1e140:
         return None
     A, v = M / scale, start(S)[0].astype(float)
     d = balancing_scales(multiplier((A - sparse.diags_array(A.diagonal())).power(2)), S)
-    multiply = _flattened(multiplier(sparse.diags_array(1 / d) @ A @ sparse.diags_array(d)), S)
+    multiply = budget.metered(_flattened(multiplier(sparse.diags_array(1 / d) @ A @ sparse.diags_array(d)), S))
 
     def part(sign: int, v: Floats) -> Floats:
         image = multiply(np.array([v, v, v]))
@@ -128,6 +139,7 @@ def sparse_abscissa(M: sparse.csr_array) -> Estimate | None:
         """
         power = ceil(time * max((reach - level) / _MOST_CANCELLING, (a + b) / _WIDEST))
         weights = _faber_weights(time / power, a, b, level - centre)
+        budget.require(_FEWEST_USES * power * len(weights))
         return partial(_series, multiply, centre, a, b, weights), time / power, power
 
     # The abscissa is at least the mean diagonal; each probe then tells its level better.

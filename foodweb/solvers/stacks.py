@@ -98,8 +98,10 @@ def attempt(stack: Floats, number: int) -> Floats:
         raise ValueError(f"expected a C-contiguous stack of square float64 matrices, not {stack.dtype} {stack.shape}")
     start, stride, slot, rest = _layout(S, number)
     lanes, out = min(count, WIDTH, _ROOM // slot) or 1, np.empty((3, count))
+    # The last attempt may go on refining for about as long as LAPACK would take.
+    patience = 2 * _PATIENCE + S // 4 if number else _PATIENCE
     # Numba would compile the kernel a second time if the array were now writeable and now not.
     stack = stack.view()
     stack.flags.writeable = False
-    _solve(stack, start, out, np.empty(rest + lanes * slot), stride, slot, lanes, S if number else _PATIENCE)
+    _solve(stack, start, out, np.empty(rest + lanes * slot), stride, slot, lanes, patience)
     return out

@@ -11,6 +11,7 @@ from foodweb import published
 from foodweb.matrices.verdicts import is_decisive
 from foodweb.readers.files import Reading
 from foodweb.readers.quantities import read_community_matrix
+from foodweb.solvers import krylov
 from foodweb.solvers.cayley import cayley_verdict, partial_fractions
 from foodweb.solvers.dense import dense_abscissa
 from foodweb.solvers.dispatch import FILTERED, LARGE, certified_verdict, estimate, estimates
@@ -97,6 +98,24 @@ def test_the_sparse_path(web, law, d):
     M = zoo.effects(web, law, 500, 0.05, rng).sparse(-d * (rng.random(500) < 0.8))
     eigenvalues = np.linalg.eigvals(M.toarray())
     assert abs(sparse_abscissa(M).value - eigenvalues.real.max()) < 1e-8 * np.abs(eigenvalues).max()
+
+
+@pytest.mark.parametrize(("solve", "form"), [(sparse_abscissa, sparse.csr_array), (dense_abscissa, np.asarray)])
+def test_a_filter_gives_up_once_its_budget_is_spent(solve, form):
+    M = form(zoo.effects("may", "normal", 200, 0.1, np.random.default_rng(6)).dense())
+    assert solve(M, 10**5) == solve(M) is not None
+    assert solve(M, 10) is None
+
+
+@pytest.mark.slow
+def test_a_large_matrix_with_many_slow_species_leaves_the_filter_early(monkeypatch):
+    rng, products, advance = np.random.default_rng(0), [], krylov._advance
+    blocks = [zoo.effects("may", "normal", 150, 0.05, rng).dense() - 6 * np.eye(150) for _ in range(10)]
+    blocks = [block * 10 ** rng.uniform(-1.5, 1.5, (150, 1)) for block in blocks]
+    monkeypatch.setattr(krylov, "_advance", lambda *given: products.append(1) or advance(*given))
+    found = estimate(sparse.block_diag(list(map(sparse.csr_array, blocks)), format="csr"))
+    assert found.value == pytest.approx(max(map(zoo.rightmost, blocks)), abs=1e-7)
+    assert 0 < len(products) < 5000
 
 
 def test_the_sparse_path_never_averages_a_near_tie():

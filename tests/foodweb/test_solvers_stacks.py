@@ -25,6 +25,13 @@ def assert_agrees(stack):
     assert not differs.any()
 
 
+def test_the_careful_path_agrees_with_the_fast_one_and_is_the_same_alone():
+    stack = zoo.mixed(17, 300, np.random.default_rng(0))[1]
+    assert zoo.careful_errors(stack).max() <= 1e-8
+    alone = [np.ravel(dispatch.solved_by_lapack(M[None])) for M in stack[:100]]
+    np.testing.assert_array_equal(np.transpose(dispatch.solved_by_lapack(stack))[:100], alone)
+
+
 @pytest.mark.parametrize(("S", "count"), [(6, 1000), (9, 1000), (16, 600), (23, 400), (50, 100), (128, 15)])
 def test_all_kinds_mixed_agree_with_lapack(S, count):
     assert_agrees(zoo.mixed(S, count, np.random.default_rng(S))[1])

@@ -10,7 +10,6 @@ from scipy import sparse
 
 import foodweb
 from foodweb.matrices import search, verdicts
-from foodweb.solvers.careful import careful_estimate
 from foodweb.solvers.dispatch import solved, solved_by_lapack
 from foodweb.solvers.placements import Placements
 
@@ -22,6 +21,10 @@ def chain(S, efficiency, d=0.1):
 def river(n, down=1.0, up=0.1, growth=0.3):
     M = down * np.eye(n, k=-1) + up * np.eye(n, k=1) + (growth - down - up) * np.eye(n)
     return M, growth - down - up + 2 * np.sqrt(down * up) * np.cos(np.pi / (n + 1))
+
+
+def by_lapack(M):
+    return verdicts.Estimate(*np.ravel(solved_by_lapack(M[None])))
 
 
 def exactly(M, digits=60):
@@ -97,20 +100,20 @@ def test_what_is_exactly_neutral_is_called_so(S, unit):
 @pytest.mark.parametrize("value", [-0.5, 0.5])
 def test_a_defective_eigenvalue_far_from_zero_has_a_sign(value):
     for M in (np.array([[-1.0, 1], [-1, 1]]), zoo.rotated(np.eye(10, k=1), np.random.default_rng(0))):
-        found = careful_estimate(M + value * np.eye(len(M)))
+        found = by_lapack(M + value * np.eye(len(M)))
         assert (verdicts.is_stable(found), verdicts.is_unstable(found)) == (value < 0, value > 0)
 
 
 def test_a_small_abscissa_of_doubtful_sign_keeps_its_value():
     M = zoo.rotated(np.diag([2e-5, 2e-5, 2e-5, -1]) + np.diag([1.0, 1, 0], 1), np.random.default_rng(0))
-    found = careful_estimate(M)
+    found = by_lapack(M)
     assert verdicts.is_neutral(found)
     assert found.value == pytest.approx(exactly(M), rel=0.3)
 
 
 def test_a_sign_that_no_units_reveal_is_neutral():
     M = zoo.rotated(chain(80, 0.01)[0], np.random.default_rng(0))
-    assert verdicts.is_neutral(careful_estimate(M))
+    assert verdicts.is_neutral(by_lapack(M))
     assert not foodweb.is_stable(M)
 
 
