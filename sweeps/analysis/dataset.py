@@ -101,8 +101,15 @@ def open_study(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def open_to_read(path: str | os.PathLike[str]) -> xr.Dataset:
-    """For those who will read most of it. A small store is loaded at once, which is far quicker than through Dask."""
-    return _opened(path, _MOST_LOADED_BYTES)
+    """For those who will read most of it. A small store is loaded at once, which is far quicker than through Dask.
+
+    So are the cells that `where` keeps of a larger one, if they are few.
+    """
+    from sweeps.analysis.kept import Kept
+
+    dataset = _opened(path, _MOST_LOADED_BYTES)
+    is_lazy = STATUS in dataset and dataset[STATUS].chunks
+    return Kept.of(dataset, scalar_variables(dataset)).held_in_memory() if is_lazy else dataset
 
 
 def _opened(path: str | os.PathLike[str], most_loaded: int) -> xr.Dataset:

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from foodweb_store.chunks import blank
 from foodweb_store.layout import STATUS, UNWANTED
+from sweeps.analysis import lazy
 from sweeps.analysis.dataset import axes_of, design_of, sample_dims
 
 CELL = "(cell)"
-_FEWEST_SAMPLES, _MOST_LOADED = 50_000, 4_000_000
+_FEWEST_SAMPLES, _MOST_LOADED, _CHUNK_BYTES = 50_000, 4_000_000, 2**24
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,30 @@ class Kept:
         coordinates = {name: x.variable for name, x in self.whole.coords.items() if set(x.dims) <= set(dims)}
         order = [dim for dim in self.whole[STATUS].dims if dim in dims]
         return xr.DataArray(values, coordinates, dims, found.name, found.attrs).transpose(*order, ...)
+
+    def held_in_memory(self) -> xr.Dataset:
+        """`whole`, for those who read it often: its single numbers come from `data`, and in large chunks."""
+        import dask.array as da
+
+        if not self.places or self.data[STATUS].chunks:
+            return self.whole
+        status, found = self.whole[STATUS], {}
+        chunks = da.core.normalize_chunks("auto", status.shape, _CHUNK_BYTES, float, status.chunks)
+        for name, x in self.data.data_vars.items():
+            if self.whole[name].dims == status.dims:
+                fill = UNWANTED if name == STATUS else blank((), x.dtype.name)
+                chunk = partial(self._chunk, x.transpose(CELL, ...).values, fill)
+                found[name] = self.whole[name].copy(deep=False, data=lazy.mapped(chunk, dtype=x.dtype, chunks=chunks))
+        return self.whole.assign(found)
+
+    def _chunk(self, packed: np.ndarray, fill: Any, block_info: Any) -> np.ndarray:
+        spans = dict(zip(self.whole[STATUS].dims, block_info[None]["array-location"], strict=True))
+        chunk = np.full(block_info[None]["chunk-shape"], fill, packed.dtype)
+        inside = np.all([(spans[dim][0] <= at) & (at < spans[dim][1]) for dim, at in self.places.items()], axis=0)
+        others = [slice(*span) for dim, span in spans.items() if dim not in self.places]
+        cells_first = np.moveaxis(chunk, [list(spans).index(dim) for dim in self.places], range(len(self.places)))
+        cells_first[tuple(at[inside] - spans[dim][0] for dim, at in self.places.items())] = packed[(inside, *others)]
+        return chunk
 
 
 def _places(status: xr.DataArray) -> dict[str, np.ndarray]:

@@ -73,7 +73,7 @@ def _status(store: Reader, wanted: Callable[[Index], Any] | None, state: np.ndar
     return status
 
 
-def _mapped(function: Callable[..., Any], *arrays: Any, dtype: Any, chunks: Sequence[Any], **more: Any) -> Any:
+def mapped(function: Callable[..., Any], *arrays: Any, dtype: Any, chunks: Sequence[Any], **more: Any) -> Any:
     import dask.array as da
 
     meta = np.zeros((0,) * len(chunks), dtype)
@@ -89,14 +89,14 @@ def _chunks(layout: Layout, dims: Sequence[str]) -> Any:
 def arrays(store: Reader, wanted: Callable[[Index], Any] | None) -> dict[str, Any]:
     """Every measure, and the status. `wanted` says which cells a `where` keeps."""
     layout, found = store.layout, {}
-    state = _mapped(partial(_state, store), dtype=np.int16, chunks=_chunks(layout, list(layout.axes)))
+    state = mapped(partial(_state, store), dtype=np.int16, chunks=_chunks(layout, list(layout.axes)))
     for name, variable in layout.variables.items():
         inner = [(length,) for length in layout.inner_shape(name)]
         new = {"new_axis": list(range(state.ndim, state.ndim + len(inner)))} if inner else {}
-        found[name] = _mapped(
+        found[name] = mapped(
             partial(_values, store, name), state, dtype=variable.dtype, chunks=[*state.chunks, *inner], **new
         )
-    return found | {STATUS: _mapped(partial(_status, store, wanted), state, dtype=np.uint8, chunks=state.chunks)}
+    return found | {STATUS: mapped(partial(_status, store, wanted), state, dtype=np.uint8, chunks=state.chunks)}
 
 
 def loaded(store: Reader, wanted: Callable[[Index], Any] | None) -> dict[str, np.ndarray]:
@@ -119,4 +119,4 @@ def computed_from_index(layout: Layout, dims: Sequence[str], function: Callable[
         spans = (range(*ends) for ends in block_info[None]["array-location"])
         return function(dict(zip(dims, np.ix_(*spans), strict=True))).astype(float)
 
-    return _mapped(block, dtype=float, chunks=_chunks(layout, dims))
+    return mapped(block, dtype=float, chunks=_chunks(layout, dims))

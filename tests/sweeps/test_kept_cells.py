@@ -41,6 +41,16 @@ def test_summaries_and_tables(lazy, most_loaded, monkeypatch):
         xr.testing.assert_allclose(one, other, rtol=1e-12)
 
 
+@pytest.mark.parametrize("chunk_bytes", [200, 10**6])
+def test_a_study_that_is_held_in_memory_is_the_same(lazy, chunk_bytes, monkeypatch):
+    monkeypatch.setattr(kept, "_FEWEST_SAMPLES", 0)
+    monkeypatch.setattr(kept, "_CHUNK_BYTES", chunk_bytes)
+    whole = lazy[["abscissa", "eigenvalues", "status"]].chunk(sigma=1, replicate=2)
+    held = Kept.of(whole, ["abscissa"]).held_in_memory()
+    assert held.abscissa.data.name != whole.abscissa.data.name
+    xr.testing.assert_identical(held.compute(), whole.compute())
+
+
 def test_the_finding(lazy, monkeypatch):
     def answer(ds):
         found = finding(ds)
