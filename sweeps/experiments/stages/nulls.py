@@ -1,17 +1,20 @@
 """What to compare a community with: its entries in other places, and itself without one species."""
 
 from copy import deepcopy
+from typing import Any
 
 import numpy as np
 
+from foodweb.arrays import Booleans
 from foodweb.errors import InputError, did_you_mean
 from foodweb.webs import nulls
 from foodweb.webs.models import Links
 from sweeps.engine.experiment import Parameter
 from sweeps.engine.functions import BadReturn
+from sweeps.engine.products import each, stacked
 from sweeps.engine.stage import Seed, stage
 from sweeps.experiments.stages.patches import by_patch, species_of
-from sweeps.experiments.stages.products import UNKNOWN, Community
+from sweeps.experiments.stages.products import UNKNOWN, Communities, Community
 
 _SHUFFLES = {
     "pairs": "Pairs of effects change places among the links that have the same signs",
@@ -90,17 +93,26 @@ def _without_method(patches: int) -> str:
 WITHOUT = Parameter("without", str, "none", "deleted species: names, or `each`", expand=_each)
 
 
+def _one_without(community: Community, kept: Booleans, without: str) -> Community:
+    _check_named(community, f"without={without} needs to know which species the transform left", "without")
+    if not kept.any():
+        raise InputError(f"without={without} leaves no species")
+    return community.select(kept)
+
+
 @stage(
     when=lambda without: without != "none",
+    stacked=True,
     species=_left,
     parameters=(WITHOUT,),
     checks=(_check_without,),
     method=_without_method,
 )
-def without(community: Community, without: str, patches: int) -> Community:
+def without(community: Communities, without: str, patches: int) -> Any:
     """The others keep the very entries that they had. A species that an earlier stage dropped is gone already."""
-    _check_named(community, f"without={without} needs to know which species the transform left", "without")
-    kept = np.array(species_of(community.species, patches), dtype=object) != without
-    if not kept.any():
-        raise InputError(f"without={without} leaves no species")
-    return community.select(kept)
+    names = community.species
+    kept = np.array([species_of(row, patches) for row in names] if patches > 1 else names, dtype=object) != without
+    counts = kept.sum(axis=1)
+    if counts[0] and (counts == counts[0]).all() and not any(str(name).startswith(UNKNOWN) for name in names[:, 0]):
+        return community.select(kept)
+    return stacked(each(lambda k: _one_without(community[k], kept[k], without), range(len(community))))
