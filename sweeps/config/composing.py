@@ -4,7 +4,6 @@ import copy
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -19,13 +18,15 @@ from omegaconf.errors import OmegaConfBaseException
 from foodweb.errors import InputError
 from foodweb.formulas import REFERENCE, Formula, plain_key
 from sweeps.config import overrides, tables
-from sweeps.config.shipped import CONF
+from sweeps.config.shipped import CONF, options
 
 FOR_ARRAYS = Path(__file__).with_name("for_arrays")
 """The defaults that differ under `submit`. A folder in conf/ would be a config group, and so take a user's name."""
 _NEVER_SWEPT = ("experiment", "seed", "replicates", "draws", "measures", "out", "description", "figure", "points")
 _TABLES = ("groups", "blocks")
 _VARYING = re.compile(r"(range|space|interval)\(")
+_SHIPPED: dict[tuple[str, ...], DictConfig] = {}
+"""Compositions of the package's own files alone. Each takes a tenth of a second, and none can change."""
 
 
 @contextmanager
@@ -108,6 +109,11 @@ def plain(config: DictConfig, later: Mapping[str, Any] | None = None) -> dict[st
         return {k: OmegaConf.to_container(v, resolve=True) if OmegaConf.is_config(v) else v for k, v in found.items()}
 
 
+def _is_shipped(override: str) -> bool:
+    group, _, choice = override.partition("=")
+    return group in ("study", "cluster") and choice in options(group)
+
+
 def composed(
     arguments: Sequence[str],
     folders: Sequence[str] = (),
@@ -125,12 +131,14 @@ def composed(
     loader = ConfigLoaderImpl(search_path)
     for_hydra = [argument for argument in arguments if argument.lstrip("+~").startswith("hydra")]
 
-    @lru_cache(maxsize=1)  # A job that overrides only groups is composed twice in a row, and that is slow.
-    def load(*chosen: str) -> DictConfig:
-        return loader.load_configuration(config_name, [*for_hydra, *chosen], RunMode.RUN)
+    is_as_shipped = not (folders or over or for_hydra) and config_name == "config"
+    composed_here: dict[tuple[str, ...], DictConfig] = {}
 
     def compose(chosen: list[str]) -> DictConfig:
-        return load(*chosen)
+        kept = _SHIPPED if is_as_shipped and all(map(_is_shipped, chosen)) else composed_here
+        if (key := tuple(chosen)) not in kept:
+            kept[key] = loader.load_configuration(config_name, [*for_hydra, *chosen], RunMode.RUN)
+        return kept[key]
 
     with in_one_line():
         jobs = overrides.jobs([a for a in arguments if a not in for_hydra], compose, loader)

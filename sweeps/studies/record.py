@@ -5,6 +5,7 @@ import platform
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import cache
 from hashlib import sha256
 from importlib import metadata
 from typing import Any
@@ -157,9 +158,14 @@ def _input_record(loaded: Loaded, blob: str) -> dict[str, Any]:
     return found | {name: text for name, text in further.items() if text}
 
 
+@cache
+def _versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in _PACKAGES} | {"python": platform.python_version()}
+
+
 def attributes(grid: Grid, out: str, old: Attributes, described: Described) -> dict[str, Any]:
     """Each is a string, as NetCDF requires."""
-    versions = {name: metadata.version(name) for name in _PACKAGES} | {"python": platform.python_version()}
+    versions = _versions()
     earlier = json.loads(old.get("earlier_versions", "[]"))
     if old and (last := json.loads(old["versions"])) != versions and last not in earlier:
         earlier.append(last)
