@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from math import prod
+from math import inf, prod
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,16 @@ from sweeps.engine.values import setting, shown
 
 Setting = Value | Formula | Interval
 _MOST_TESTED, _MOST_KEPT, _MOST_REMEMBERED = 10**10, 10**8, 200_000
+
+
+def check_tested(count: float) -> None:
+    if count > _MOST_TESTED:
+        raise InputError(f"where would test over {_MOST_TESTED:.0e} combinations; shorten an axis that it names")
+
+
+def check_kept(count: float) -> None:
+    if count > _MOST_KEPT:
+        raise InputError(f"where keeps over {_MOST_KEPT:.0e} combinations; shorten an axis that it names")
 
 
 def _operand(labels: Sequence[Value]) -> np.ndarray:
@@ -320,27 +330,32 @@ class Grid:
             found = found | holds
         return found
 
+    def samples_up_to(self, most: float) -> tuple[int, bool]:
+        """The number of wanted samples, and whether that is all. The count may stop once it has passed `most`."""
+        each = self.size // prod(self.where_dims.values())
+        kept, is_all = self._test_where(most / each)
+        return each * len(kept), is_all
+
     @cached_property
     def _kept(self) -> tuple[dict[str, int], np.ndarray]:
         """The dimensions that `where` looks at, and the numbers of the positions on them that it keeps."""
+        return self.where_dims, self._test_where(inf)[0]
+
+    def _test_where(self, most: float) -> tuple[np.ndarray, bool]:
         points = {name: values.tobytes() for name, values in self.points.items()}
         question = self.where, self.experiment.parameters, self.settings, list(self.axes.items()), self.cases, points
         if self._tested.get("question") != question:
-            self._tested.update(answer=self._test_where(), question=question)
-        answer: tuple[dict[str, int], np.ndarray] = self._tested["answer"]
-        return answer
-
-    def _test_where(self) -> tuple[dict[str, int], np.ndarray]:
-        sizes, found, start, kept = self.where_dims, [], 0, 0
-        if prod(sizes.values()) > _MOST_TESTED:
-            raise InputError(f"where would test over {_MOST_TESTED:.0e} combinations; shorten an axis that it names")
-        for box in indexing.boxes(sizes, 2**20):
-            holds = np.broadcast_to(self.wanted(box), [at.size for at in box.values()])
-            found.append(start + np.flatnonzero(holds))
-            start, kept = start + holds.size, kept + len(found[-1])
-            if kept > _MOST_KEPT:
-                raise InputError(f"where keeps over {_MOST_KEPT:.0e} combinations; shorten an axis that it names")
-        return sizes, np.concatenate(found)
+            sizes, found, start, kept = self.where_dims, [], 0, 0
+            check_tested(prod(sizes.values()))
+            for box in indexing.boxes(sizes, 2**20):
+                if kept > most:
+                    return np.concatenate(found), False
+                holds = np.broadcast_to(self.wanted(box), [at.size for at in box.values()])
+                found.append(start + np.flatnonzero(holds))
+                start, kept = start + holds.size, kept + len(found[-1])
+                check_kept(kept)
+            self._tested.update(answer=np.concatenate(found), question=question)
+        return self._tested["answer"], True
 
     def walk(self, sizes: Mapping[str, int]) -> Iterator[np.ndarray]:
         """A slab at a time, the numbers of the positions on these dimensions at which some cell is wanted."""

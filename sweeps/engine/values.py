@@ -198,7 +198,7 @@ class _Steps:
         return map(self._at, range(self._count))
 
 
-def _spaced(parameter: Parameter, kind: str, inside: str) -> _Steps | list[int]:
+def _spaced(parameter: Parameter, kind: str, inside: str) -> _Steps | Sequence[int]:
     """`range` leaves out its end, as in Python. The others are as in NumPy, logarithmic ones to 6 digits."""
     usage = "range(start, stop, step)" if kind == "range" else f"{kind}(first, last, count)"
     wrong = InputError(f"{parameter.name}={kind}({inside}) is not understood; write {usage}")
@@ -208,8 +208,7 @@ def _spaced(parameter: Parameter, kind: str, inside: str) -> _Steps | list[int]:
             return float(first + n * third)
         if kind == "linspace":
             return float(f"{first + (last - first) * n / max(count - 1, 1):.12g}")
-        start, end = (10 ** float(x) if kind == "logspace" else float(x) for x in (first, last))
-        return float(f"{start * (end / start) ** (n / max(count - 1, 1)):.6g}")
+        return float(f"{start * ratio ** (n / max(count - 1, 1)):.6g}")
 
     try:
         numbers = [Decimal(part.split("=")[-1].strip()) for part in inside.split(",")]
@@ -221,6 +220,9 @@ def _spaced(parameter: Parameter, kind: str, inside: str) -> _Steps | list[int]:
             raise _too_long(parameter)
         if kind != "range" and (count != third or (kind == "geomspace" and first * last <= 0)):
             raise wrong
+        if count > 0 and kind in ("logspace", "geomspace"):
+            start, end = (10 ** float(x) if kind == "logspace" else float(x) for x in (first, last))
+            ratio = end / start
         if count > 0:  # Arithmetic that fails anywhere fails at an end.
             at(0), at(count - 1)
     except InputError:
@@ -228,4 +230,17 @@ def _spaced(parameter: Parameter, kind: str, inside: str) -> _Steps | list[int]:
     except (InvalidOperation, ValueError, ArithmeticError):
         raise wrong from None
     steps = _Steps(count, at)
-    return list(dict.fromkeys(map(round, steps))) if parameter.kind is int and kind != "range" else steps
+    if parameter.kind is not int or kind == "range":
+        return steps
+    return _whole(steps) if kind == "linspace" else list(dict.fromkeys(map(round, steps)))
+
+
+def _whole(even: _Steps) -> _Steps | Sequence[int]:
+    """Evenly spaced values rounded, each once. Short steps pass every whole number, and long ones none twice."""
+    if len(even) > 1 and max(abs(first := even[0]), abs(last := even[len(even) - 1])) < 1e9:
+        step = abs(last - first) / (len(even) - 1)
+        if step < 0.99 or (step <= 1 and first.is_integer() and last.is_integer()):
+            return range(round(min(first, last)), round(max(first, last)) + 1)
+        if step > 1.01:
+            return _Steps(len(even), lambda n: round(even[n]))
+    return list(dict.fromkeys(map(round, even)))

@@ -18,6 +18,7 @@ from sweeps.running import jobs
 from sweeps.running.memory import WORKER_BYTES
 from sweeps.studies.collections import loaded_inputs, with_inputs
 from sweeps.studies.extension import with_former
+from sweeps.studies.sizes import check_memory, check_size
 from sweeps.studies.study import Study
 
 _MOST_CHECKS = 100_000
@@ -141,12 +142,8 @@ def check_widened(whole: Grid, out: str) -> None:
 
 
 def _check_memory(study: Study, grid: Grid) -> None:
-    if (gigabytes := memory_bytes(grid) / 1e9) > study.limits["memory_gb"]:
-        raise InputError(
-            f"one sample may need {gigabytes:,.1f} GB, above the limit of {study.limits['memory_gb']:g} GB a worker; "
-            "use fewer species, or raise limits.memory_gb"
-        )
-    needed = gigabytes + WORKER_BYTES / 1e9
+    check_memory(size := memory_bytes(grid), study.limits)
+    needed = (size + WORKER_BYTES) / 1e9
     if study.cluster["kind"] in jobs.QUEUES and needed > (has := jobs.worker_bytes(study.cluster) / 1e9):
         raise InputError(
             f"a worker may need {needed:,.1f} GB for one sample, and has {has:,.1f} GB of its job's memory; "
@@ -182,6 +179,7 @@ def checked(study: Study, stored: Grid | None) -> Study:
     notes = list(study.notes)
     check_formulas(study.grid)
     grid = _expanded(with_inputs(study.grid, stored, notes))
+    check_size(grid, study.limits)  # Its files may have brought axes.
     if study.wants_usual:
         grid = _with_usual(grid, stored)
     _check_names(grid, stored)

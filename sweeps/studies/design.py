@@ -168,10 +168,15 @@ def _check_circles(settings: Mapping[str, Setting], cases: Mapping[str, Mapping[
             raise InputError(f"formulas are circular{place}: {circle}; give one of them a value") from None
 
 
+def points_asked(keys: Mapping[str, Any]) -> int | None:
+    count: int | None = single(keys, "points", int, None, low=1, high=_MOST_POINTS)
+    return count
+
+
 def _points(keys: Mapping[str, Any], settings: Mapping[str, Setting], seed: int) -> tuple[str, dict[str, Any]]:
     intervals = {name: given for name, given in settings.items() if isinstance(given, Interval)}
     design = single(keys, "design", str, "sobol", choices=DESIGNS)
-    count = single(keys, "points", int, None, low=1, high=_MOST_POINTS)
+    count = points_asked(keys)
     if not intervals:
         for key in ("points", "design"):
             if keys.get(key) is not None:

@@ -32,7 +32,8 @@ from sweeps.running.space import Share, Space
 from sweeps.studies import checks, record, shaping
 from sweeps.studies.extension import Fit, fit
 from sweeps.studies.passes import passes
-from sweeps.studies.study import Study, check_size, parse, store_path
+from sweeps.studies.sizes import check_disk, check_size
+from sweeps.studies.study import Study, parse, store_path
 from sweeps.studies.trial import check_sizes, tried, with_measures
 from sweeps.studies.verification import verify
 
@@ -116,11 +117,7 @@ def _shaped(study: Study, store: Reader | None, stored: Grid | None) -> Prepared
     arrays = {name for name, x in layout.variables.items() if x.dims or x.dtype == "complex128"}
     checks.check_precision(study, fitted.whole.outputs, arrays)
     found = Prepared(study, store, fitted, layout)
-    if (gigabytes := found.disk_bytes / 1e9) > study.limits["disk_gb"]:
-        raise InputError(
-            f"the store would take {gigabytes:,.1f} GB, above the limit of {study.limits['disk_gb']:g} GB; "
-            "keep fewer measures or samples, or raise limits.disk_gb"
-        )
+    check_disk(found.disk_bytes, study.limits)
     return found
 
 

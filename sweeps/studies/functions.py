@@ -39,7 +39,8 @@ def _texts(raw: Any) -> Iterator[str]:
         yield fspath(raw)
     elif isinstance(raw, Mapping | list | tuple):
         for item in raw.values() if isinstance(raw, Mapping) else raw:
-            yield from _texts(item)
+            if not isinstance(item, int | float):  # There may be millions.
+                yield from _texts(item)
 
 
 def same_place(one: Function, other: Function) -> bool:

@@ -18,10 +18,11 @@ from sweeps.engine.results import ALL
 from sweeps.engine.values import shown
 from sweeps.experiments import BUILT_IN, built_in
 from sweeps.running.clusters import check_cluster
-from sweeps.studies.design import grid_of, later_keys, single
+from sweeps.studies.design import later_keys, single
 from sweeps.studies.functions import with_functions
 from sweeps.studies.parts.keys import taken_from
 from sweeps.studies.recipes import check_recipes
+from sweeps.studies.sizes import sized_grid
 
 _SIZES = ("samples", "memory_gb", "disk_gb")
 _LIMITS = (*_SIZES, "seconds")
@@ -121,11 +122,8 @@ def parse(config: Mapping[str, Any], recorded: Sequence[Function] = ()) -> Study
     config, part, parts = taken_from(config, experiment)
     named = _names(config.get("measures"))
     measures, keys = _measures(experiment, named), later_keys(experiment, config)
-    grid, limits = (
-        grid_of(experiment, config, tuple(name for name in measures if name != ALL)),
-        _limits(config["limits"]),
-    )
-    check_size(grid, limits)
+    limits = _limits(config["limits"])
+    grid = sized_grid(experiment, config, tuple(name for name in measures if name != ALL), limits)
     notes: list[str] = []
     seconds = config["limits"].get("seconds")
     given = {plain_key(str(key)) for part in (config, *grid.cases.values()) for key in part}
@@ -147,13 +145,3 @@ def parse(config: Mapping[str, Any], recorded: Sequence[Function] = ()) -> Study
         parts=parts,
         wants_usual=ALL in named and not experiment.own,
     )
-
-
-def check_size(grid: Grid, limits: Mapping[str, float]) -> None:
-    if (samples := grid.size if grid.size > 1e18 else grid.samples) > min(limits["samples"], 1e18):
-        raise InputError(
-            f"the study has {samples:.3g} samples, above the limit of {limits['samples']:.3g}; "
-            "shorten an axis, or raise limits.samples"
-        )
-    if not samples:
-        raise InputError(f"where={grid.where[0]} leaves out every cell; loosen it")

@@ -8,6 +8,7 @@ from foodweb.errors import InputError
 from sweeps.engine.experiment import Experiment
 from sweeps.engine.values import shown
 from sweeps.studies.design import grid_of, single
+from sweeps.studies.sizes import shortened
 
 MOST_PARTS = 100_000
 
@@ -18,7 +19,7 @@ def _is_users(name: str, experiment: Experiment, config: Mapping[str, Any]) -> b
     other = "parts" if name == "part" else "part"
     for given in (config, {key: raw for key, raw in config.items() if key != other}):
         try:
-            grid_of(experiment, given, ())
+            grid_of(experiment, shortened(experiment, given)[0], ())
         except InputError as error:
             if str(error).startswith(f"{other} is not a parameter"):
                 continue
