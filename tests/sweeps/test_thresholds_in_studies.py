@@ -71,6 +71,35 @@ def test_thresholds_follow_another_stage_that_makes_the_solution(run, monkeypatc
     np.testing.assert_allclose(ds.critical_sigma, 2 / np.sqrt(squares), rtol=1e-9)
 
 
+def test_critical_sigma_at_an_equilibrium_is_where_it_stops_being_feasible_and_stable(run):
+    study = {"S": 6, "C": 0.8, "d": 50, "equilibrium": "interior", "replicates": 3}
+    found = run(**study, measures="critical_sigma").critical_sigma.values
+    ds = run(**study, sigma=np.outer(found, [0.99999, 1.00001]).ravel(), measures=["stable", "feasible"], out="around")
+    assert ds.feasible.min() == 0
+    for replicate, sigma in enumerate(found):
+        assert ds.stable.sel(sigma=sigma * np.array([0.99999, 1.00001]), replicate=replicate).values.tolist() == [1, 0]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:some samples grow without bound")
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"criterion": "discrete", "d": 1.6, "abundances": "uniform", "spread": 0.1},
+        {"criterion": "delay", "tau": 0.5},
+        {"patches": 3, "dispersal": 0.5, "patch_correlation": 0.3},
+        {"patches": 3, "dispersal": 0.5, "patch_correlation": 1},
+        {"equilibrium": "assembled"},
+    ],
+)
+def test_critical_sigma_is_where_the_stored_verdict_changes(more, run):
+    study = STUDY | more | {"replicates": 3}
+    found = run(**study).critical_sigma.values
+    for replicate, sigma in enumerate(found):
+        around = run(**study | {"measures": "stable"}, sigma=[0.9999 * sigma, 1.0001 * sigma], out=f"at{replicate}")
+        assert around.stable.sel(replicate=replicate).values.tolist() == [1, 0]
+
+
 def squared_diagonal(M):
     return M - np.diag(M.diagonal() + M.diagonal() ** 2)
 

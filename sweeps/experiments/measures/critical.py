@@ -32,7 +32,7 @@ def _check_d(measures: tuple[str, ...], d: float) -> None:
 
 
 def _critical_sigma(samples: Samples) -> Floats:
-    at_one, norms = samples.varied(sigma=1.0).get("community"), np.empty(len(samples))
+    at_one, norms = lines.at_unit(samples, "sigma"), np.empty(len(samples))
     for places, stack in lines.by_size(at_one):
         norms[places] = np.linalg.norm(np.where(np.eye(stack.size, dtype=bool), 0.0, stack.M), axis=(1, 2))
     d = samples.get("depths").max(axis=1) if "depths" in samples.plan.steps else samples.column("d")

@@ -55,7 +55,7 @@ def _check_least_s(measures: tuple[str, ...], q: float | None) -> None:
     "at every larger share (Neutel et al. 2002). Lower is more stable, and above 1 is infeasible.",
 )
 def least_s(samples: Samples) -> Floats:
-    at_one = samples.varied(s=1.0).get("community")
+    at_one = lines.at_unit(samples, "s")
     return lines.searched(samples, "s", lambda family, _: least_share(family), at_one, GREATEST_SHARE)
 
 

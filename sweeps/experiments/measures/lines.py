@@ -6,6 +6,7 @@ That is checked where the search begins and where it ends. For a sample that fai
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -100,9 +101,28 @@ def _lines(samples: Samples, name: str, at_one: Communities | Mixed) -> list[tup
     return found
 
 
+def _may_be_empty(samples: Samples) -> bool:
+    return samples.plan.steps["community"].may_be_empty
+
+
+def at_unit(samples: Samples, name: str) -> Any:
+    """The communities where the parameter is 1. If a stage may leave one empty, their bases stand in for them."""
+    return samples.varied(**{name: 1.0}).get("base" if _may_be_empty(samples) else "community")
+
+
+def _is_worth_a_line(samples: Samples, name: str) -> bool:
+    """A shortcut to the solution needs no finished matrix, and is quicker still while it can keep its base."""
+    has_shortcut = "solution" in samples.plan.shortcuts and name not in samples.plan.steps["base"].columns
+    return takes_shortcuts(samples.values["solver"]) and not has_shortcut and not _may_be_empty(samples)
+
+
 def _by_stages(samples: Samples, name: str) -> Family:
     def solve(rows: Integers, x: Floats) -> Estimate:
-        return as_estimate(samples.part(rows).varied(**{name: x}).get("solution"))
+        part, found = samples.part(rows).varied(**{name: x}), np.full((len(rows), 2), np.nan)
+        has_species = _sizes(part.get("community")) > 0 if _may_be_empty(samples) else np.ones(len(rows), bool)
+        if has_species.any():
+            found[has_species] = part.part(has_species).get("solution")
+        return as_estimate(found)
 
     return Family(solve, len(samples), margin_of(samples))
 
@@ -112,10 +132,10 @@ def searched(
 ) -> Floats:
     """A threshold for each of the samples of one slice.
 
-    `at_one` has their communities where the parameter is 1, and `start` is where the search begins, if not at 0.
+    `at_one` is what `at_unit` gives, and `start` is where the search begins, if not at 0.
     """
     found, is_open = np.empty(len(samples)), np.ones(len(samples), bool)
-    for places, line in _lines(samples, name, at_one) if takes_shortcuts(samples.values["solver"]) else ():
+    for places, line in _lines(samples, name, at_one) if _is_worth_a_line(samples, name) else ():
         rows = np.arange(len(places))
         if start is not None:
             rows = rows[line.holds(rows, np.full(len(rows), start))]
