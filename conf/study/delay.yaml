@@ -8,7 +8,7 @@ sigma: 0.6/sqrt(S)
 criterion: delay
 tau: linspace(0, 1.2, 25)
 d: linspace(0.1, 3, 30)
-measures: [abscissa, stable, critical_tau, elliptic]
-replicates: 50
+measures: [abscissa, stable, critical_tau, structured]
+replicates: 40
 figure:
   - {kind: map, x: tau, y: d}

@@ -10,6 +10,7 @@ p_competition: linspace(0, 1, 21)
 where: p_mutualism + p_competition <= 1
 sigma: 0.1
 d: 1
-replicates: 40
+measures: [abscissa, stable, elliptic]
+replicates: 20
 figure:
   - {kind: map, x: p_mutualism, y: p_competition, of: abscissa}

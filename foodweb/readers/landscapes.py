@@ -11,7 +11,7 @@ from foodweb.readers.files import Reading, some
 from foodweb.readers.headings import bare_words
 from foodweb.readers.labels import key
 from foodweb.readers.matrices import TITLE_ROWS, Matrix, find_matrix, without_margins
-from foodweb.readers.numbers import Numbers, is_number
+from foodweb.readers.numbers import Numbers, is_entry, is_number
 from foodweb.readers.sources import open_source
 
 _HEADINGS = {
@@ -46,14 +46,24 @@ def _routes(table: Table, reading: Reading) -> Edges | None:
         reading.refuse(f"cannot tell which of its columns has the rates ({names}); head just one of them rate")
     if unused := [header.cells[n] for n in others if n not in rates]:
         reading.note(f"did not use the columns {some(unused)}")
-    used = [*ends, *rates]
     for row in rows:
-        if len(row.cells) <= max(used) or filled_width(row.cells) > width or not all(row.cells[n] for n in used):
+        if filled_width(row.cells) > width:
             reading.refuse(f"has {filled_width(row.cells)} cells under a header of {width}; mend that row", row.line)
+        for n in (*ends, *rates):
+            if n >= len(row.cells) or not row.cells[n]:
+                reading.refuse(f"has nothing under {header.cells[n]}; complete that row, or delete it", row.line)
     cells = [Row(row.line, [row.cells[n] for n in rates]) for row in rows]
     numbers = Numbers(cells, table.delimiter, reading, exact=True)
     weights = tuple(numbers[row.cells[0]] for row in cells) if rates else None
     return Edges([row.cells[ends[0]] for row in rows], [row.cells[ends[1]] for row in rows], weights=weights)
+
+
+def _square(table: Table, reading: Reading) -> Matrix:
+    last = table.rows[-1].cells
+    is_list = len(last) <= 3 and not any(map(is_entry, last[:2]))
+    if is_list or not any(is_number(cell) for row in table.rows for cell in row.cells):
+        reading.refuse(f"is no landscape that is known here; {_LAYOUTS}")
+    return find_matrix(table, reading, exact=True)
 
 
 def _of_routes(routes: Edges, reading: Reading) -> tuple[Floats, list[str]]:
@@ -80,7 +90,7 @@ def _of_table(matrix: Matrix, reading: Reading) -> tuple[Floats, list[str]]:
     place = {key(name): n for n, name in enumerate(matrix.columns)}
     unmatched = [name for name in matrix.rows if key(name) not in place]
     if unmatched or len(set(map(key, matrix.rows))) < height:
-        reading.refuse(f"rows and columns list different patches ({some(unmatched) or 'one twice'}); {_LAYOUTS}")
+        reading.refuse(f"rows and columns list different patches ({some(unmatched) or 'one twice'}); make them agree")
     return matrix.values[:, [place[key(name)] for name in matrix.rows]], matrix.rows
 
 
@@ -88,7 +98,7 @@ def read_landscape(source: Any, reading: Reading) -> tuple[Floats, list[str]]:
     """The rates [from, to], with a zero diagonal, and the names of the patches."""
     found, _ = open_source(source, None, reading)
     if isinstance(found, Table):
-        found = _routes(found, reading) or find_matrix(found, reading, exact=True)
+        found = _routes(found, reading) or _square(found, reading)
     rates, names = _of_routes(found, reading) if isinstance(found, Edges) else _of_table(found, reading)
     if len(names) < 2:
         reading.refuse(f"has fewer than two patches; {_LAYOUTS}")
@@ -96,7 +106,8 @@ def read_landscape(source: Any, reading: Reading) -> tuple[Floats, list[str]]:
         reading.note("rates from a patch to itself change nothing, and were left out")
     np.fill_diagonal(rates, 0)
     for p, q in np.argwhere(~(np.isfinite(rates) & (rates >= 0))):
-        reading.refuse(f"the rate from {names[p]} to {names[q]} is {rates[p, q]:g}; give a number of at least 0")
+        rate = "missing" if np.isnan(rates[p, q]) else f"{rates[p, q]:g}"
+        reading.refuse(f"the rate from {names[p]} to {names[q]} is {rate}; give a number of at least 0")
     if marked := [name for name in names if "@" in name]:
         reading.refuse(f"@ parts a species from its patch, so {some(marked)} cannot be a patch's name; rename it")
     if rates.any() and not ((rates > 0) & (rates.T > 0)).any():

@@ -11,6 +11,7 @@ from foodweb.arrays import Booleans, Complexes, Floats, Integers
 from foodweb.errors import InputError, InputWarning
 from foodweb.matrices import verdicts
 from foodweb.matrices.verdicts import TOLERANCE, Estimate, is_decisive
+from foodweb.solvers.all_eigenvalues import all_eigenvalues
 from foodweb.solvers.careful import careful_estimates
 from foodweb.solvers.dense import dense_abscissa
 from foodweb.solvers.evening import blocks, even
@@ -176,7 +177,18 @@ def _by_evened_blocks(stack: Floats, before: Complexes) -> Complexes:
 
 
 def spectra(stack: Floats) -> Complexes:
-    """The eigenvalues of each finite matrix, from right to left.
+    """The eigenvalues of each finite matrix, from right to left."""
+    values = np.sort(all_eigenvalues(stack))[:, ::-1]
+    # Where real parts tie, rounding decides the order, and stores have LAPACK's.
+    is_apart = -np.diff(values.real) > TOLERANCE * abs(values).max(axis=1, keepdims=True)
+    is_open = ~(is_apart | (values[:, 1:] == values[:, :-1].conj())).all(axis=1) | np.isnan(values[:, 0])
+    if is_open.any():
+        values[is_open] = spectra_by_lapack(stack[is_open])
+    return values
+
+
+def spectra_by_lapack(stack: Floats) -> Complexes:
+    """As `spectra`.
 
     Where a fast path does not bear out the rightmost, units may be hiding them, and the matrix is evened first.
     """

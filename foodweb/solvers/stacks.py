@@ -12,13 +12,13 @@ from foodweb.solvers.tridiagonal import balance, reduce
 from foodweb.solvers.vectors import WIDTH, full, larger, magnitude, pointer, root, squared, store
 from foodweb.solvers.verify import verified
 
-_GROWTH = 1e4
+GROWTH = 1e4
 """The square of the growth that an LR sweep may add to what the reduction left."""
 
 _PATIENCE = 30
 """Refining more eigenvalues than this costs as much as a second attempt, which will probably be less noisy."""
 
-_ROOM = 2**23
+ROOM = 2**23
 """The doubles that the lanes may hold between them. Large matrices fill fewer lanes."""
 
 
@@ -50,7 +50,7 @@ def _solve(
                 product = T[5 * k + 6] * T[5 * k + 7]
                 table[k * ROW + lane], table[k * ROW + 2 * WIDTH + lane] = T[5 * k], product
                 tallest = larger(tallest, magnitude(product))
-            ends[lane], limits[lane] = size - 1, _GROWTH * tallest
+            ends[lane], limits[lane] = size - 1, GROWTH * tallest
         iterate(table, used, ends, limits, work)
         for lane in range(used):
             facts, n = slots + lane * slot, first + lane
@@ -76,7 +76,7 @@ def _solve(
 
 
 @lru_cache(maxsize=64)
-def _layout(S: int, number: int) -> tuple[Floats, int, int, int]:
+def layout(S: int, number: int) -> tuple[Floats, int, int, int]:
     """The start vector, and the doubles in a padded row, in a lane's slot, and in all the rest."""
     stride = -(-S // 8) * 8
     stride += 8 * (stride % 128 == 0)  # Rows a power of 2 apart would compete for the same cache lines.
@@ -96,8 +96,8 @@ def attempt(stack: Floats, number: int) -> Floats:
     # The kernel reads through a bare pointer.
     if not (S == columns > 0 and stack.dtype == np.float64 and stack.flags.c_contiguous):
         raise ValueError(f"expected a C-contiguous stack of square float64 matrices, not {stack.dtype} {stack.shape}")
-    start, stride, slot, rest = _layout(S, number)
-    lanes, out = min(count, WIDTH, _ROOM // slot) or 1, np.empty((3, count))
+    start, stride, slot, rest = layout(S, number)
+    lanes, out = min(count, WIDTH, ROOM // slot) or 1, np.empty((3, count))
     # The last attempt may go on refining for about as long as LAPACK would take.
     patience = 2 * _PATIENCE + S // 4 if number else _PATIENCE
     # Numba would compile the kernel a second time if the array were now writeable and now not.

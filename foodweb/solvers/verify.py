@@ -28,7 +28,7 @@ _REAL = 1e-6
 
 
 @inner
-def _eigenvectors(T: Pointer, S: int, z: complex, out: Pointer, work: Pointer) -> None:
+def eigenvectors(T: Pointer, S: int, z: complex, out: Pointer, work: Pointer) -> None:
     """T's right and left vectors near z, by a twisted factorisation. out[4k:] gets their entries k."""
     down = up = 0j
     for k in range(S):
@@ -60,7 +60,7 @@ def _eigenvectors(T: Pointer, S: int, z: complex, out: Pointer, work: Pointer) -
 
 
 @inner
-def _expand(T: Pointer, bases: Pointer, S: int, stride: int, weights: Pointer, out: Pointer) -> None:
+def expand(T: Pointer, bases: Pointer, S: int, stride: int, weights: Pointer, out: Pointer) -> None:
     """Carry T's vectors to A's coordinates: the real and imaginary parts of x, and of y, in four rows of `out`."""
     x_re, x_im, y_re, y_im, g = out, out + stride, out + 2 * stride, out + 3 * stride, bases
     for j in range(0, 4 * stride, WIDTH):
@@ -88,8 +88,8 @@ def _expand(T: Pointer, bases: Pointer, S: int, stride: int, weights: Pointer, o
 
 
 @inner
-def _rayleigh(A: Pointer, S: int, stride: int, z: complex, work: Pointer) -> tuple[float, float, float, float]:
-    """For x and y as `_expand` leaves them: the real part of yAx/yx − z, the condition number, and both residuals."""
+def rayleigh(A: Pointer, S: int, stride: int, z: complex, work: Pointer) -> tuple[complex, float, float, float]:
+    """For x and y as `expand` leaves them: yAx/yx − z, the condition number, and both residuals."""
     x_re, x_im, y_re, y_im = work, work + stride, work + 2 * stride, work + 3 * stride
     s_re, s_im = work + 4 * stride, work + 5 * stride
     for j in range(0, S, WIDTH):
@@ -112,7 +112,7 @@ def _rayleigh(A: Pointer, S: int, stride: int, z: complex, work: Pointer) -> tup
     for j in range(0, S, WIDTH):
         s_sizes = s_sizes + load(s_re, j) * load(s_re, j) + load(s_im, j) * load(s_im, j)
     condition = root(x_size * y_size / squared(overlap))
-    return (change * inverse(overlap)).real, condition, root(r_size / x_size), root(total(s_sizes) / y_size)
+    return change * inverse(overlap), condition, root(r_size / x_size), root(total(s_sizes) / y_size)
 
 
 @inner
@@ -186,13 +186,13 @@ def verified(
         for k in range(S):
             apart = squared(complex(re[k], im[k]) - z)
             nearest = apart if apart < nearest and k != j else nearest
-        _eigenvectors(T, S, z, weights, vectors)
-        _expand(T, bases, S, stride, weights, vectors)
-        change, condition, right, left = _rayleigh(A, S, stride, z, vectors)
+        eigenvectors(T, S, z, weights, vectors)
+        expand(T, bases, S, stride, weights, vectors)
+        change, condition, right, left = rayleigh(A, S, stride, z, vectors)
         error = condition * (right + left + noise)
         if 10.0 * error < root(nearest):
             # For an eigenvalue that stands alone, the quotient's error is of the second order.
-            found, error = z.real + change, 10.0 * condition * condition * right * left / root(nearest)
+            found, error = z.real + change.real, 10.0 * condition * condition * right * left / root(nearest)
         else:
             found, error = z.real, 3.0 * error
         error += ROUNDING * condition * norm

@@ -2,13 +2,16 @@
 
 import numpy as np
 import pytest
+import zoo
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, linalg
+from scipy import integrate, linalg, optimize
 
 from foodweb.matrices import verdicts
 from foodweb.matrices.criteria import Criterion, critical_delay
 from foodweb.matrices.variability import variability
+from foodweb.solvers.all_eigenvalues import all_eigenvalues
+from foodweb.solvers.dispatch import spectra, spectra_by_lapack
 from foodweb.solvers.growth import careful_growth, from_spectra
 
 DISCRETE = Criterion("discrete")
@@ -99,6 +102,24 @@ def test_the_unit_of_time_does_not_matter(seed, exponent, tau):
     plain, scaled = careful_growth(M, Criterion("delay", tau)), careful_growth(unit * M, Criterion("delay", tau / unit))
     assert scaled.value / unit == pytest.approx(plain.value, rel=1e-9)
     assert scaled.error / unit < 1e-9
+
+
+@pytest.mark.slow
+def test_the_fast_spectrum_is_lapacks_or_none():
+    rng = np.random.default_rng(0)
+    plain = np.array([community(seed, S=40) for seed in range(20)])
+    stack = np.concatenate([plain, [make(40, rng) for make in zoo.KINDS.values() for _ in range(6)]])
+    found = all_eigenvalues(stack)
+    is_sure = ~np.isnan(found[:, 0])
+    assert is_sure[:20].all()
+    assert 40 < is_sure.sum() < len(stack) - 40
+    for values, truth in zip(found[is_sure], np.linalg.eigvals(stack[is_sure]), strict=True):
+        distances = abs(values[:, None] - truth)
+        assert distances[optimize.linear_sum_assignment(distances)].max() <= 1e-10 * abs(truth).max()
+    np.testing.assert_array_equal(np.vstack([all_eigenvalues(M[None]) for M in stack]), found)
+    np.testing.assert_allclose(spectra(plain), spectra_by_lapack(plain), atol=1e-12)
+    skew = plain - plain.mT - np.eye(40)
+    np.testing.assert_array_equal(spectra(skew), spectra_by_lapack(skew))
 
 
 def test_variability_without_a_delay():

@@ -128,7 +128,7 @@ def test_a_landscape_of_the_wrong_size_and_a_vast_one_are_refused(run, landscape
 )
 def test_a_landscape_is_read_in_any_layout(text, here):
     (here / "river.csv").write_text(text)
-    rates, names = read_landscape("river.csv", Reading("river.csv"))
+    rates, names = read_landscape("river.csv", Reading("river.csv", weighted=True))
     assert (rates.tolist(), names) == ([[0, 0.5, 0], [0.25, 0, 2], [0, 0, 0]], ["up", "mid", "down"])
 
 
@@ -138,14 +138,16 @@ def test_a_landscape_is_read_in_any_layout(text, here):
         ("from,to,rate\na,b,-1\n", "the rate from a to b is -1"),
         ("from,to,rate\na,b,1\na,b,2\n", "from a to b twice"),
         ("from,to,distance\na,b,1\n", "which of its columns has the rates"),
-        ("from,to,rate\na,b,\nb,a,1\n", "mend that row"),
+        ("from,to,rate\na,b,\nb,a,1\n", "has nothing under rate"),
+        ("a,b,1\nb,c,2\n", "or columns headed from, to and rate"),
+        (",a,b\na,NA,NA\nb,1,NA\n", "from a to b is missing"),
         ("0,1,1\n1,0,1\n", "is 2×3; give a square table"),
     ],
 )
 def test_a_faulty_landscape_is_refused(text, words, here):
     (here / "river.csv").write_text(text)
     with pytest.raises(InputError, match=words):
-        read_landscape("river.csv", Reading("river.csv"))
+        read_landscape("river.csv", Reading("river.csv", weighted=True))
 
 
 @pytest.mark.slow

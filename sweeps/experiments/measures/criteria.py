@@ -56,6 +56,11 @@ def dynamics(criterion: str, tau: float) -> Criterion:
     return Criterion(criterion, tau)
 
 
+@stage("spectrum", makes="spectrum", when=lambda solver: solver == "lapack", stacked=True)
+def _plain_spectrum(community: Communities) -> Complexes:
+    return dispatch.spectra_by_lapack(community.M)
+
+
 def _alike(dynamics: np.ndarray) -> Iterator[tuple[Criterion, list[int]]]:
     places: dict[Criterion, list[int]] = {}
     for k, criterion in enumerate(dynamics):
@@ -99,7 +104,12 @@ _DISCRETE = Stage(
     stacked=True,
     method=_in_steps,
 )
-STAGES = (dynamics, _DISCRETE, replace(_DISCRETE, when=Whether("tau", lambda tau: tau > 0), method=_delayed))
+STAGES = (
+    dynamics,
+    _plain_spectrum,
+    _DISCRETE,
+    replace(_DISCRETE, when=Whether("tau", lambda tau: tau > 0), method=_delayed),
+)
 """With no delay, the solution is the very one of continuous time."""
 
 stable = replace(stability.stable, when=lambda criterion, patches: criterion != "continuous" or patches > 1)

@@ -89,7 +89,7 @@ def _landscape_file(landscape: str) -> Loaded | None:
     if landscape in landscapes.LANDSCAPES:
         return None
     files.check_is_path("landscape", landscape, landscapes.LANDSCAPES)
-    reading = Reading(landscape, weighted=True)
+    reading = Reading(landscape, weighted=True)  # R leaves NA on a diagonal.
     rates, names = read_landscape(landscape, reading)
     return Loaded(
         {"rates": rates, "names": np.array(names)}, landscape, files.checksum(landscape), tuple(reading.notes)
