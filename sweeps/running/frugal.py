@@ -1,5 +1,6 @@
 """Computing in this process until workers would repay the seconds that they take to start."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from sweeps.running.planner import Task
 START_SECONDS = 4.0
 """What it takes workers to start, import and load their kernels."""
 _SECONDS_TO_JUDGE = 2.0
-"""The first tasks are small and load the kernels, so they say less of the pace than the experiment's own guess does."""
+"""Tasks that load or compile kernels are not timed. The next are small, and say less than the experiment's guess."""
 
 
 def worth_workers(seconds: float, cores: int) -> bool:
@@ -24,17 +25,19 @@ class Frugal:
     def __init__(self, here: Executor, start: Callable[[], Executor], cores: Callable[[], int]) -> None:
         self._here = self._current = here
         self._start, self._cores = start, cores
-        self._spent, self._pace, self._has_compiled = 0.0, 1.0, False
+        self._spent, self._is_loading = 0.0, True
+        self._paces = deque[float](maxlen=2)
+        """Seconds for a unit of cost. One slow task may only have waited for a disk or a busy machine."""
         self.listeners = Listeners()
 
     def _should_start(self) -> bool:
-        pace = self._pace if self._spent > _SECONDS_TO_JUDGE else 1.0
+        pace = min(self._paces) if self._spent > _SECONDS_TO_JUDGE and len(self._paces) > 1 else 1.0
         # A study with a precision comes in rounds, each of which may be short.
         seconds = max(self.listeners.cost_left() * pace, self._spent / 4)
         return seconds > START_SECONDS and worth_workers(seconds, self._cores())
 
     def _on_compiling(self) -> None:
-        self._has_compiled = True
+        self._is_loading = True
         self.listeners.compiling()
 
     def submit(self, task: Task, deadline: float) -> None:
@@ -46,12 +49,12 @@ class Frugal:
         self._current.submit(task, deadline)
 
     def finished(self, timeout: float) -> Finished:
-        self._has_compiled = False
         found = self._current.finished(timeout)
         for task, result in found if self._current is self._here else ():
-            if result and result.count and not self._has_compiled:
+            if result and result.count and not self._is_loading:
                 self._spent += result.seconds
-                self._pace = result.seconds / (task.cost * result.count / len(task))
+                self._paces.append(result.seconds / (task.cost * result.count / len(task)))
+            self._is_loading = False
         return found
 
     def slots(self) -> int:

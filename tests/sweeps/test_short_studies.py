@@ -31,6 +31,17 @@ def test_a_short_study_starts_no_workers(run, monkeypatch):
     assert_same(run(**SHORT), run(**SHORT | {"cluster": "serial"}, out="serial.zarr"))
 
 
+@pytest.mark.parametrize("slow_call", [0, 1])
+def test_one_slow_task_starts_no_workers(slow_call, run, monkeypatch):
+    perform, calls = worker.perform, itertools.count()
+    monkeypatch.setattr(clusters, "_on_workers", refuse)
+    monkeypatch.setattr(
+        worker, "perform", lambda *x: replace(perform(*x), seconds=9 if next(calls) == slow_call else 1e-3)
+    )
+    assert run(**SHORT | {"replicates": 1000}).abscissa.count() == 1000
+    assert next(calls) > slow_call + 1
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -53,7 +64,7 @@ def test_workers_take_over_a_study_that_proves_long(run, monkeypatch):
 
     def seemingly_slow(*arguments):
         result = perform(*arguments)
-        return replace(result, seconds=1.5 if next(calls) < 2 else result.seconds)
+        return replace(result, seconds=1.5 if next(calls) < 3 else result.seconds)
 
     def on_workers(stack, cluster, client, study, sample_bytes, tell):
         here.append(next(calls))
@@ -65,8 +76,8 @@ def test_workers_take_over_a_study_that_proves_long(run, monkeypatch):
     monkeypatch.setattr(worker, "perform", seemingly_slow)
     monkeypatch.setattr(clusters, "_on_workers", on_workers)
     assert_same(run(**SHORT | {"replicates": 50}), truth)
-    assert here == [2]
-    assert next(calls) > 3
+    assert here == [3]
+    assert next(calls) > 4
 
 
 @pytest.mark.slow
