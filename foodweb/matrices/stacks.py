@@ -67,8 +67,12 @@ class EffectStack:
     def dense(self) -> Floats:
         """The matrices, (n, S, S), with zero diagonals."""
         webs, S = self.webs, self.webs.S
-        ends = [np.require(x, np.int64, "CW") for x in (webs.starts, webs.resource, webs.consumer)]
-        x, y, M = np.require(self.x, float, "CW"), np.require(self.y, float, "CW"), np.empty((len(self), S * S))
+        ends = [np.require(x, np.int64, ["C", "W"]) for x in (webs.starts, webs.resource, webs.consumer)]
+        x, y, M = (
+            np.require(self.x, float, ["C", "W"]),
+            np.require(self.y, float, ["C", "W"]),
+            np.empty((len(self), S * S)),
+        )
         _spread(ends[0], ends[1], ends[2], x, y, S, M)
         return M.reshape(len(self), S, S)
 
@@ -101,7 +105,7 @@ def simplified(webs: Booleans, generators: Sequence[Generator]) -> WebStack:
     starts, is_forward = pairs.searchsorted(np.arange(n + 1) * S * S), entries[pairs]
     twice = np.flatnonzero(is_forward & entries[pairs + (high - low) * (S - 1)])
     ends = twice.searchsorted(starts)
-    for k in np.flatnonzero(np.diff(ends)):
+    for k in np.flatnonzero(np.diff(ends)).tolist():
         own = twice[ends[k] : ends[k + 1]]
         is_forward[own] = generators[k].integers(2, size=len(own))
     return WebStack(S, starts, np.where(is_forward, low, high), np.where(is_forward, high, low))

@@ -81,8 +81,9 @@ def basal_first(adjacency: Booleans) -> Integers:
 @lru_cache(maxsize=4)  # Every null of a web, and every try at one, asks again.
 def _basal_first(packed: bytes, S: int) -> Integers:
     adjacency = np.unpackbits(np.frombuffer(packed, np.uint8), count=S * S).reshape(S, S)
-    order = structure.trophic_order(Links(S, *adjacency.nonzero()))
-    return order[np.argsort(adjacency.any(axis=0)[order], kind="stable")]
+    resource, consumer = adjacency.nonzero()
+    order = structure.trophic_order(Links(S, resource, consumer))
+    return order[np.argsort(np.isin(order, consumer), kind="stable")]
 
 
 def cascade_order(degrees: Integers, order: Integers) -> Integers:
@@ -144,11 +145,11 @@ def _search(adjacency: Booleans, niches: _Niches, simple: bool, rng: Generator) 
 
 
 def _search_in_loop(adjacency: Booleans, niches: _Niches, simple: bool, rng: Generator) -> Booleans | None:
-    S, L, has_food = len(adjacency), int(np.count_nonzero(adjacency)), adjacency.any(axis=0)
+    S, L, has_food = len(adjacency), int(np.count_nonzero(adjacency)), np.asarray(adjacency.any(axis=0))
     eaters, linked = np.arange(S) if simple else np.flatnonzero(has_food), has_food | adjacency.any(axis=1)
-    scratch = np.full((S, S), np.inf), np.empty((S + 2) ** 2), np.empty(S + 1, np.int64)
+    distance, work, again = np.full((S, S), np.inf), np.empty((S + 2) ** 2), np.empty(S + 1, np.int64)
     drawn = np.empty((S, S), dtype=bool)
-    is_found = null_loops.nearest(address(rng), TRIES, L, simple, eaters, linked, *niches, *scratch, drawn)
+    is_found = null_loops.nearest(address(rng), TRIES, L, simple, eaters, linked, *niches, distance, work, again, drawn)
     return drawn if is_found else None
 
 

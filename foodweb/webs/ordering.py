@@ -169,7 +169,9 @@ def in_trophic_order(webs: WebStack) -> tuple[WebStack, Integers]:
     n, S = len(webs), webs.S
     if (webs.resource < webs.consumer).all():
         return webs, np.tile(np.arange(S), (n, 1))
-    starts, resource, consumer = (np.require(x, np.int64, "CW") for x in (webs.starts, webs.resource, webs.consumer))
+    starts, resource, consumer = (
+        np.require(x, np.int64, ["C", "W"]) for x in (webs.starts, webs.resource, webs.consumer)
+    )
     place, corners = np.empty((n, S), np.int64), S * np.arange(n)[:, None]
     after, work = np.empty(len(resource), np.int64), np.empty((_SIZE + 1, S), np.int64)
     _place_parts(starts, resource, consumer, after, work, place)

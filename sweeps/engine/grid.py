@@ -345,7 +345,7 @@ class Grid:
         points = {name: values.tobytes() for name, values in self.points.items()}
         question = self.where, self.experiment.parameters, self.settings, list(self.axes.items()), self.cases, points
         if self._tested.get("question") != question:
-            sizes, found, start, kept = self.where_dims, [], 0, 0
+            sizes, found, start, kept = self.where_dims, list[np.ndarray](), 0, 0
             check_tested(prod(sizes.values()))
             for box in indexing.boxes(sizes, 2**20):
                 if kept > most:
