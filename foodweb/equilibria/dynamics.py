@@ -1,6 +1,7 @@
 """Following a system from one start until it is seen to settle, to run away, or to do neither."""
 
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
@@ -9,6 +10,7 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from foodweb.arrays import Booleans, Floats
+from foodweb.equilibria.explicit import Explicit
 from foodweb.equilibria.roots import RESIDUAL, Singular, linear_root, root_near
 from foodweb.equilibria.system import System
 from foodweb.matrices import verdicts
@@ -19,6 +21,8 @@ MOST_STEPS, _LONGEST_TIME = 12_000, 1e12
 _ABSOLUTE, _RELATIVE = 1e-5, 1e-7
 """The integrator's tolerances on ln N."""
 _RUNAWAY = np.log(1e12)
+_UNFELT = -15.0
+"""With a lower ln N, a species changes no growth rate by more than the tolerance."""
 _NEAR = 3e-3
 """How close an orbit must have come to a state, as a share of each abundance and of each rate of decline."""
 _LOOK_EVERY = 10
@@ -101,30 +105,69 @@ class _Watch:
         return state if state and _has_arrived(state, logs, rates) and _attracts(system, state, rates) else None
 
 
-def follow(system: System, start: Floats) -> tuple[Fate, Floats | None]:
-    """The fate of the orbit from ln N = `start`, and its last ln N, with −∞ for the absent. All in natural units."""
+def _stiff_orbit(system: System, time: float, start: Floats, steps: int) -> Iterator[tuple[float, Floats]]:
     solver = LSODA(
         lambda _, logs: system.rates(logs),
-        0.0,
+        time,
         start,
-        _LONGEST_TIME,
+        max(_LONGEST_TIME, time),
         rtol=_RELATIVE,
         atol=_ABSOLUTE,
         jac=lambda _, logs: system.slopes(logs),
     )
+    for step in range(1, steps + 1):
+        solver.step()
+        if step % _LOOK_EVERY == 0 or solver.status != "running":
+            yield solver.t, solver.y
+        if solver.status != "running":
+            return
+
+
+def _tail(system: System, time: float, start: Floats, steps: int) -> Iterator[Floats]:
+    """A stiff step costs the cube of the number of species, so those that are far gone and falling are left out.
+
+    Their ln N is kept as an upper bound. Should that rise to where it might matter, all are followed instead.
+    """
+    logs, rates, before = start.copy(), system.rates(start), time
+    is_gone = (start < 2 * _UNFELT) & (rates < 0)
+    if is_gone.any() and not is_gone.all():
+        for now, followed in _stiff_orbit(system.among(~is_gone), time, start[~is_gone], steps):
+            logs[~is_gone] = followed
+            earlier, rates = rates, system.rates(logs)
+            logs[is_gone] += (now - before) * np.maximum(earlier, rates)[is_gone]
+            before = now
+            if logs[is_gone].max() > _UNFELT:
+                break
+            yield logs
+        else:
+            return
+    yield from (logs for _, logs in _stiff_orbit(system, time, start, steps))
+
+
+def _orbit(system: System, start: Floats) -> Iterator[Floats]:
+    """ln N every few steps, until the effort is spent."""
+    explicit, steps = Explicit(system, start, _ABSOLUTE, _RELATIVE), 0
+    # So many stiff steps cost about as much as LSODA takes for the rest of an orbit.
+    patience = min(100 + 2_000_000 // (system.size + 25) ** 2, MOST_STEPS // 4)
+    while steps < MOST_STEPS and explicit.stiff_steps < patience and explicit.time < _LONGEST_TIME:
+        count = _LOOK_EVERY + max(steps, patience) // 16
+        explicit.advance(count)
+        steps += count
+        yield explicit.logs
+    if steps < MOST_STEPS:
+        yield from _tail(system, explicit.time, explicit.logs, MOST_STEPS - steps)
+
+
+def follow(system: System, start: Floats) -> tuple[Fate, Floats | None]:
+    """The fate of the orbit from ln N = `start`, and its last ln N, with −∞ for the absent. All in natural units."""
     watch = _Watch(system)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")  # Its status says as much.
-        for step in range(1, MOST_STEPS + 1):
-            solver.step()
-            if step % _LOOK_EVERY and solver.status == "running":
-                continue
-            if not solver.y.max() < _RUNAWAY:
+        for logs in _orbit(system, start):
+            if not logs.max() < _RUNAWAY:
                 return Fate.UNBOUNDED, None
-            if state := watch.arrival(solver.y):
-                logs = np.full(system.size, -np.inf)
-                logs[state.present] = state.logs
-                return Fate.AT_REST, logs
-            if solver.status != "running":
-                break
+            if state := watch.arrival(logs):
+                last = np.full(system.size, -np.inf)
+                last[state.present] = state.logs
+                return Fate.AT_REST, last
     return Fate.MOVING, None

@@ -22,12 +22,12 @@ def linear_root(system: System) -> Floats:
     if not largest.all():
         raise Singular
     A, b = system.M / largest[:, None], -system.r / largest
-    factors, pivots, has_failed = lapack.dgetrf(A)
-    if has_failed or lapack.dgecon(factors, ((1 / largest) @ system.sizes).max())[0] < system.size * _PRECISION:
+    factors, pivots, has_failed = lapack.dgetrf(A.T)  # The transpose lies in memory as LAPACK wants it.
+    if has_failed or lapack.dgecon(factors, (system.sizes.sum(axis=1) / largest).max())[0] < system.size * _PRECISION:
         raise Singular
-    N = lapack.dgetrs(factors, pivots, b)[0]
+    N = lapack.dgetrs(factors, pivots, b, trans=1)[0]
     if (abs(N) < 1e-6 * abs(N).max()).any():  # Only then is the bound for each species worth an inverse.
-        inverse = lapack.dgetri(factors, pivots)[0]
+        inverse = lapack.dgetri(factors, pivots)[0].T
         error = abs(inverse) @ (abs(b - A @ N) + 4 * system.size * _PRECISION * (abs(A) @ abs(N) + abs(b)))
         N[abs(N) <= error] = 0
     return np.asarray(N)

@@ -7,7 +7,7 @@ import numpy as np
 
 from foodweb.arrays import Booleans, Floats
 
-_STEEPEST, _HIGHEST = 25.0, 60.0
+STEEPEST, HIGHEST = 25.0, 60.0
 """The most that the logarithm of N^(k−1), and of N, may be within a step. They only keep a trial from overflowing."""
 
 
@@ -30,26 +30,26 @@ class System:
     def among(self, kept: Booleans) -> "System":
         if kept.all():
             return self
-        return System(self.M[kept][:, kept], self.r[kept], self.k)
+        return System(self.M.compress(kept, axis=0).compress(kept, axis=1), self.r[kept], self.k)
 
     def _own_growth(self, logs: Floats) -> Floats:
-        return self.r if self.k == 1 else self.r * np.exp(np.minimum((self.k - 1) * logs, _STEEPEST))
+        return self.r if self.k == 1 else self.r * np.exp(np.minimum((self.k - 1) * logs, STEEPEST))
 
     def rates(self, logs: Floats) -> Floats:
         """The brackets at ln N, which are the derivatives of ln N."""
-        return np.asarray(self._own_growth(logs) + self.M @ np.exp(np.minimum(logs, _HIGHEST)))
+        return np.asarray(self._own_growth(logs) + self.M @ np.exp(np.minimum(logs, HIGHEST)))
 
     def slopes(self, logs: Floats) -> Floats:
         """The derivatives of `rates` by ln N. At an equilibrium this matrix is similar to the Jacobian."""
-        found = self.M * np.exp(np.minimum(logs, _HIGHEST))
+        found = self.M * np.exp(np.minimum(logs, HIGHEST))
         if self.k != 1:
-            is_free = (self.k - 1) * logs < _STEEPEST
+            is_free = (self.k - 1) * logs < STEEPEST
             found[np.diag_indices(self.size)] += (self.k - 1) * self._own_growth(logs) * is_free
         return np.asarray(found)
 
     def gross_rates(self, logs: Floats) -> Floats:
         """The sum of the sizes of each bracket's terms, beside which a bracket is small or large."""
-        return np.asarray(abs(self._own_growth(logs)) + self.sizes @ np.exp(np.minimum(logs, _HIGHEST)))
+        return np.asarray(abs(self._own_growth(logs)) + self.sizes @ np.exp(np.minimum(logs, HIGHEST)))
 
     def jacobian(self, logs: Floats) -> Floats:
         """diag(N) M + diag((k − 1) r N^(k−1)), which holds at an equilibrium of all these species."""

@@ -10,7 +10,7 @@ from foodweb.equilibria.system import System
 
 _FEWEST_SPECIES = 10
 _DELTAS = np.sinh(np.linspace(-3, 30, 133))
-_POWER_STEPS = 8
+_POWER_STEPS = 6
 
 
 class Law(NamedTuple):
@@ -35,7 +35,7 @@ def _has_structure(centred: Floats, squares: Floats) -> bool:
     sums = max(centred.sum(axis=0).var(), centred.sum(axis=1).var())
     if sums > spread * (1.2 + 6 * np.sqrt(2 / S)) or squares.std() > spread * max(0.5, 3 * np.sqrt(2 / S)):
         return True
-    probe = np.cos(np.arange(S) ** 2.0)
+    probe, centred = np.cos(np.arange(S, dtype=np.float32) ** 2), centred.astype(np.float32)
     for _ in range(_POWER_STEPS):
         probe = centred.T @ (centred @ (probe / np.linalg.norm(probe)))
     return bool(np.linalg.norm(probe) > spread * (2.3 + 6 / S ** (2 / 3)) ** 2)  # Under one law, 2² is its limit.
@@ -46,14 +46,14 @@ def law_of(M: Floats) -> Law | None:
     S = len(M)
     if S < _FEWEST_SPECIES:
         return None
-    scale = float(abs(M).max()) or 1.0
+    scale = float(max(M.max(), -M.min())) or 1.0
     mean, centred = _centred(M / scale)
     squares = np.einsum("ij,ij->i", centred, centred)
     if squares.mean() <= S * (1e-14 * mean) ** 2:
         return Law(-S * mean * scale, 0.0, 0.0)
     if _has_structure(centred, squares):
         return None
-    rho = float(np.einsum("ij,ji->", centred, centred) / squares.sum())
+    rho = float(np.vdot(centred, centred.T) / squares.sum())
     return Law(-S * mean * scale, float(np.sqrt(squares.sum() / (S - 1))) * scale, rho)
 
 

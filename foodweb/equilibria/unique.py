@@ -13,9 +13,10 @@ _PATIENCE = 3
 
 def _is_negative_definite(M: Floats) -> bool:
     """Of M + Mᵀ, by more than rounding."""
-    symmetric = -(M + M.T)
+    symmetric = -M
+    symmetric -= M.T
     symmetric[np.diag_indices(len(M))] *= 1 - 1e-9
-    return not lapack.dpotrf(symmetric, overwrite_a=True, clean=False)[1]
+    return not lapack.dpotrf(symmetric.T, overwrite_a=True, clean=False)[1]
 
 
 def is_dissipative(system: System) -> bool:
@@ -49,10 +50,11 @@ def _likely_survivors(system: System) -> Booleans:
     M, limits = system.M, -system.M.diagonal()
     # Steps are short enough for the mode in which all species move together, which is often much the fastest.
     lengths = 1 / (1.5 * limits + abs(M.sum(axis=1) + limits).mean() / 2)
-    N = np.zeros(system.size)
+    step, pushes = np.multiply(M, lengths[:, None], dtype=np.float32), (lengths * system.r).astype(np.float32)
+    N = np.zeros(system.size, np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(min(system.size // 4, 40)):
-            N = np.maximum(N + lengths * (system.r + M @ N), 0)
+        for _ in range(min(system.size // 4, 30)):
+            N = np.maximum(N + pushes + step @ N, 0)
     return N > 0 if N.any() and N.max() < 1e6 else np.ones(system.size, dtype=bool)
 
 
