@@ -74,6 +74,11 @@ def read_flows(source: Any, reading: Reading, select: str | None = None, rows: s
     return fed.T if rows == "consumers" else fed
 
 
+def _is_value(cell: str) -> bool:
+    """An x marks a link in a matrix, but here it is the heading that R gives a vector."""
+    return is_entry(cell) and cell != "x"
+
+
 def headed_columns(table: Table, numbers: int, reading: Reading) -> tuple[list[str], list[Row]]:
     """The headings, blank if there are none, and the rows of a table whose records each hold some `numbers`."""
     width = len(table.rows[-1].cells)
@@ -85,10 +90,10 @@ def headed_columns(table: Table, numbers: int, reading: Reading) -> tuple[list[s
     if first is None:
         reading.refuse(f"holds no row with {numbers} number(s); check that it is the right file")
     # A record that lacks a number must not pass for the headings, which say what the columns mean.
-    while first and (count(row := table.rows[first - 1]) > 0 or (count(row) == 0 and all(map(is_entry, row.cells)))):
+    while first and (count(row := table.rows[first - 1]) > 0 or (count(row) == 0 and all(map(_is_value, row.cells)))):
         first -= 1
     above = table.rows[first - 1].cells if first else []
-    if above and all(map(is_entry, above)):
+    if above and all(map(_is_value, above)):
         cause = f"has {len(above)} cells where other rows have {width}; mend that row"
         reading.refuse(cause, table.rows[first - 1].line)
     headed = len(above) in (width - 1, width) and filled_width(above) >= min(width, 2)
