@@ -85,7 +85,9 @@ def _passes(model: Model, batch: Batch, *names: str) -> np.ndarray:
 def _cost(model: Model, batch: Batch) -> np.ndarray:
     S = batch.column(model.size).astype(float)
     solves = np.full(batch.size, float(sum(_SOLVES.get(name, 0) for name in batch.measures)))
-    solves += batch.column(model.resolved(equilibria.solves))
+    # In a small system, the steps of Python cost more than the algebra.
+    solves += _passes(model, batch, equilibria.interior.name) * (2 + 1e4 / S**2)
+    solves += _passes(model, batch, equilibria.assembled.name) * (10 + 3e5 / S**2)
     solves[batch.column("solver") == "lapack"] += 4
     solves[_passes(model, batch, regulation.CRITERION)] += 4
     is_shift = batch.column(_is_shift) & ~_passes(model, batch, "patches", groups.BY_GROUP)

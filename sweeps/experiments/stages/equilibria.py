@@ -133,7 +133,7 @@ def growth_rates(
     rng: np.random.Generator,
 ) -> BySpecies:
     errors = fitted.growth_errors(matrix_file, error_table)
-    deviations = np.hypot(growth_spread, [errors.get(name, 0.0) for name in community.species])
+    deviations = np.hypot(growth_spread, [errors.get(name, 0.0) for name in community.species] if errors else 0.0)
     rates = _means(community, growth, growth_table, matrix_file) + deviations * rng.standard_normal(community.size)
     return BySpecies(dict(zip(community.species, rates.tolist(), strict=True)))
 
@@ -162,7 +162,7 @@ def _equations(growth_exponent: float) -> str:
 
 
 @stage(
-    "equilibrium",
+    "interior equilibrium",
     makes="steady_state",
     when=lambda equilibrium: equilibrium == "interior",
     parameters=(_EXPONENT,),
@@ -178,7 +178,7 @@ def interior(
 
 
 @stage(
-    "equilibrium",
+    "assembly",
     makes="steady_state",
     when=ASSEMBLED.rule,
     method=lambda growth_exponent: (
@@ -195,30 +195,22 @@ def assembled(
 
 
 def _check_fits(equilibrium: str, abundances: str, patches: int, criterion: str) -> None:
+    given = f"equilibrium={equilibrium}"
+    if abundances != "equal":
+        raise InputError(f"{given} finds the abundances, and abundances={abundances} draws them; keep one")
     if patches > 1:
-        raise InputError(
-            f"equilibrium={equilibrium} is that of one community, and dispersal is no interaction; drop it, or patches"
-        )
+        raise InputError(f"{given} takes every entry as an interaction, which dispersal is not; give patches=1")
     if equilibrium == "assembled" and criterion != "continuous":
         raise InputError(
-            f"equilibrium=assembled is the state that continuous time reaches, which criterion={criterion} may not; "
-            "use equilibrium=interior, or criterion=continuous"
-        )
-    if abundances != "equal":
-        raise InputError(
-            f"equilibrium={equilibrium} finds the abundances, and abundances={abundances} draws them; keep one"
+            f"{given} follows dynamics in continuous time, and criterion={criterion} is of others; "
+            "give equilibrium=interior"
         )
 
 
-@stage("equilibrium", when=SOLVED.rule, may_empty=True, checks=(_check_fits,))
+@stage("Jacobian", when=SOLVED.rule, may_empty=True, checks=(_check_fits,))
 def jacobian(community: Community, steady_state: SteadyState) -> Community:
     state = steady_state.state
     return replace(community if state.present.all() else community.select(state.present), M=state.jacobian)
-
-
-def solves(equilibrium: str, size: int) -> float:
-    """Roughly what it costs, in eigenvalue problems. Small systems pay mostly for the integrator's steps."""
-    return {"none": 0, "interior": 2 + 1e4 / size**2, "assembled": 10 + 3e5 / size**2}[equilibrium]
 
 
 BEFORE_DELETION = (growth_rates, start)

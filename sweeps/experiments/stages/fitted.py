@@ -74,6 +74,8 @@ def remark(file: Loaded, species: Sequence[str], what: str) -> str | None:
 
 
 def _check_errors(matrix_file: Loaded, error_table: Loaded) -> str | None:
+    if error_table.source == published.EXAMPLE_FIT and matrix_file.source != published.EXAMPLE_FIT:
+        raise InputError(f"errors={error_table.source} are those of the example; give errors=FILE, or errors=null")
     return remark(error_table, in_matrix(matrix_file), "errors")
 
 

@@ -238,6 +238,8 @@ def nothing_regulates(grid: Grid) -> str | None:
     ours = grid.experiment.yielding
     if "groups" in ours and any(grid.results(lambda groups: any(row.get("d") for row in rows_of(groups).values()))):
         return None
+    if "growth_exponent" in ours and any(grid.results(lambda growth_exponent: growth_exponent < 1)):
+        return None  # Sublinear growth limits each species.
     if "patches" in ours and any(grid.results(lambda patches: patches > 1)):
         return "no species self-regulates; give d (such as d=1) or q"
     return "no species self-regulates, so no sample can be stable; give d (such as d=1) or q"
