@@ -9,6 +9,7 @@ import xarray as xr
 from foodweb.errors import InputError, did_you_mean
 from foodweb_store.layout import DONE, STATUS
 from sweeps.analysis.dataset import axes_of, sample_dims, scalar_variables
+from sweeps.analysis.meaning import equilibria_of
 from sweeps.analysis.statistics import COUNT, check_dims, computed, mean, variable
 from sweeps.engine.experiment import DRAW, REPLICATE
 
@@ -79,6 +80,11 @@ def judged_by(dataset: xr.Dataset, of: str) -> str:
     return of if of in SIGNS else next((name for name in SIGNS if name in dataset.data_vars), of)
 
 
+def ranks_lacking_last(dataset: xr.Dataset, of: str) -> bool:
+    """To leave out the nulls that have no equilibrium would be to compare the web with only the best of them."""
+    return of in UNBOUNDED or (of == "abscissa" and bool(equilibria_of(dataset)))
+
+
 def ranks(dataset: xr.Dataset, along: str, against: Any, of: str, side: int = 1) -> xr.Dataset:
     """The COUNT n of replicates, the k that are at least AS_STABLE as the reference, and the SHARE (k + 1)/(n + 1).
 
@@ -87,7 +93,7 @@ def ranks(dataset: xr.Dataset, along: str, against: Any, of: str, side: int = 1)
     """
     judged = judged_by(dataset, of)
     data = dataset[judged].astype(float)
-    if judged in UNBOUNDED and STATUS in dataset:
+    if ranks_lacking_last(dataset, judged) and STATUS in dataset:
         data = data.where(data.notnull() | (dataset[STATUS] != DONE), 1e200)
     data = mean(data, [DRAW]) if DRAW in data.dims else data  # The draws of a replicate are one null web.
     others, own = split(side * SIGNS.get(judged, 1) * data, along, against)

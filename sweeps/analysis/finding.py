@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweeps.analysis import contrast, statistics, wording
-from sweeps.analysis.claims import contrasts, means, points, theories, thresholds, trends
+from sweeps.analysis import contrast, meaning, statistics, wording
+from sweeps.analysis.claims import contrasts, means, points, responses, states, theories, thresholds, trends
 from sweeps.analysis.claims.base import Cell, Claim, Table, at
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.dataset import predictions_in, scalar_variables, theories_in
 from sweeps.analysis.meaning import stands_for_uncertainty
 from sweeps.analysis.sensitivity import intervals_of, main_measure
 from sweeps.analysis.wording import counted, listed, symbol
-from sweeps.engine.experiment import POINT
+from sweeps.engine.experiment import POINT, REPLICATE
 
 MOST_SENTENCES = 3
 _NO_VALUE = {"critical_sigma": "no σ changes their verdict", "critical_P": "they are unstable even at P = 1"}
@@ -136,8 +136,56 @@ def _of_grid(evidence: Evidence, of: str) -> list[Claim]:
     return found
 
 
+def _of_one_pool(evidence: Evidence, of: str) -> list[Claim]:
+    """The states of a model whose species are the same in every sample, and what deletions do to them."""
+    data, axes = evidence.data, contrasts.compared_axes(evidence)
+    whole = evidence.within(**dict.fromkeys(axes, contrast.NONE))
+    is_named = meaning.is_given_matrix(data) or data.sizes.get(REPLICATE, 1) == 1
+    if meaning.equilibria_of(data) != {"assembled"} or whole.axes or not is_named:
+        return []
+    if not (found := states.of_states(whole)):
+        return []
+    found += [] if meaning.has_one_model(whole.data) else states.of_alternatives(whole)
+    if contrast.WITHOUT in axes:
+        others = dict.fromkeys(set(axes) - {contrast.WITHOUT}, contrast.NONE)
+        found[1:1] = responses.of_deletions(evidence.within(**others))
+    for along in (axis for axis in axes if axis != contrast.WITHOUT):
+        found[1:1] = contrasts.of_nulls(evidence, along, contrast.judged_by(data, of))
+    return found
+
+
+def _of_equilibria(evidence: Evidence, of: str) -> list[Claim]:
+    """The usual answer, with how many samples have an equilibrium at all, since the rest have no abscissa."""
+    if not (kinds := meaning.equilibria_of(evidence.data)):
+        return []
+    if not (found := _of_contrasts(evidence, of) or _of_points(evidence, of)):
+        if of == "feasible" and evidence.axes:
+            found = thresholds.of_thresholds(evidence, of) or [means.of_measure(evidence, of)]
+        elif of not in ("feasible", "stable"):
+            found = [means.of_measure(evidence, of)]
+        elif evidence.axes:
+            found = _stability(evidence)
+        elif "abscissa" in evidence.data and evidence.basis("abscissa").tally.done:
+            found = [means.of_measure(evidence, "abscissa")]
+    outcomes = states.of_outcomes(evidence, "feasible" if kinds == {"interior"} else "settled")
+    found = [*found[:1], *outcomes, *found[1:]] if evidence.axes else [*outcomes, *found]
+    if "assembled" in kinds:
+        found[1:1] = states.of_alternatives(evidence)
+    return found
+
+
+def _of_presses(evidence: Evidence) -> list[Claim]:
+    if "press" not in evidence.data:
+        return []
+    whole = evidence.within(**dict.fromkeys(contrasts.compared_axes(evidence), contrast.NONE))
+    is_wanted = meaning.stands_for_uncertainty(whole.data) or meaning.is_given_matrix(whole.data)
+    return responses.of_presses(whole) if is_wanted and not whole.axes else []
+
+
 QUESTIONS: tuple[Callable[[Evidence, str], list[Claim]], ...] = (
     trends.of_collection,
+    _of_one_pool,
+    _of_equilibria,
     _of_contrasts,
     _of_points,
     _of_grid,
@@ -150,19 +198,26 @@ def claims(evidence: Evidence) -> list[Claim]:
         names = [str(name) for name in evidence.data.data_vars if name != "status"]
         if not (basis := evidence.basis(names[0])).tally.done:
             return [means.NoValues(measure=names[0], basis=basis)]
+        if found := [*_of_one_pool(evidence, names[0]), *_of_presses(evidence)]:
+            return found
         return [means.OnlyArrays(measure=names[0], basis=basis, names=names)]
     if not any(evidence.basis(name).tally.done for name in scalar_variables(evidence.data) or [of]):
         return [means.NoValues(measure=of, basis=evidence.basis(of))]
     answer = next(found for question in QUESTIONS if (found := question(evidence, of)))
     near = theories.of_theories(evidence, of if theories_in(evidence.data, of) else "abscissa")
+    if meaning.equilibria_of(evidence.data):  # The theories of a random Jacobian are not meant for these.
+        near = [claim for claim in near if isinstance(claim, theories.Theories) and claim.errors]
+    answer += _of_presses(evidence)
     return [*near, *answer] if evidence.figure.get("kind") == "predictions" else [*answer, *near]
 
 
-def _limits(found: list[Claim], thinned: list[str]) -> str | None:
+def _limits(found: list[Claim], thinned: list[str], has_equilibria: bool) -> str | None:
     """One sentence on what the claims do not rest on. Samples seldom fail, or lack a value, at random."""
     claim = max(found, key=lambda claim: claim.basis.tally.missing)
     tally, clauses = claim.basis.tally, []
     why = f" because {_NO_VALUE[claim.measure]}" if claim.measure in _NO_VALUE else ""
+    if has_equilibria and not why and claim.measure != "invasion":
+        why = ", as where there is no equilibrium"
     causes = {
         "failed": tally.failed,
         "pending": tally.pending,
@@ -208,7 +263,7 @@ def finding(dataset: xr.Dataset) -> Finding:
     dataset = wording.described(dataset)
     evidence = Evidence.of(dataset)
     found = claims(evidence)
-    limits = _limits(found, evidence.thinned)
+    limits = _limits(found, evidence.thinned, bool(meaning.equilibria_of(dataset)))
     said = _worded(found, evidence.held)
     room = MOST_SENTENCES - bool(limits)
     advice = dict.fromkeys(text for claim in found if (text := claim.advice()))

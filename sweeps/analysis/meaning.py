@@ -1,19 +1,22 @@
 """What a study's measures and replicates stand for, which decides the interval that suits them."""
 
 import json
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from foodweb.errors import InputError
 from foodweb.matrices import verdicts
 from foodweb_store.errors import StoreError
 from sweeps.analysis.dataset import design_of, grid_of
+from sweeps.engine.experiment import REPLICATE
 from sweeps.engine.functions import Function
 
-VERDICTS = ("stable", "neutral", "regulated", "regulated_by_name")
+VERDICTS = ("stable", "neutral", "regulated", "regulated_by_name", "feasible", "settled")
 """The built-in measures that are a yes or a no."""
-UNCERTAINTIES = ("uncertainty",)
+UNCERTAINTIES = ("uncertainty", "errors")
 """The built-in parameters that, unless they are 0 or null, make each replicate a draw of the errors in the data."""
 
 
@@ -80,7 +83,7 @@ def neutral(dataset: xr.Dataset) -> xr.DataArray | None:
     """Which samples have an abscissa whose sign cannot be told, if the dataset shows that."""
     if not is_built_in(dataset):
         return None
-    if "neutral" in dataset.data_vars and all(f.name != "neutral" for f in own_functions(dataset)):
+    if is_built_in_measure(dataset, "neutral"):
         return dataset["neutral"] == 1
     if "abscissa" not in dataset:
         return None
@@ -93,16 +96,56 @@ def is_deterministic(dataset: xr.Dataset) -> bool:
     return any(f.role == "experiment" and not f.receives for f in own_functions(dataset))
 
 
+def is_built_in_measure(dataset: xr.Dataset, name: str) -> bool:
+    """Whether the dataset has that measure, and it is not a user's own of the same name."""
+    return name in dataset.data_vars and is_built_in(dataset) and all(f.name != name for f in own_functions(dataset))
+
+
+def values_of(dataset: xr.Dataset, name: str) -> list[Any]:
+    """What a built-in parameter is given in this slice, and a formula as its text. Nothing if the name is a user's."""
+    if not is_built_in(dataset):
+        return []
+    users = {argument.name for f in own_functions(dataset) for argument in f.arguments if argument.name not in f.shared}
+    if name in users or name in design_of(dataset).get("free", ()):
+        return []
+    if name in dataset.coords:
+        return [None if pd.isna(x) or x == "null" else x for x in pd.unique(dataset[name].values.ravel())]
+    settings = json.loads(dataset.attrs["settings"])
+    given = [part[name] for part in (settings, *(settings.get("cases") or {}).values()) if name in part]
+    return [value for values in given for value in (values if isinstance(values, list) else [values])]
+
+
+def equilibria_of(dataset: xr.Dataset) -> set[str]:
+    """Which of `interior` and `assembled` the slice has."""
+    return set(values_of(dataset, "equilibrium")) - {"none"}
+
+
+def is_given_matrix(dataset: xr.Dataset) -> bool:
+    matrices = values_of(dataset, "matrix")
+    return bool(matrices) and all(matrices)
+
+
+def _is_other(dataset: xr.Dataset, **usual: Any) -> bool:
+    return any(value not in (default, "none") for name, default in usual.items() for value in values_of(dataset, name))
+
+
+def draws_place_diagonal(dataset: xr.Dataset) -> bool:
+    return _is_other(dataset, P=1) or "uniform" in values_of(dataset, "diagonal")
+
+
+def has_one_model(dataset: xr.Dataset) -> bool:
+    """Whether all the replicates of a cell have the same interactions and growth rates."""
+    if dataset.sizes.get(REPLICATE, 1) == 1:
+        return True
+    return is_given_matrix(dataset) and not _is_other(
+        dataset, errors=None, growth_spread=0, shuffle=None, transform=None
+    )
+
+
 def stands_for_uncertainty(dataset: xr.Dataset) -> bool:
     """Whether replicates are draws of what one real web may be. Their spread is then the answer, and not noise."""
-    if not is_built_in(dataset):
-        return False
-    settings = json.loads(dataset.attrs["settings"])
-    users = {argument.name for f in own_functions(dataset) for argument in f.arguments if argument.name not in f.shared}
-    names = set(UNCERTAINTIES) - users - set(design_of(dataset).get("free", ()))
-    given = [part.get(name) for part in (settings, *(settings.get("cases") or {}).values()) for name in names]
-    is_set = any(any(value) if isinstance(value, list) else value for value in given)
-    return is_set or _has_measured_errors(dataset)
+    is_set = any(value not in (None, 0, "none") for name in UNCERTAINTIES for value in values_of(dataset, name))
+    return is_set or (is_built_in(dataset) and _has_measured_errors(dataset))
 
 
 def _has_measured_errors(dataset: xr.Dataset) -> bool:

@@ -98,6 +98,8 @@ def product(batch: Batch, name: str) -> Any:
 def matrix(dataset: xr.Dataset, chosen: Mapping[str, Any], code: Any = False) -> Floats:
     batch = sample(dataset, chosen, code)
     M = np.array(product(batch, "M"))
+    if not M.size:
+        raise InputError("this sample has no equilibrium with any species, and so no Jacobian; choose another")
     if "abscissa" in dataset:
         labels = {dim: coordinate(batch.grid.axes[dim])[at[0]] for dim, at in batch.index.items()}
         _check_origin(M, dataset["abscissa"], labels, _criterion(batch))

@@ -10,7 +10,7 @@ from scipy import special
 
 from foodweb.errors import InputError
 from sweeps.analysis.dataset import design_of, sample_dims, scalar_variables
-from sweeps.analysis.meaning import is_deterministic
+from sweeps.analysis.meaning import equilibria_of, is_deterministic, values_of
 from sweeps.analysis.statistics import computed, labelled, mean, variable
 from sweeps.engine.experiment import POINT, REPLICATE
 from sweeps.engine.texts import is_interval
@@ -100,8 +100,12 @@ def _in_groups(data: xr.DataArray) -> xr.DataArray:
 
 
 def main_measure(dataset: xr.Dataset) -> str | None:
-    names = scalar_variables(dataset)
-    return next((name for name in ("critical_sigma", "critical_P", "abscissa", *names) if name in names), None)
+    names, first = scalar_variables(dataset), ["critical_sigma", "critical_P"]
+    if equilibria_of(dataset) == {"interior"}:
+        first.append("feasible")
+    elif equilibria_of(dataset) and values_of(dataset, "growth_exponent") == [1]:
+        first.append("survivors")
+    return next((name for name in (*first, "abscissa", *names) if name in names), None)
 
 
 def sensitivity(dataset: xr.Dataset, of: str | None, confidence: float) -> xr.Dataset:

@@ -10,9 +10,10 @@ import xarray as xr
 
 from foodweb.errors import InputError, did_you_mean
 from foodweb_store import states
+from foodweb_store.layout import DONE
 from sweeps.analysis.dataset import design_of, predicted_measures, sample_dims, theories_in
 from sweeps.analysis.kept import Kept
-from sweeps.analysis.meaning import is_below_margin, may_be_verdict
+from sweeps.analysis.meaning import VERDICTS, equilibria_of, is_below_margin, is_built_in_measure, may_be_verdict
 from sweeps.engine import precision
 from sweeps.engine.experiment import DRAW, REPLICATE
 
@@ -43,7 +44,10 @@ def check_dims(data: xr.Dataset | xr.DataArray, dims: Sequence[str]) -> None:
 
 def verdicts(dataset: xr.Dataset) -> xr.DataArray:
     if "stable" not in dataset and "abscissa" in dataset:
-        return is_below_margin(dataset).where(dataset["abscissa"].notnull())
+        is_known = dataset["abscissa"].notnull()
+        if "status" in dataset and equilibria_of(dataset):  # A sample that has none is done, and not stable.
+            is_known = is_known | (dataset["status"] == DONE)
+        return is_below_margin(dataset).where(is_known)
     return variable(dataset, "stable").astype(float)
 
 
@@ -79,9 +83,22 @@ def compared_measure(dataset: xr.Dataset, of: str | None) -> str:
     return of or next(iter(predicted_measures(dataset)), "abscissa")
 
 
+def by_shares(dataset: xr.Dataset, of: str) -> xr.Dataset | None:
+    """For a yes or a no, the dataset with each cell's means in place of its samples, for it and its predictions.
+
+    A probability is right or wrong about a share. It would miss each single sample even if it were exact.
+    """
+    if of not in VERDICTS or not is_built_in_measure(dataset, of):
+        return None
+    found = {name: dataset[name] for name in (of, *theories_in(dataset, of))}
+    means = {name: mean(x, sample_dims(x)).where(x.notnull()).transpose(*x.dims) for name, x in found.items()}
+    return dataset.assign(means)
+
+
 def compare(dataset: xr.Dataset, by: Sequence[str], of: str | None = None) -> xr.Dataset:
     """Cells weigh equally, however many samples each has."""
     of = compared_measure(dataset, of)
+    dataset = by_shares(dataset, of) or dataset
     simulated, theories = variable(dataset, of), theories_in(dataset, of)
     if not theories:
         fix = "add one to measures, such as elliptic" if of == "abscissa" else f"name one, as predicts={{NAME: {of}}}"

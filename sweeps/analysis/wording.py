@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 
 from sweeps.analysis.dataset import design_of, layout_of
-from sweeps.analysis.meaning import own_functions
+from sweeps.analysis.meaning import is_built_in_measure, own_functions
 
 _SYMBOLS = {"sigma": "σ", "rho": "ρ", "mu": "μ", "beta": "β"}
+QUALITIES = {"stable": ("stability", "unstable"), "feasible": ("feasibility", "infeasible")}
+"""For the verdicts that have thresholds: the noun, and the opposite."""
 _SPEAK_FOR_THEMSELVES = ("case", "web", "matrix", "source")
 
 
@@ -77,7 +79,7 @@ def in_sentence(labels: xr.DataArray) -> str:
 
 def measure(dataset: xr.Dataset, name: str) -> str:
     """A measure as a noun phrase. The first line of a user's docstring serves only if it is one."""
-    if name in ("stable", "neutral"):
+    if name in ("stable", "neutral") or (name in ("feasible", "settled") and is_built_in_measure(dataset, name)):
         return f"the share of samples that are {name}"
     text = str(dataset[name].attrs.get("long_name", name))
     brief = re.split(r"[:;,]| \(", text)[0].strip()

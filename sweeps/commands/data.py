@@ -26,7 +26,8 @@ def _files() -> dict[str, tuple[str, tuple[str, ...]]]:
 def _copy_example() -> int:
     lake = published.EXAMPLE_LINKS, published.EXAMPLE_NODES
     ponds = published.POND_LINKS, published.POND_NODES, published.POND_SITES
-    copies = {Path(file.name): file.read_bytes() for file in (*lake, *ponds)}
+    gut = published.EXAMPLE_FIT_MATRIX, published.EXAMPLE_FIT_ERRORS
+    copies = {Path(file.name): file.read_bytes() for file in (*lake, *ponds, *gut)}
     try:
         for copy, content in copies.items():
             if copy.exists() and copy.read_bytes() != content:
@@ -36,12 +37,13 @@ def _copy_example() -> int:
                 target.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write here ({error.strerror}); change to a folder of your own") from None
-    links, nodes, pond_links, pond_nodes, sites = copies
+    links, nodes, pond_links, pond_nodes, sites, model, errors = copies
     print(f"wrote {links} and {nodes}; try `foodweb run study=measured web={links} nodes={nodes}`")
     print(
         f"wrote {pond_links}, {pond_nodes} and {sites}; try "
         f"`foodweb run study=gradient web={pond_links} by=pond sites={sites} covariate=altitude`"
     )
+    print(f"wrote {model} and {errors}; try `foodweb run study=fitted matrix={model} errors={errors}`")
     return 0
 
 

@@ -200,6 +200,18 @@ class Plots:
 
         return trend(self._dataset, x, of, hue, adjust, random_effect, ax)
 
+    def states(self, *, ax: Given = None) -> Figure:
+        """Plot who is in each state that the samples of one cell reach, under `equilibrium=assembled`.
+
+        Examples
+        --------
+        >>> model = {"matrix": "invented_gut", "equilibrium": "assembled", "replicates": 1, "draws": 10}
+        >>> figure = sweeps.run_study(**model, out="gut.zarr", cluster="serial", progress=False).study.plot.states()
+        """
+        from sweeps.plots.states import states
+
+        return states(self._dataset, ax)
+
     def histogram(self, of: str = "abscissa", hue: str | None = None, *, ax: Given = None) -> Figure:
         """Plot the distribution of the measure `of` in each cell.
 

@@ -51,10 +51,10 @@ def draw(dataset: xr.Dataset, recipe: Recipe, most: int) -> Figure:
     if kind != "predictions":
         used = [arguments[key] for key in ("x", "y", "hue", "along") if isinstance(arguments.get(key), str)]
         used += {"map": ["P", "q"] * ("x" not in arguments), "sensitivity": [POINT], "histogram": [POINT]}.get(kind, [])
-        used += [*NULLS, WITHOUT] * (kind == "contrast")
+        used += [*NULLS, WITHOUT] if kind in ("contrast", "states") else []
         if kind == "trend":
             used = [SELECT, *NULLS, WITHOUT]
-        dataset = _narrowed(dataset, used, 1 if kind in ("spectrum", "trend") else most)
+        dataset = _narrowed(dataset, used, 1 if kind in ("spectrum", "trend", "states") else most)
     figure: Figure = getattr(Plots(dataset), kind)(**arguments)
     return figure
 

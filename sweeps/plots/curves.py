@@ -14,14 +14,15 @@ from matplotlib.figure import Figure
 from foodweb.errors import InputError
 from sweeps.analysis import crossings, statistics
 from sweeps.analysis.dataset import theories_in
-from sweeps.analysis.meaning import with_margin
+from sweeps.analysis.meaning import is_built_in_measure, with_margin
 from sweeps.analysis.statistics import HIGH, LOW, MEAN, THRESHOLD, cell_means, computed, kept_for, variable
 from sweeps.engine.covariates import SELECT
 from sweeps.engine.experiment import POINT
 from sweeps.plots import panels
 from sweeps.plots.panels import PALETTE, THEORY_STYLES, Given, facets, finish, hues, lay_axis, name_of, title_of
 
-_PREDICTED = "(predicted)"
+_PREDICTED, _COVERED = "(predicted)", "(covered)"
+LIMIT = "end of its range"
 _MARKERS = "sD^vPX<>"
 
 
@@ -97,6 +98,16 @@ def _theories(axes: Axes, curve: xr.Dataset, x: str, theories: Sequence[str], co
             _draw(axes, curve[x], curve[theory].values, None, marker, **style)
 
 
+def _limit(axes: Axes, curve: xr.Dataset, x: str, colour: Any) -> None:
+    """Where along a numeric axis a theory ceases to apply to half of the samples."""
+    if panels.is_numeric(curve[x]) and (end := crossings.crossing(curve[_COVERED], x, 0.5)).notnull():
+        axes.axvline(float(end), color=colour or "0.35", linestyle=":", linewidth=1, label=LIMIT)
+
+
+def shows_share(dataset: xr.Dataset, y: Any) -> bool:
+    return y in ("feasible", "settled") and is_built_in_measure(dataset, y)
+
+
 def along(
     dataset: xr.Dataset, x: str, y: str | Sequence[str] = "abscissa", hue: str | None = None, ax: Given = None
 ) -> Figure:
@@ -106,7 +117,16 @@ def along(
     theories = [] if used[0] == POINT else theories
     kept = kept_for(dataset, names + theories)
     squares = {f"{name}²": variable(kept.data, name).astype(float) ** 2 for name in names}
-    data = cell_means(kept, {name: kept.data[name] for name in names + theories} | squares)
+    samples = {name: kept.data[name] for name in names + theories} | squares
+    if len(theories) == 1:
+        samples[_COVERED] = samples[theories[0]].notnull().where(samples[names[0]].notnull())
+    data = cell_means(kept, samples)
+    if len(theories) == 1:  # Past its limit it applies only to some unusual samples.
+        data[theories[0]] = data[theories[0]].where(data[_COVERED] >= 0.5)
+    is_share = shows_share(dataset, y)
+    if is_share:  # The deviation of a yes or a no says nothing new.
+        data = data.assign(statistics.summaries(dataset, names)[names[0]][[LOW, HIGH]].data_vars)
+    simulated = "simulated, with\n95% interval" if is_share else "simulated ± 1 sd"
     sizes = data[names[0]].values[np.isfinite(data[names[0]].values)]
     figure, parts = facets(data, *used, ax=ax, sharex=True, sharey=True)
     for axes, part in parts:
@@ -114,17 +134,23 @@ def along(
             for n, name in enumerate(names):
                 centre = curve[name].values
                 spread = np.sqrt(np.maximum(curve[f"{name}²"].values - centre**2, 0))
-                style = {"color": colour, "label": label or ("simulated ± 1 sd" if theories else None)}
+                band = centre - spread, centre + spread
+                if is_share:
+                    band = curve[LOW].values, curve[HIGH].values
+                style = {"color": colour, "label": label or (simulated if theories else None)}
                 if len(names) > 1:
                     style = {"color": colour if hue else PALETTE[n % 9], "linestyle": ("-", "--", ":", "-.")[n % 4]}
                     style["label"] = ", ".join(filter(None, [label, panels.text(name)]))
-                _draw(axes, curve[x], centre, (centre - spread, centre + spread), **style)
+                _draw(axes, curve[x], centre, band, **style)
             _theories(axes, curve, x, theories, colour if hue else None)
+            if len(theories) == 1:
+                _limit(axes, curve, x, colour if hue else None)
         if not theories and sizes.size and sizes.min() > 0 and sizes.max() > 1000 * sizes.min():
             axes.set(yscale="log", ylim=(sizes.min() / 3, sizes.max() * 3))
         if theories and sizes.size and sizes.min() < 0 < sizes.max():
             axes.axhline(0, color="0.8", linewidth=0.8, zorder=0)
-    return finish(figure, title_of(first[x]), name_of(first) if len(names) == 1 else "mean ± 1 sd", data)
+    what = f"share that are {y}" if is_share else name_of(first) if len(names) == 1 else "mean ± 1 sd"
+    return finish(figure, title_of(first[x]), what, data)
 
 
 def _bars(found: xr.Dataset, ends: Any) -> Any:

@@ -18,6 +18,7 @@ KINDS = (
     "contrast",
     "sensitivity",
     "trend",
+    "states",
 )
 
 

@@ -163,7 +163,9 @@ def of_nulls(evidence: Evidence, along: str, of: str) -> list[Claim]:
     if not comparisons:
         return []
     basis, recipe = evidence.basis(of), {"kind": "contrast", "along": along, "of": of}
-    if of in contrast.UNBOUNDED:  # A sample without a value is ranked last, and so is not left out.
+    if contrast.ranks_lacking_last(
+        evidence.data, of
+    ):  # A sample without a value is ranked last, and so is not left out.
         basis = basis.with_lacking_as_done()
     return [Nulls(measure=of, basis=basis, recipe=recipe, along=along, comparisons=comparisons)]
 

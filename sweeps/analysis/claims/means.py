@@ -17,7 +17,7 @@ from sweeps.analysis.claims.base import (
 )
 from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.dataset import axes_of
-from sweeps.analysis.meaning import criteria_of, is_deterministic, stands_for_uncertainty
+from sweeps.analysis.meaning import criteria_of, is_built_in_measure, is_deterministic, stands_for_uncertainty
 from sweeps.analysis.statistics import COUNT, HIGH, LOW, MEAN, MEDIAN, Q025, Q975, SD
 from sweeps.analysis.wording import capitalised, counted, number
 
@@ -103,24 +103,25 @@ class Draws(Means):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stability(Means):
-    """The share of each cell's samples that are stable."""
+    """The share of each cell's samples that are stable, or feasible."""
 
     def sentence(self) -> str:
-        tally, first = self.basis.tally, self.cells[0]
+        tally, first, stable = self.basis.tally, self.cells[0], self.measure
         if self._is_alike() and first.mean.value in (0, 1):
             which = " that were read" if self.is_thinned else " with a verdict" if tally.missing else ""
             if tally.done == 1:
-                return f"The one sample{which} is {'stable' if first.mean.value else 'not stable'}."
+                return f"The one sample{which} is {'' if first.mean.value else 'not '}{stable}."
             if first.mean.value:
-                return f"All {tally.done:,} samples{which} are stable." if which else "Every sample is stable."
-            return f"None of the {tally.done:,} samples{which} is stable." if which else "No sample is stable."
-        return f"The probability of stability is {self._numbers('95% interval')}."
+                return f"All {tally.done:,} samples{which} are {stable}." if which else f"Every sample is {stable}."
+            return f"None of the {tally.done:,} samples{which} is {stable}." if which else f"No sample is {stable}."
+        return f"The probability of {wording.QUALITIES[stable][0]} is {self._numbers('95% interval')}."
 
     def table(self) -> Table | None:
         if len(self.cells) <= MOST_IN_SENTENCE or self._is_alike():
             return None
         rows = ((x.cell, [x.mean.text, x.mean.ends, f"{x.count:,}"]) for x in self.cells)
-        return table_by_cell("The probability of stability in each cell.", ["stable", "95% interval", "samples"], rows)
+        caption = f"The probability of {wording.QUALITIES[self.measure][0]} in each cell."
+        return table_by_cell(caption, [self.measure, "95% interval", "samples"], rows)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -196,7 +197,8 @@ def of_measure(evidence: Evidence, name: str) -> Claim:
     cells, basis = _cell_means(evidence, name), evidence.basis(name)
     if not cells:
         return NoValues(measure=name, basis=basis)
-    kind = Stability if name == "stable" else Draws if cells[0].draws else Means
+    is_verdict = name == "stable" or (name == "feasible" and is_built_in_measure(evidence.data, name))
+    kind = Stability if is_verdict else Draws if cells[0].draws else Means
     noun = wording.measure(evidence.data, name)
     return kind(
         measure=name,

@@ -11,8 +11,8 @@ from sweeps.analysis.claims.evidence import Evidence
 from sweeps.analysis.crossings import crossing, crossings
 from sweeps.analysis.dataset import predictions_of, sample_dims, theories_in
 from sweeps.analysis.meaning import margin_of
-from sweeps.analysis.statistics import MEAN, THRESHOLD, computed, mean
-from sweeps.analysis.wording import listed, number, symbol
+from sweeps.analysis.statistics import MEAN, THRESHOLD, by_shares, computed, mean
+from sweeps.analysis.wording import QUALITIES, listed, number, symbol
 from sweeps.engine.experiment import DRAW, REPLICATE
 
 _EACH = "(each)"
@@ -38,11 +38,15 @@ class Theories(Claim):
         if not self.errors:
             return "None of the theories applies to these matrices."
         nearest, what = self.nearest, f"the simulated {self.measure}"
+        if self.measure in QUALITIES:
+            what = f"the share of each cell's samples that are {self.measure}"
         error = self.errors[nearest[0]]
         scope = f" where {'it applies' if len(self.errors) == 1 else 'all apply'}"
         scope = scope if self.count < self.basis.tally.done else ""
         miss = f"by {error.words('95% interval')} on average{scope}"
         names = listed(["May" if name == "may" else name for name in nearest])  # Or it would read as a verb.
+        if len(self.errors) == 1 and names.endswith("_predicted"):
+            return f"Theory ({names}) misses {what} {miss}."
         if len(self.errors) == 1:
             return f"The {names} theory misses {what} {miss}."
         if len(nearest) == 1:
@@ -144,6 +148,8 @@ def of_theories(evidence: Evidence, of: str = "abscissa") -> list[Claim]:
     data, names = evidence.kept.data, theories_in(evidence.data, of)
     if of not in data or not names or not (basis := evidence.basis(of)).tally.done:
         return []
+    shares = by_shares(data, of)
+    data = shares or data
     ranked, others, count = _ranked(data, of, names)
     if not ranked:
         return [Theories(measure=of, basis=basis, errors={}, biases={}, size=np.nan, count=0, others=[])]
@@ -151,6 +157,8 @@ def of_theories(evidence: Evidence, of: str = "abscissa") -> list[Claim]:
     terms = xr.concat([*map(abs, misses), *misses, abs(data[of])], _EACH, coords="minimal", compat="override")
     *found, size = means_over_cells(terms.where((abs(terms) < np.inf).all(_EACH)), _EACH)
     errors, biases = found[: len(ranked)], found[len(ranked) :]
+    if shares:  # All the replicates of a cell now agree, which says nothing of the error's own uncertainty.
+        errors = [Estimate(error.value) for error in errors]
     return [
         Theories(
             measure=of,

@@ -72,19 +72,21 @@ class Thresholds(Claim):
     def sentence(self) -> str:
         passages = self._passages()
         cell, first = passages[0]
-        lost = f"Half of the communities have lost their stability once {self.noun} "
+        quality, opposite = wording.QUALITIES[self.measure]
+        lost = f"Half of the communities have lost their {quality} once {self.noun} "
         lost += "rises past" if first.falls else "falls below"
         if self._fits_sentence() and self._is_plain():
             return f"{lost} {for_each([(cell, _estimate(passage)) for cell, passage in passages], '95% interval')}."
         if self._fits_sentence():
             start, end = _estimate(first).words("95% interval"), _estimate(passages[1][1]).words()
             where = f" for {at(cell)}" if cell else ""
-            most = "Most communities are unstable" if first.falls else "Half or more of the communities are stable"
+            most = f"Most communities are {opposite}"
+            most = most if first.falls else f"Half or more of the communities are {self.measure}"
             return f"{most}{where} only while {self.noun} lies between {start} and {end}."
         places = between([passage.at for _, passage in passages])
         varied = across([cell for cell, _ in passages]) if "between" in places else ""
         if not self._is_plain():
-            return f"Stability is both lost and gained as {self.noun} rises, at values {places}."
+            return f"{quality.capitalize()} is both lost and gained as {self.noun} rises, at values {places}."
         if len(passages) == 1:
             return f"{lost} {for_each([(cell, _estimate(first))], '95% interval')}."
         return f"{lost} {'a value ' if varied else ''}{places}{varied}."
@@ -92,19 +94,19 @@ class Thresholds(Claim):
     def table(self) -> Table | None:
         if self._fits_sentence():
             return None
-        rows = []
+        rows, (quality, opposite) = [], wording.QUALITIES[self.measure]
         for curve in self.curves:
             for passage in curve.passages:
                 change = "lost" if passage.falls else "gained"
                 rows.append((curve.cell, [change, _estimate(passage).text, _estimate(passage).ends]))
             if not curve.passages:
-                throughout = "mostly stable throughout" if curve.is_mostly_stable else "mostly unstable throughout"
+                throughout = f"mostly {self.measure if curve.is_mostly_stable else opposite} throughout"
                 rows.append((curve.cell, [throughout, NONE, NONE]))
         name = symbol(self.along)
         caption = (
-            f"Where the probability of stability passes one half, as {name} rises through the values that were run."
+            f"Where the probability of {quality} passes one half, as {name} rises through the values that were run."
         )
-        return table_by_cell(caption, ["stability is", f"at {name}", "95% interval"], rows)
+        return table_by_cell(caption, [f"{quality} is", f"at {name}", "95% interval"], rows)
 
     def advice(self) -> str | None:
         found = []
@@ -120,8 +122,9 @@ class Thresholds(Claim):
         return " ".join(found) or None
 
     def methods(self) -> list[str]:
+        quality = wording.QUALITIES[self.measure][0]
         return [
-            "A threshold is where the probability of stability, joined by straight lines, passes one half. Its "
+            f"A threshold is where the probability of {quality}, joined by straight lines, passes one half. Its "
             "interval is where the ends of the probability's own do, joined both straight and on the logit scale."
         ]
 
@@ -136,7 +139,7 @@ class OneSided(Claim):
 
     def sentence(self) -> str:
         everywhere = f"at every {symbol(self.along)} that has results"
-        sides = {True: "half or more are stable", False: "most are unstable"}
+        sides = {True: f"half or more are {self.measure}", False: f"most are {wording.QUALITIES[self.measure][1]}"}
         if len(self.curves) == 1:
             return f"For {at(self.curves[0].cell)}, {sides[self.curves[0].is_mostly_stable]} {everywhere}."
         counts = {side: sum(curve.is_mostly_stable == side for curve in self.curves) for side in sides}
@@ -145,26 +148,28 @@ class OneSided(Claim):
         return "; ".join([*parts, *(f"in {count:,}, {sides[side]}" for side, count in other)]) + "."
 
 
-def _recipe(evidence: Evidence, along: str) -> dict[str, Any]:
+def _recipe(evidence: Evidence, along: str, of: str) -> dict[str, Any]:
+    if of != "stable":
+        return {"kind": "along", "x": along, "y": of}
     sizes, dim = evidence.data.sizes, carrier(evidence.summary("stable"), along)
     others = [other for other in evidence.numeric_axes if other != dim and along == dim]
     second = next((other for other in others if sizes[other] > 4 or {other, along} == {"P", "q"}), None)
     return {"kind": "map", "x": along, "y": second} if second else {"kind": "profile", "x": along}
 
 
-def _candidates(evidence: Evidence) -> list[str]:
+def _candidates(evidence: Evidence, of: str) -> list[str]:
     """The axis along which the study's figure looks, and then the others."""
-    figure, summary = evidence.figure, evidence.summary("stable")
+    figure, summary = evidence.figure, evidence.summary(of)
     named = figure.get("along") or figure.get("x") or ("P" if figure.get("kind") == "map" else None)
     labels = summary[named] if named in summary.coords else None
     fits = labels is not None and labels.size > 1 and labels.dtype.kind in "iuf" and POINT not in labels.dims
     return list(dict.fromkeys([str(named), *evidence.numeric_axes] if fits else evidence.numeric_axes))
 
 
-def of_thresholds(evidence: Evidence) -> list[Claim]:
+def of_thresholds(evidence: Evidence, of: str = "stable") -> list[Claim]:
     """Nothing if no curve passes one half along any axis. A curve without a verdict has no part in any claim."""
-    summary = evidence.summary("stable")
-    for along in _candidates(evidence):
+    summary = evidence.summary(of)
+    for along in _candidates(evidence, of):
         every, dim = every_passage(summary, along, 0.5), carrier(summary, along)
         if not any(every.values.flat):
             continue
@@ -185,12 +190,10 @@ def of_thresholds(evidence: Evidence) -> list[Claim]:
             for k, cell in evidence.cells(every)
             if counts[k]
         ]
-        basis, noun = evidence.basis("stable"), wording.in_sentence(summary[along])
-        recipe = _recipe(evidence, along)
-        found: list[Claim] = [
-            Thresholds(measure="stable", basis=basis, recipe=recipe, along=along, noun=noun, curves=curves)
-        ]
+        basis, noun = evidence.basis(of), wording.in_sentence(summary[along])
+        recipe = _recipe(evidence, along, of)
+        found: list[Claim] = [Thresholds(measure=of, basis=basis, recipe=recipe, along=along, noun=noun, curves=curves)]
         if flat := [curve for curve in curves if not curve.passages]:
-            found.append(OneSided(measure="stable", basis=basis, along=along, curves=flat, among=len(curves)))
+            found.append(OneSided(measure=of, basis=basis, along=along, curves=flat, among=len(curves)))
         return found
     return []

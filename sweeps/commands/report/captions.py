@@ -15,6 +15,7 @@ from sweeps.analysis.sensitivity import main_measure
 from sweeps.analysis.statistics import compared_measure
 from sweeps.analysis.trend import question_of
 from sweeps.analysis.wording import in_sentence, listed
+from sweeps.plots.curves import LIMIT, shows_share
 
 _WORDS = {
     "predictions": "The simulated value of {of} against each theory's prediction. A theory is right where its points "
@@ -31,6 +32,7 @@ _WORDS = {
     "(Sobol's first-order and total indices). Lines are 95% intervals.",
     "contrast": "{of} under each alternative, beside the web as it is (the dashed line).",
     "trend": "{of} of each web, averaged over its samples, against {x}.",
+    "states": "The states that the dynamics reach, from the commonest. A species that is absent has no tile.",
     "ranked webs": "{of} of each web, averaged over its samples, from the lowest to the highest.",
     "deletions": "{of} after each deletion, beside that of the whole web (the dashed line).",
 }
@@ -93,12 +95,15 @@ def _marks(dataset: xr.Dataset, given: Mapping[str, Any], figure: Figure) -> lis
     spread = "Bands" if has_bands else "Bars" if any(axes.containers for axes in figure.axes) else None
     is_averaged = any(dataset.sizes[dim] > 1 for dim in sample_dims(dataset))
     found = []
-    if kind == "along" and is_averaged:
+    is_share = kind == "profile" or (kind == "along" and shows_share(dataset, given["y"]))
+    if kind == "along" and is_averaged and not is_share:
         deviation = f" {spread} are one standard deviation between them." if spread else ""
         found.append(f"Values are means over samples.{deviation}")
     if kind == "along" and set(keys) & set(predictions_in(dataset)):
         found.append("Broken lines are the theories." if has_bands else "Open marks are the theories.")
-    if kind == "profile" and spread:
+    if kind == "along" and LIMIT in keys:
+        found.append("The dotted line is where half of the samples are beyond the theory's range.")
+    if is_share and spread:
         found.append(f"{spread} are 95% intervals.")
     if kind == "map" and given["of"] != "stable" and is_averaged:
         found.append("Values are means over samples.")
