@@ -23,5 +23,9 @@ SMALL = {
     "allometric_dynamics": "replicates=6",
     "allometric_large": "plants=15 animals=21 replicates=3",
     "evolution": "attempts=1500 replicates=1",
+    "assembly": "sigma=0.4,0.8,1.35,1.65 replicates=6",
+    "feasibility": "replicates=40",
+    "sublinear": "replicates=3",
+    "fitted": "without=opportunist replicates=10",
     "maxent": "S_R=4,10 S_C=4,6 topologies=40 samples=100",
 }

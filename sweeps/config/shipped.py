@@ -22,6 +22,7 @@ GROUPS = {
         "least_P", "resolvent", "published_maps", "ecopath_maps", "basal_top", "least_regulation", "damuth",
         "damuth_maps",
     ],
+    "studies of equilibria": ["assembly", "feasibility", "sublinear", "fitted"],
     "studies of other models": ["allometric_dynamics", "allometric_large", "evolution", "maxent"],
 }  # fmt: skip
 
