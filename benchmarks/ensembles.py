@@ -25,7 +25,7 @@ CASES = {
     # The study, its replicates and its mark.
     "identical patches": (PATCHES | {"patch_correlation": 1}, 400, 30),
     "identical patches, dispersal by group": (PATCHES | BY_GROUP | {"patch_correlation": 1}, 150, 30),
-    "independent patches": (PATCHES, 17, 5),
+    "independent patches": (PATCHES, 13, 5),
     "one patch, one delay": (DELAYED, 300, None),
     "one patch, 20 delays by 10 values of d": (
         DELAYED | {"tau": "linspace(0.1,2,20)", "d": "linspace(1,2,10)"},
@@ -58,13 +58,18 @@ def by_lapack(ds: Any, study: dict[str, Any]) -> float:
     return float(np.median(seconds))
 
 
+def in_turn(folder: str, study: dict[str, Any], replicates: int) -> tuple[float, float]:
+    """The seconds for a sample: ours, and LAPACK's."""
+    (fixed, first), (seconds, ds) = studied(folder, study, 1), studied(folder, study, replicates)
+    return (seconds - fixed) / (ds.abscissa.size - first.abscissa.size), by_lapack(ds, study)
+
+
 def main() -> None:
     marks = Marks()
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         for name, (study, replicates, mark) in CASES.items():
-            fixed, first = min((studied(folder, study, 1) for _ in range(2)), key=lambda found: found[0])
-            seconds, ds = studied(folder, study, replicates)
-            ours, theirs = (seconds - fixed) / (ds.abscissa.size - first.abscissa.size), by_lapack(ds, study)
+            studied(folder, study, 1)
+            ours, theirs = np.min([in_turn(folder, study, replicates) for _ in range(2)], axis=0)
             what, detail = f"{name}, over eigvals", f"{1e3 * ours:.2f} ms and {1e3 * theirs:.1f} ms a sample"
             if mark:
                 marks.at_least(what, theirs / ours, mark, detail)

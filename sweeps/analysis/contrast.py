@@ -9,13 +9,14 @@ import xarray as xr
 from foodweb.errors import InputError, did_you_mean
 from foodweb_store.layout import DONE, STATUS
 from sweeps.analysis.dataset import axes_of, sample_dims, scalar_variables
-from sweeps.analysis.meaning import equilibria_of
+from sweeps.analysis.meaning import equilibria_of, is_built_in, own_functions
 from sweeps.analysis.statistics import COUNT, check_dims, computed, mean, variable
 from sweeps.engine.experiment import DRAW, REPLICATE
 
 NULLS, WITHOUT, NONE = ("rewire", "shuffle"), "without", "none"
 SIGNS = {"abscissa": 1, "least_s": 1, "least_P": 1, "critical_P": 1, "critical_sigma": -1, "stable": -1}
 """The measures that say how stable a sample is, the finest first: 1 where lower is more stable."""
+_NEWER_SIGNS = {"critical_tau": -1, "variability": 1}
 UNBOUNDED = ("least_s", "least_P", "critical_P", "critical_sigma")
 """A sample that is done lacks these if they lie beyond every value that was tried."""
 TIE = 1e-9
@@ -24,8 +25,14 @@ FEWEST_NULLS = 20
 """With fewer, (k + 1)/(n + 1) cannot be under 0.05."""
 
 
+def signs(dataset: xr.Dataset) -> dict[str, int]:
+    """`SIGNS`, and those of the newer measures whose names are not a user's."""
+    theirs = {function.name for function in own_functions(dataset)} if is_built_in(dataset) else _NEWER_SIGNS
+    return SIGNS | {name: sign for name, sign in _NEWER_SIGNS.items() if name not in theirs}
+
+
 def default_measure(dataset: xr.Dataset) -> str:
-    names = [name for name in SIGNS if name in dataset.data_vars] or scalar_variables(dataset)
+    names = [name for name in signs(dataset) if name in dataset.data_vars] or scalar_variables(dataset)
     if not names:
         raise InputError("this study has no measure with one number for each sample; name one, as of='flux'")
     return names[0]
@@ -77,11 +84,13 @@ def _difference(others: xr.DataArray, own: xr.DataArray, confidence: float) -> d
 
 def judged_by(dataset: xr.Dataset, of: str) -> str:
     """The measure that says which of two samples is the more stable."""
-    return of if of in SIGNS else next((name for name in SIGNS if name in dataset.data_vars), of)
+    return of if of in signs(dataset) else next((name for name in signs(dataset) if name in dataset.data_vars), of)
 
 
 def ranks_lacking_last(dataset: xr.Dataset, of: str) -> bool:
     """To leave out the nulls that have no equilibrium would be to compare the web with only the best of them."""
+    if of == "variability":  # Only a stable sample has one.
+        return of in signs(dataset)
     return of in UNBOUNDED or (of == "abscissa" and bool(equilibria_of(dataset)))
 
 
@@ -96,13 +105,13 @@ def ranks(dataset: xr.Dataset, along: str, against: Any, of: str, side: int = 1)
     if ranks_lacking_last(dataset, judged) and STATUS in dataset:
         data = data.where(data.notnull() | (dataset[STATUS] != DONE), 1e200)
     data = mean(data, [DRAW]) if DRAW in data.dims else data  # The draws of a replicate are one null web.
-    others, own = split(side * SIGNS.get(judged, 1) * data, along, against)
+    others, own = split(side * signs(dataset).get(judged, 1) * data, along, against)
     dims = sample_dims(others)
     own = own.fillna(mean(own, dims))
     count, as_stable = (others.notnull() & own.notnull()).sum(dims), (others <= own + TIE * abs(own)).sum(dims)
     found = computed(xr.Dataset({COUNT: count, AS_STABLE: as_stable}))
     share = (1 + found[AS_STABLE]) / (1 + found[COUNT])
-    return found.assign({SHARE: share.where((found[COUNT] > 0) & (judged in SIGNS))})
+    return found.assign({SHARE: share.where((found[COUNT] > 0) & (judged in signs(dataset)))})
 
 
 def contrast(
@@ -167,5 +176,5 @@ def ranking(dataset: xr.Dataset, of: str | None = None) -> pd.DataFrame | None:
         if name in dataset.data_vars and name != of:
             data = _pooled(dataset, WITHOUT, name)[name]
             table[name] = computed(mean(data, sample_dims(data))).to_series()
-    table = table.sort_values("difference", ascending=SIGNS.get(of, 1) < 0, kind="stable")
+    table = table.sort_values("difference", ascending=signs(dataset).get(of, 1) < 0, kind="stable")
     return table.rename(columns={"mean": of, "difference": "change"}).rename_axis("species")

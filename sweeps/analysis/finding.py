@@ -211,12 +211,14 @@ def claims(evidence: Evidence) -> list[Claim]:
     return [*near, *answer] if evidence.figure.get("kind") == "predictions" else [*answer, *near]
 
 
-def _limits(found: list[Claim], thinned: list[str], has_equilibria: bool) -> str | None:
+def _limits(found: list[Claim], thinned: list[str], dataset: xr.Dataset) -> str | None:
     """One sentence on what the claims do not rest on. Samples seldom fail, or lack a value, at random."""
     claim = max(found, key=lambda claim: claim.basis.tally.missing)
     tally, clauses = claim.basis.tally, []
     why = f" because {_NO_VALUE[claim.measure]}" if claim.measure in _NO_VALUE else ""
-    if has_equilibria and not why and claim.measure != "invasion":
+    if claim.measure == "variability" and claim.measure in contrast.signs(dataset):
+        why = " because they are not stable"
+    if meaning.equilibria_of(dataset) and not why and claim.measure != "invasion":
         why = ", as where there is no equilibrium"
     causes = {
         "failed": tally.failed,
@@ -263,7 +265,7 @@ def finding(dataset: xr.Dataset) -> Finding:
     dataset = wording.described(dataset)
     evidence = Evidence.of(dataset)
     found = claims(evidence)
-    limits = _limits(found, evidence.thinned, bool(meaning.equilibria_of(dataset)))
+    limits = _limits(found, evidence.thinned, dataset)
     said = _worded(found, evidence.held)
     room = MOST_SENTENCES - bool(limits)
     advice = dict.fromkeys(text for claim in found if (text := claim.advice()))

@@ -11,7 +11,7 @@ import xarray as xr
 from sweeps.analysis.dataset import design_of, layout_of
 from sweeps.analysis.meaning import is_built_in_measure, own_functions
 
-_SYMBOLS = {"sigma": "σ", "rho": "ρ", "mu": "μ", "beta": "β"}
+_SYMBOLS = {"sigma": "σ", "rho": "ρ", "mu": "μ", "beta": "β", "tau": "τ"}
 QUALITIES = {"stable": ("stability", "unstable"), "feasible": ("feasibility", "infeasible")}
 """For the verdicts that have thresholds: the noun, and the opposite."""
 _SPEAK_FOR_THEMSELVES = ("case", "web", "matrix", "source")
@@ -91,11 +91,11 @@ def measure(dataset: xr.Dataset, name: str) -> str:
 
 
 def _formulas(design: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Each formula and what it sets. A table is recorded whole, as JSON."""
+    """Each formula, in words and as its text. A table is recorded whole, as JSON."""
     for name, texts in design["formulas"].items():
         for text in texts:
             if not text.startswith("{"):
-                yield symbol(name), text
+                yield f"{symbol(name)} = {text}", text
                 continue
             for row, entries in json.loads(text).items():
                 yield from ((f"{symbol(key)} of {row}", x) for key, x in entries.items() if isinstance(x, str))
@@ -109,7 +109,7 @@ def described(dataset: xr.Dataset) -> xr.Dataset:
     found = {p.name: p.help for p in built_in(name).parameters} if name in BUILT_IN else {}
     design = design_of(dataset)
     for free in design.get("free", ()):
-        uses = [f"{of} = {x}" for of, x in _formulas(design) if re.search(rf"\b{free}\b", x)]
+        uses = [words for words, x in _formulas(design) if re.search(rf"\b{free}\b", x)]
         if uses and free in dataset.coords:
             dataset[free].attrs["formula"] = uses[0]
     for key in design.get("formulas", {}).keys() & dataset.coords.keys():

@@ -170,7 +170,11 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             equilibria.check_wanted,
             rewiring.check_cascade,
         ),
-        remarks=(regulation.nothing_regulates,),
+        remarks=(
+            regulation.nothing_regulates,
+            patches.nobody_moves,
+            criteria.never_late,
+        ),
         cost=_cost,
         memory=memory,
         functions=functions,

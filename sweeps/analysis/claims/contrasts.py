@@ -7,7 +7,7 @@ import numpy as np
 from sweeps.analysis import contrast, wording
 from sweeps.analysis.claims.base import Cell, Claim, Estimate, Table, at, leaders, table_by_cell
 from sweeps.analysis.claims.evidence import Evidence
-from sweeps.analysis.contrast import AS_STABLE, FEWEST_NULLS, NONE, NULLS, SHARE, SIGNS, TIE, WITHOUT
+from sweeps.analysis.contrast import AS_STABLE, FEWEST_NULLS, NONE, NULLS, SHARE, TIE, WITHOUT
 from sweeps.analysis.statistics import COUNT
 from sweeps.analysis.wording import counted, listed, number
 
@@ -96,17 +96,19 @@ class Deletions(Claim):
     further: dict[str, list[float]]
     """Other measures, in the same order."""
     is_pooled: bool
+    sign: int
+    """1 where a lower value is more stable, −1 where a higher one is, and 0 where the measure does not say."""
 
     def sentence(self) -> str:
         opening = "Averaged over the other axes, d" if self.is_pooled else "D"
         harms = {}
         for name, x in self.changes.items():
-            sign, slack = SIGNS.get(self.measure) or np.sign(x.value), TIE * abs(self.before + x.value)
+            sign, slack = self.sign or np.sign(x.value), TIE * abs(self.before + x.value)
             low, high = sorted((sign * x.low, sign * x.high)) if x.has_interval else (sign * x.value,) * 2
             harms[name] = Estimate(sign * x.value, low - slack, high + slack)
-        verb = "destabilises" if self.measure in SIGNS else f"changes {self.noun}"
+        verb = "destabilises" if self.sign else f"changes {self.noun}"
         if not any(harm.low > 0 for harm in harms.values()):
-            return f"No deletion clearly {f'{verb} it, by {self.measure}' if self.measure in SIGNS else verb}."
+            return f"No deletion clearly {f'{verb} it, by {self.measure}' if self.sign else verb}."
         tied = leaders(harms)
         if len(tied) > 1:
             names = listed(tied if len(tied) <= _MOST_NAMED else [*tied[:2], f"{len(tied) - 2} others"])
@@ -122,7 +124,7 @@ class Deletions(Claim):
         for n, (name, change) in enumerate(self.changes.items()):
             numbers = [number(self.before + change.value), change.text, *([change.ends] if has_intervals else [])]
             rows.append([name, *numbers, *("–" if np.isnan(x[n]) else number(x[n]) for x in self.further.values())])
-        order = ", from the loss that destabilises most" if self.measure in SIGNS else ""
+        order = ", from the loss that destabilises most" if self.sign else ""
         caption = f"The web without each species{order}. The change in the mean is from the whole web."
         return Table(caption + (" The other axes are averaged." if self.is_pooled else ""), head, rows)
 
@@ -185,6 +187,7 @@ def of_deletions(evidence: Evidence, of: str) -> list[Claim]:
             before=float((table[of] - table["change"]).iloc[0]),
             changes={str(name): Estimate(*map(float, row)) for name, row in ends.iterrows()},
             further={name: table[name].tolist() for name in table.columns.difference([of, *ends.columns])},
+            sign=contrast.signs(evidence.data).get(of, 0),
             is_pooled=any(dim != WITHOUT for dim in evidence.axes),
         )
     ]

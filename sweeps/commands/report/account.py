@@ -46,7 +46,7 @@ def title(dataset: xr.Dataset, grid: Grid) -> str:
         and "web" not in grid.derived
     ):
         is_model = "S" in grid.experiment.by_name and grid.uses("S")
-        what += f" of {web} webs" if is_model else f" of {Path(web).name}"
+        what += f" of {'grouped' if web == 'groups' else web} webs" if is_model else f" of {Path(web).name}"
     names = [name for dim in axes_of(dataset["status"]) for name in (intervals_of(dataset) if dim == POINT else [dim])]
     return what + f" against {listed(list(map(symbol, names)))}" * bool(names)
 

@@ -13,6 +13,7 @@ from foodweb.matrices.variability import variability as mean_variance
 from foodweb.matrices.verdicts import SCATTER
 from foodweb.solvers import dispatch, growth
 from sweeps.engine.experiment import Parameter, When, Whether
+from sweeps.engine.grid import Grid
 from sweeps.engine.stage import Stage, measure, stage
 from sweeps.experiments.measures import stability
 from sweeps.experiments.stages.products import Communities, Community
@@ -32,7 +33,7 @@ _TAU = Parameter(
     "tau",
     float,
     0.0,
-    "delay with which every effect acts",
+    "delay: the time after which every effect acts",
     low=0,
     high=1e100,
     when=When("with criterion=delay", lambda criterion: criterion == "delay"),
@@ -116,8 +117,15 @@ stable = replace(stability.stable, when=lambda criterion, patches: criterion != 
 """It takes the place of the quicker verdicts, which are of continuous time, and of the whole matrix."""
 
 
+def never_late(grid: Grid) -> str | None:
+    ours = {"criterion", "tau"} <= grid.experiment.yielding
+    if ours and grid.uses("tau") and not any(grid.results(lambda tau: tau > 0)):
+        return "criterion=delay has no effect at tau=0; give a delay, such as tau=0.5"
+    return None
+
+
 @measure(
-    "variability",
+    "variability under noise",
     default=False,
     yields=True,
     meaning="The mean variance of the species when each is shaken by its own white noise of unit variance (Arnoldi, "

@@ -13,6 +13,8 @@ from foodweb.readers.files import Reading
 from foodweb.readers.landscapes import read_landscape
 from foodweb.webs.models import Links
 from sweeps.engine.experiment import Input, Loaded, Over, Parameter, Rule, When, holds, names_in
+from sweeps.engine.grid import Grid
+from sweeps.engine.nested import rows_of
 from sweeps.engine.stage import Stage, stage
 from sweeps.experiments import files
 from sweeps.experiments.stages.products import Communities, Community, Webs
@@ -129,6 +131,17 @@ def laplacian(patches: int, landscape: str, landscape_file: Loaded | None) -> Fl
 def mobility(webs: Webs, dispersal: Floats) -> Floats:
     """(n, S): the rate at which each species of a patch disperses."""
     return np.repeat(dispersal[:, None], webs.links.S, axis=1)
+
+
+def nobody_moves(grid: Grid) -> str | None:
+    ours = grid.experiment.yielding
+    if not ({"patches", "dispersal"} <= ours and grid.uses("dispersal")) or any(
+        grid.results(lambda dispersal: dispersal)
+    ):
+        return None
+    if "groups" in ours and any(grid.results(lambda groups: any(x.get("dispersal") for x in rows_of(groups).values()))):
+        return None
+    return "no species moves between the patches; give dispersal (1 takes the landscape's rates as they are)"
 
 
 # The whole.
