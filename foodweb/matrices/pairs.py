@@ -10,7 +10,7 @@ is linear in the mixing weight, and every correlation that those marginals allow
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -39,17 +39,55 @@ TYPES = {
 }
 
 
+class PairMoments(NamedTuple):
+    mu_x: float
+    mu_y: float
+    V_x: float
+    V_y: float
+    covariance: float
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats) -> "PairMoments":
+        return cls(*map(float, (x.mean(), y.mean(), x.var(), y.var(), np.mean((x - x.mean()) * (y - y.mean())))))
+
+    def times(self, a: float, b: float) -> "PairMoments":
+        """Those of (a x, b y)."""
+        return PairMoments(a * self.mu_x, b * self.mu_y, a * a * self.V_x, b * b * self.V_y, a * b * self.covariance)
+
+    def turned(self) -> "PairMoments":
+        """Those of (y, x)."""
+        return PairMoments(self.mu_y, self.mu_x, self.V_y, self.V_x, self.covariance)
+
+
 @dataclass(frozen=True)
-class Pairwise:
+class Known:
+    """A law, with its moments if they have a closed form."""
+
+    draw: Law
+    moments: PairMoments | None = None
+
+    def __call__(self, n: int, rng: Generator) -> tuple[Floats, Floats]:
+        return self.draw(n, rng)
+
+
+class Pairwise(Known):
     """A law that asks its generator only for n numbers at a time, and makes pair i from the i-th of each.
 
     One call can then serve a whole stack of samples, through `foodweb.sampling.draws.Draws`.
     """
 
-    draw: Law
 
-    def __call__(self, n: int, rng: Generator) -> tuple[Floats, Floats]:
-        return self.draw(n, rng)
+def exact_moments(law: Law) -> PairMoments | None:
+    return law.moments if isinstance(law, Known) else None
+
+
+def scaled(law: Law, scale: float) -> Law:
+    def draw(n: int, rng: Generator) -> tuple[Floats, Floats]:
+        x, y = law(n, rng)
+        return scale * x, scale * y
+
+    moments = exact_moments(law)
+    return law if scale == 1 else Known(draw, moments and moments.times(scale, scale))
 
 
 def normal(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float) -> Law:
@@ -59,7 +97,7 @@ def normal(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float)
         u, v = rng.standard_normal(n), rng.standard_normal(n)
         return mu_x + sigma_x * u, mu_y + sigma_y * rho * u + sigma_y * sqrt(1 - rho**2) * v
 
-    return Pairwise(draw)
+    return Pairwise(draw, PairMoments(mu_x, mu_y, sigma_x * sigma_x, sigma_y * sigma_y, rho * sigma_x * sigma_y))
 
 
 def four_corner(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: float) -> Law:
@@ -69,7 +107,7 @@ def four_corner(mu_x: float, mu_y: float, sigma_x: float, sigma_y: float, rho: f
         side, agreement = _signs(n, 0, rng), _signs(n, rho, rng)
         return np.asarray(mu_x + sigma_x * side), np.asarray(mu_y + sigma_y * side * agreement)
 
-    return Pairwise(draw)
+    return Pairwise(draw, PairMoments(mu_x, mu_y, sigma_x * sigma_x, sigma_y * sigma_y, rho * sigma_x * sigma_y))
 
 
 def _signs(n: int, mean: float, rng: Generator) -> Floats | float:
@@ -110,7 +148,10 @@ def table(pairs: Floats, rho: float | None = None) -> Law:
             row += len(x) * (rng.random(n) < share)
         return all_x[row], all_y[row]
 
-    return Pairwise(draw)
+    moments = PairMoments.of(x, y)
+    if rho is not None:
+        moments = moments._replace(covariance=rho * sqrt(moments.V_x) * sqrt(moments.V_y))
+    return Pairwise(draw, moments)
 
 
 def mean_magnitude(name: str, k: float = 1.0) -> float:
@@ -140,7 +181,8 @@ def _signed(
     """`moments` are the means of x's sign, of y's, of their product, and of their two squares."""
     sign_x, sign_y, sign_product, square_x, square_y = moments
     mean = mean_magnitude(name, k)
-    spread = sqrt((square_x - (sign_x * mean) ** 2) * (square_y - (sign_y * mean) ** 2))
+    V_x, V_y = square_x - (sign_x * mean) ** 2, square_y - (sign_y * mean) ** 2
+    spread = sqrt(V_x * V_y)
 
     def correlation(mean_product: float) -> float:
         return (sign_product * mean_product - sign_x * sign_y * mean**2) / spread if spread else 0.0
@@ -160,7 +202,8 @@ def _signed(
         of_x, of_y = signs(n, rng)
         return of_x * x, of_y * y
 
-    return draw if share else Pairwise(draw)
+    known = PairMoments(sign_x * mean, sign_y * mean, V_x, V_y, spread * (correlation(mean**2) if rho is None else rho))
+    return Known(draw, known) if share else Pairwise(draw, known)
 
 
 def magnitudes(name: str, signs: str, k: float = 1.0, rho: float | None = None) -> Law:

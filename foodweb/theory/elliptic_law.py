@@ -126,6 +126,49 @@ def outliers(eigenvalues: Values, S: Values, V: Values, rho: Values) -> Values:
 
 
 @broadcasts
+def low_rank(S: Values, V: Values, rho: Values, d: Values, mu: Values = 0, free: Values = 1) -> Values:
+    """Predict the abscissa when all but a few species self-regulate, or only a few do.
+
+    The few, and the mean, are a term of low rank, whose eigenvalues move as in `outliers`. Without a mean, a species
+    that lacks self-regulation gives the outlier ρSV/d once d is above √(SV) (Barabás et al. 2017, Eqs. 2.9 and 2.11).
+    The result is the greatest of the outliers and the bulk's edge. Several such species scatter about their one
+    predicted place, so this errs low as their number grows, and `resolvent` takes over.
+
+    Parameters
+    ----------
+    S, V, rho : float or array
+        The number of species, and the variance and pair correlation of the off-diagonal entries.
+    d : float or array
+        The strength of self-regulation: a species that has it has the diagonal entry −d.
+    mu : float or array, default 0
+        The mean of the off-diagonal entries, zeros included.
+    free : float or array, default 1
+        The number of species that do not self-regulate. It should be near 0 or near S.
+
+    Returns
+    -------
+    float or array
+        The predicted abscissa: the largest real part of an eigenvalue.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> theory.low_rank(S=300, V=1, rho=-0.75, d=[10, 25, 40]).round(2).tolist()
+    [-5.67, -9.0, -5.62]
+    """
+    if np.any((free < 0) | (free > S) | (d < 0)):
+        raise InputError("free counts species, and the diagonal is −d; give 0 ≤ free ≤ S and d ≥ 0")
+    are_free = free <= S / 2
+    few, centre, apart = np.where(are_free, free, S - free), np.where(are_free, -d, 0) - mu, np.where(are_free, d, -d)
+    # One eigenvalue of the term is shared by the few; the other two mix their sum with the mean (Eq. 2.9).
+    middle = (S * mu + apart) / 2
+    root = np.sqrt(np.maximum(middle**2 - (S - few) * mu * apart, 0))
+    largest = np.where(few > 0, np.maximum(middle + root, np.where(few > 1, apart, 0)), S * mu)
+    radius = np.sqrt(S * V)
+    return centre + np.where(largest > radius, largest + rho * S * V / largest, radius * (1 + rho))
+
+
+@broadcasts
 def criterion(
     S: Values, C: Values, sigma: Values, signs: str = "random", pairs: str = "half_normal", k: Values = 1
 ) -> Values:

@@ -1,52 +1,100 @@
-"""The structure-aware prediction: keep the web, and treat only the strengths and the diagonal as random."""
+"""The structure-aware prediction, for a user's own moments."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components
 
-from foodweb.arrays import Floats
-from foodweb.errors import InputError
-from foodweb.theory.structured_resolvent import Ensemble
-from foodweb.theory.structured_search import rightmost
+from foodweb.arrays import Floats, Integers
+from foodweb.errors import InputError, did_you_mean
+from foodweb.matrices.criteria import CRITERIA, Criterion
+from foodweb.theory.ensemble import Ensemble, OutOfReach, Spread
+from foodweb.theory.predictions import growth
 
 
 def structured(
-    H: ArrayLike, W: ArrayLike, T: ArrayLike, diagonal_law: tuple[ArrayLike, ArrayLike] | None = None
+    H: ArrayLike,
+    W: ArrayLike,
+    T: ArrayLike,
+    diagonal_law: tuple[ArrayLike, ArrayLike] | None = None,
+    *,
+    sizes: ArrayLike | None = None,
+    d: ArrayLike = 0,
+    criterion: str = "continuous",
+    tau: float = 0,
 ) -> float:
-    """The predicted abscissa of a random matrix M whose entries each have their own law.
+    """Predict the abscissa of a random matrix M from the means, variances and covariances of its entries.
 
-    H[i, j] is the mean of M[i, j], W[i, j] its variance, and T[i, j] its covariance with M[j, i]; different
-    pairs are independent. `diagonal_law` is (values, weights): each species adds one of the values to its
-    diagonal entry, independently, so self-regulation by a share P is ([0, −d], [1 − P, P]).
+    Outside the spectrum G = (zI − H − diag(T·diag G))⁻¹, and z is outside while the spectral radius of |G|²·W is below
+    1. The result is the greatest growth rate on that edge or at an outlier. It is a limit of many links per species, in
+    which different pairs are independent. It is in none of the papers; see docs/structured.md.
 
-    Outside the spectrum G = (zI − H − diag(T·diag G))⁻¹, and z is outside while the spectral radius of
-    |G|²·W is below 1; a random diagonal enters through a coherent potential. The result is the largest Re z
-    on that edge or of an outlier, or NaN if the equations do not converge. This is a limit of many links per
-    species, and is in none of the papers; see docs/structured.md.
+    Parameters
+    ----------
+    H, W, T : (K, K) array_like
+        H[i, j] is the mean of M[i, j], W[i, j] its variance, and T[i, j] its covariance with M[j, i], zeros included.
+        There is a row for each species, or with `sizes` for each group.
+    diagonal_law : (values, weights), optional
+        Each species adds one of the values to its diagonal entry, independently. Self-regulation by a share P is
+        ([0, −d], [1 − P, P]).
+    sizes : (K,) array_like of int, optional
+        The number of species in each group. H[a, a] is then the mean effect between two members of a, and is not on
+        M's diagonal. The time does not depend on the sizes.
+    d : float or (K,) array_like, default 0
+        Self-regulation, which is taken from the diagonal: of all, or of each species or group.
+    criterion : {"continuous", "discrete", "delay"}, default "continuous"
+        The dynamics: the growth rate of an eigenvalue λ is Re λ, ln|1 + λ|, or Re W₀(τλ)/τ.
+    tau : float, default 0
+        The delay τ.
+
+    Returns
+    -------
+    float
+        The predicted growth rate of the worst disturbance; NaN if the equations do not converge.
+
+    Examples
+    --------
+    >>> from foodweb import theory
+    >>> W = [[0.0144, 0.0016], [0.0016, 0.0009]]
+    >>> T = [[-0.0072, -0.0008], [-0.0008, -0.00045]]
+    >>> round(theory.structured([[0, 0], [0, 0]], W, T, sizes=[75, 225], d=[1.2, 0.6]), 3)
+    -0.363
     """
     means, variances, covariances = _checked_moments(H, W, T)
     values, weights = _checked_law(diagonal_law)
-    # The spectrum is the union of those of the strongly connected parts.
-    count, labels = connected_components((means != 0) | (variances != 0), connection="strong")
-    parts = (np.ix_(labels == part, labels == part) for part in range(count))
-    return float(np.max([_abscissa(means[p], variances[p], covariances[p], values, weights) for p in parts]))
+    counts, own = _checked_sizes(sizes, len(means)), _finite(d, "d")
+    if own.shape not in ((), counts.shape):
+        raise InputError(f"d has shape {own.shape}; give one number, or one for each of the {len(means)} rows of H")
+    ensemble = Ensemble.of(counts, means, Spread(variances, covariances))
+    if sizes is not None:
+        ensemble = ensemble.without_self_pairs()
+    ensemble = replace(ensemble, diagonal=values - np.broadcast_to(own, counts.shape)[:, None], weights=weights)
+    try:
+        return growth(ensemble, _checked_criterion(criterion, tau))
+    except OutOfReach as reason:
+        raise InputError(str(reason)) from None
 
 
-def _abscissa(H: Floats, W: Floats, T: Floats, values: Floats, weights: Floats) -> float:
-    if len(H) == 1 or (len(values) == 1 and not W.any()):
-        return float(np.linalg.eigvals(H).real.max() + values.max())
-    # Work at unit scale with the weakest self-regulation at zero, so that neither affects the search.
-    noise = 2 * np.sqrt(max(W.sum(axis=0).max(), W.sum(axis=1).max()))
-    scale = noise + np.abs(H - np.diag(H.diagonal())).sum(axis=1).max()
-    origin = H.diagonal().max()
-    H = (H - origin * np.eye(len(H))) / scale
-    ensemble = Ensemble(H, W / scale / scale, T / scale / scale, (values - values.max()) / scale, weights)
-    # Bendixson's bounds, widened by the norm of the noise.
-    skew = (H - H.T) / 2
-    right = np.linalg.eigvalsh(H - skew)[-1] + noise / scale
-    top = np.sqrt(np.linalg.eigvalsh(skew.T @ skew)[-1]) + noise / scale
-    with np.errstate(all="ignore"):  # A trial step may land on a pole; the search then retreats.
-        return float(origin + values.max() + scale * rightmost(ensemble, float(right), float(top)))
+# As an attribute of the package the function hides this module, through which programs also reach it.
+structured.structured = structured  # type: ignore[attr-defined]
+
+
+def _checked_sizes(sizes: ArrayLike | None, rows: int) -> Integers:
+    counts = np.ones(rows) if sizes is None else _finite(sizes, "sizes")
+    if counts.shape != (rows,) or (counts < 1).any() or (counts != np.rint(counts)).any():
+        raise InputError(f"sizes must count the species of each group; give {rows} whole numbers, each at least 1")
+    return counts.astype(np.int64)
+
+
+def _checked_criterion(name: str, tau: float) -> Criterion:
+    if name not in CRITERIA:
+        raise InputError(f"no criterion is called {name}; {did_you_mean(name, CRITERIA)}")
+    delay = _finite(tau, "tau")
+    if delay.ndim or delay < 0:
+        raise InputError("tau is a delay; give one number that is at least 0")
+    if delay and name != "delay":
+        raise InputError('tau applies only to a delay; add criterion="delay"')
+    return Criterion(name, float(delay))
 
 
 def _checked_moments(H: ArrayLike, W: ArrayLike, T: ArrayLike) -> tuple[Floats, Floats, Floats]:

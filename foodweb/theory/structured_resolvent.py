@@ -17,29 +17,46 @@ Without a random diagonal B is |G|²·W.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import get_lapack_funcs
-from scipy.sparse.linalg import LinearOperator, gmres
 
-from foodweb.arrays import Complexes, Floats
+from foodweb.arrays import Complexes, Floats, Integers
+from foodweb.theory import krylov
+from foodweb.theory.inverses import LEAST_FOR_SINGLE, Inverse, Inverter, Matrix, real_product
 
 _NEWTON_STEPS = 8
-_KRYLOV_SIZE = 12
-_Vector = NDArray[Any]
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Entries:
     """Entry means, entry variances, pair covariances, and the law added to each diagonal entry."""
 
     H: Floats
     W: Floats
     T: Floats
     values: Floats
+    """A row for each species."""
     weights: Floats
+
+    def part(self, kept: Integers) -> "Entries":
+        both = np.ix_(kept, kept)
+        return Entries(self.H[both], self.W[both], self.T[both], self.values[kept], self.weights)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether inversions take most of the time, and are worth saving."""
+        return len(self.H) >= LEAST_FOR_SINGLE
+
+    @cached_property
+    def inverter(self) -> Inverter:
+        return Inverter(self.H)
+
+    @cached_property
+    def quick(self) -> tuple[Matrix, Matrix]:
+        """W and T in the precision that products with them need."""
+        precision = np.float32 if self.is_large else np.float64
+        return self.W.astype(precision), self.T.astype(precision)
 
 
 @dataclass(frozen=True)
@@ -63,179 +80,187 @@ class Probe:
 class Resolvent:
     """G for trial cavity values, with the linearised equations that improve them."""
 
-    def __init__(self, ensemble: Ensemble, z: complex, cavity: Complexes) -> None:
-        self.ensemble, self.z, self.cavity = ensemble, z, cavity
-        self.local = 1 / (cavity[:, None] - ensemble.values)
-        self.g = self.local @ ensemble.weights
-        self.g_squared = self.local**2 @ ensemble.weights
-        shifted = np.negative(ensemble.H, dtype=np.complex128)
-        shifted.flat[:: len(cavity) + 1] += z - _real_product(ensemble.T, self.g) - cavity + 1 / self.g
-        self.G = _inverse(shifted)
-        self._diagonal = self.G.diagonal().copy()
+    def __init__(self, entries: Entries, z: complex, cavity: Complexes) -> None:
+        self.entries, self.z, self.cavity = entries, z, cavity
+        self.local = 1 / (cavity[:, None] - entries.values)
+        self.g = self.local @ entries.weights
+        self.g_squared = self.local**2 @ entries.weights
+        self.inverse = Inverse(entries.inverter, z - real_product(entries.T, self.g) - cavity + 1 / self.g)
+        self.G = self.inverse.G
+        self._diagonal = self.G.diagonal().astype(np.complex128)
+        self._stretch = self.g_squared / self.g**2
         self._response = self.G * self.G.T
         self.correction = self._solve(1 / self._diagonal - 1 / self.g)
         self.error = float(np.abs(self.correction[:, None] * self.local).max())
 
-    def _shift_change(self, change: Complexes) -> Complexes:
+    def shift_change(self, change: Complexes) -> Complexes:
         """The change in s that a small change in the cavity values brings."""
-        coherent = (1 - self.g_squared / self.g**2) * change
-        return np.asarray(coherent - _real_product(self.ensemble.T, self.g_squared * change))
+        coherent = (1 - self._stretch) * change
+        return np.asarray(coherent - real_product(self.entries.quick[1], self.g_squared * change))
 
     def _solve(self, residual: Complexes) -> Complexes:
         """Solve the equations 1/diag G = 1/g, linearised in the cavity values. NaN if that fails."""
         size = np.abs(self.g)
+        weight = size / self._diagonal**2
 
         def apply(relative: Complexes) -> Complexes:
-            change = relative / size
-            through_G = self._response @ self._shift_change(change) / self._diagonal**2
-            return np.asarray(size * (self.g_squared / self.g**2 * change + through_G))
+            through_G = _product(self._response, self.shift_change(relative / size))
+            return np.asarray(self._stretch * relative + weight * through_G)
 
         if not np.isfinite(residual).all():
             return np.full_like(residual, np.nan)
-        operator = LinearOperator(self.G.shape, apply, dtype=np.complex128)
-        relative, failed = gmres(operator, size * residual, rtol=1e-3, restart=60, maxiter=2)
-        return np.full_like(residual, np.nan) if failed else np.asarray(relative / size)
+        return np.asarray(krylov.solved(apply, size * residual, tolerance=1e-3) / size)
+
+    @cached_property
+    def ladder(self) -> "_Ladder":
+        return _Ladder(self)
 
     def slopes(self) -> tuple[Complexes, Complexes]:
         """The derivatives, with respect to z, of the cavity values and of z − s."""
         cavity_slope = self._solve(self._response.sum(axis=1) / self._diagonal**2)
-        return cavity_slope, 1 - self._shift_change(cavity_slope)
+        return cavity_slope, 1 - self.shift_change(cavity_slope)
 
 
 class _Ladder:
     """The matrix B, which carries the mean squared resolvent through one more random entry."""
 
     def __init__(self, resolvent: Resolvent) -> None:
-        self.resolvent, self.W = resolvent, resolvent.ensemble.W
+        self.W = resolvent.entries.quick[0]
         self.K = np.abs(resolvent.G) ** 2
         np.fill_diagonal(self.K, 0)
         self.coherent = np.abs(resolvent.g) ** 2
-        self.total = np.abs(resolvent.local) ** 2 @ resolvent.ensemble.weights
+        self.total = np.abs(resolvent.local) ** 2 @ resolvent.entries.weights
         self.c = self.total / self.coherent
         self.u = 1 / self.coherent - 1 / self.total
 
     def right(self, x: Floats) -> Floats:
-        Wx = self.W @ x
-        return np.asarray(self.total * Wx + self.c * (self.K @ (Wx + self.u * x)))
+        Wx = _product(self.W, x)
+        return np.asarray(self.total * Wx + self.c * _product(self.K, Wx + self.u * x))
 
     def left(self, y: Floats) -> Floats:
-        yK = (y * self.c) @ self.K
-        return np.asarray((y * self.total + yK) @ self.W + yK * self.u)
+        yK = _product(self.K.T, y * self.c)
+        return np.asarray(_product(self.W.T, y * self.total + yK) + yK * self.u)
 
-    def slope(self, y: Floats, x: Floats, cavity_slope: Complexes, stretch: Complexes) -> complex:
-        """The Wirtinger derivative ∂/∂z of the eigenvalue whose left and right eigenvectors are y and x."""
-        at = self.resolvent
-        d_total = -cavity_slope * ((np.abs(at.local) ** 2 * at.local) @ at.ensemble.weights)
-        d_coherent = -cavity_slope * at.g.conj() * at.g_squared
-        d_c = self.c * (d_total / self.total - d_coherent / self.coherent)
-        d_u = d_total / self.total**2 - d_coherent / self.coherent**2
-        # Single precision halves the cost of the product, and a slope only steers the search.
-        G = at.G.astype(np.complex64)
-        d_K = (G * -stretch.astype(np.complex64)) @ G
-        d_K *= G.conj()
-        np.fill_diagonal(d_K, 0)
-        Wx = self.W @ x
+    def sensitivity(self, at: Resolvent, y: Floats, x: Floats) -> Callable[[Complexes, Complexes], complex]:
+        """The Wirtinger change in the eigenvalue with the eigenvectors y and x, from those in the cavity and z − s."""
+        Wx = _product(self.W, x)
         source = Wx + self.u * x
-        through_K = d_K @ source.astype(np.complex64) + _real_product(self.K, d_u * x)
-        return complex(y @ (d_total * Wx + d_c * (self.K @ source) + self.c * through_K) / (y @ x))
+        # Single precision halves the cost of the product, and this only steers the search.
+        G = at.G.astype(np.complex64, copy=False)
+        weighted = np.conjugate(G.T, order="C")
+        weighted *= source.astype(np.float32)[:, None]
+        weighted *= (y * self.c).astype(np.float32)
+        np.fill_diagonal(weighted, 0)
+        by_shift = -np.einsum("ij,ji->i", at.inverse.times(weighted), G)
+        of_c, of_u = y * _product(self.K, source), _product(self.K.T, y * self.c) * x
+
+        def change(cavity: Complexes, shift: Complexes) -> complex:
+            d_total = -cavity * ((np.abs(at.local) ** 2 * at.local) @ at.entries.weights)
+            d_coherent = -cavity * at.g.conj() * at.g_squared
+            d_c = self.c * (d_total / self.total - d_coherent / self.coherent)
+            d_u = d_total / self.total**2 - d_coherent / self.coherent**2
+            return complex(((y * Wx) @ d_total + of_c @ d_c + of_u @ d_u + by_shift @ shift) / (y @ x))
+
+        return change
 
 
-def solve(ensemble: Ensemble, z: complex, near: Probe | None) -> tuple[Resolvent, float, Floats] | None:
+def solve(entries: Entries, z: complex, near: Probe | None, order: int = 1) -> tuple[Resolvent, float, Floats] | None:
     """The resolvent at z, its clearance and B's eigenvector, by Newton's method from a probe nearby.
 
-    Far from the edge a rough solution serves, which often takes one inversion. None if Newton's method fails.
+    Far from the edge a rough solution serves, which often takes one inversion; all the more for a caller who
+    corrects it, and is left with an error of the second `order`. None if Newton's method fails.
     """
-    cavity = near.cavity_at(z) if near else z - ensemble.H.diagonal().astype(np.complex128)
+    cavity = near.cavity_at(z) if near else z - entries.H.diagonal().astype(np.complex128)
     vector = near.perron[0] if near else np.ones(len(cavity))
     previous_error = np.inf
     for _ in range(_NEWTON_STEPS):
-        resolvent = Resolvent(ensemble, z, cavity)
+        resolvent = Resolvent(entries, z, cavity)
         if not resolvent.error < max(previous_error, 0.5):
             return None
-        if resolvent.error < 0.1:
-            clearance, vector = _perron(_Ladder(resolvent).right, vector)
-            if resolvent.error < 0.1 * abs(clearance - 1) + 3e-4:
+        if resolvent.error < 0.1 * order:
+            clearance, vector = _perron(resolvent.ladder.right, vector)
+            if resolvent.error**order < 0.1 * abs(clearance - 1) + 3e-4:
                 return resolvent, clearance, vector
         cavity, previous_error = cavity + resolvent.correction, resolvent.error
     return None
 
 
-def probe(ensemble: Ensemble, z: complex, near: Probe | None) -> Probe | None:
+def probe(entries: Entries, z: complex, near: Probe | None) -> Probe | None:
     """Look around from z. None unless z is outside the spectrum, or barely inside it."""
-    solution = solve(ensemble, z, near)
+    solution = solve(entries, z, near, order=2 if entries.is_large else 1)
     if solution is None or not solution[1] > 0.9:
         return None
     resolvent, clearance, right = solution
     cavity_slope, stretch = resolvent.slopes()
     if not np.isfinite(stretch).all():
         return None
-    ladder = _Ladder(resolvent)
+    ladder = resolvent.ladder
     _, left = _perron(ladder.left, near.perron[1] if near else np.ones(len(right)))
-    gradient = -(clearance**3) * ladder.slope(left, right, cavity_slope, stretch).conjugate()
-    # Inside, only the continuation of the outer solution counts, and that one clears towards the right.
-    if not np.isfinite(gradient) or (clearance < 1 and gradient.real <= 0):
+    change = ladder.sensitivity(resolvent, left, right)
+    gradient = -(clearance**3) * change(cavity_slope, stretch).conjugate()
+    if entries.is_large:
+        clearance -= clearance**3 * change(resolvent.correction, -resolvent.shift_change(resolvent.correction)).real
+    if not np.isfinite(gradient) or not clearance > 0.9:
         return None
     start = _generic(len(right), 1) + (near.mode if near else 0)
-    nearest, mode = _leading(lambda x: resolvent.G @ (stretch * x), start, np.abs, tolerance=0.05)
+    nearest, mode = krylov.leading(lambda x: _product(resolvent.G, stretch * x), start, np.abs, tolerance=0.05)
     reach = 1 / max(abs(nearest), float(np.abs(resolvent.local).max()))
     cavity = resolvent.cavity + resolvent.correction
     return Probe(z, clearance, gradient, reach, z - 1 / nearest, mode, cavity, cavity_slope, (right, left))
 
 
-def second_pole_distance(ensemble: Ensemble, at: Probe) -> float:
+def second_pole_distance(entries: Entries, at: Probe) -> float:
     """How far from the probe the second nearest pole of G is. A repeated pole counts twice."""
-    resolvent, mode = Resolvent(ensemble, at.z, at.cavity), at.mode
+    resolvent, mode = Resolvent(entries, at.z, at.cavity), at.mode
     _, stretch = resolvent.slopes()
     if not np.isfinite(stretch).all():
         return 0.0
 
     def deflated(x: Complexes) -> Complexes:
-        image = resolvent.G @ (stretch * x)
+        image = _product(resolvent.G, stretch * x)
         return np.asarray(image - mode * np.vdot(mode, image))
 
-    second, _ = _leading(deflated, _generic(len(mode), 2), np.abs, tolerance=0.05)
+    second, _ = krylov.leading(deflated, _generic(len(mode), 2), np.abs, tolerance=0.05)
     return 1 / max(abs(second), float(np.abs(resolvent.local).max()))
+
+
+def followed(
+    entries: Entries,
+    path: Callable[[complex], complex],
+    start: tuple[complex, Complexes],
+    w: complex,
+    halvings: int = 12,
+) -> Resolvent | None:
+    """The resolvent at path(w), from the cavity values at another point. The path between them must be outside."""
+    before, cavity = start
+    cavity = cavity + (path(w) - path(before))
+    for _ in range(_NEWTON_STEPS):
+        resolvent = Resolvent(entries, path(w), cavity)
+        if resolvent.error < 1e-4:
+            return resolvent
+        if not resolvent.error < 0.3:
+            break
+        cavity = cavity + resolvent.correction
+    middle = (before + w) / 2
+    if not halvings or (between := followed(entries, path, start, middle, halvings - 1)) is None:
+        return None
+    return followed(entries, path, (middle, between.cavity), w, halvings - 1)
+
+
+def mean_squares(resolvent: Resolvent) -> Floats:
+    """The mean of Σ_j |G_ij|² for each species: the sum of the ladder, whose first rung has no random entry."""
+    ladder = resolvent.ladder
+    rungs = np.diag(ladder.total) + ladder.c[:, None] * ladder.K
+    B = rungs @ ladder.W + ladder.c[:, None] * ladder.K * ladder.u
+    return np.asarray(np.linalg.solve(np.eye(len(B)) - B, rungs.sum(axis=1)), dtype=float)
 
 
 def _perron(apply: Callable[[Floats], Floats], start: Floats) -> tuple[float, Floats]:
     """The inverse square root of a non-negative matrix's spectral radius, and its eigenvector."""
+    steps = 7 if len(start) >= LEAST_FOR_SINGLE else 12
     # The constant lets in a part of the web on which the previous eigenvector had no weight.
-    gain, vector = _leading(apply, start + 0.05 * start.mean(), np.real, tolerance=1e-4)
+    gain, vector = krylov.leading(apply, start + 0.05 * start.mean(), np.real, 1e-4, steps)
     return float(max(gain.real, 1e-30) ** -0.5), np.abs(vector)
-
-
-def _leading(
-    apply: Callable[[_Vector], _Vector], start: _Vector, rank: Callable[[_Vector], _Vector], tolerance: float
-) -> tuple[complex, _Vector]:
-    """The eigenvalue of highest rank and its unit eigenvector, by restarted Arnoldi iteration.
-
-    ARPACK is unsuited: it refuses small matrices, and restarts at random on a multiple of the identity.
-    """
-    size = min(_KRYLOV_SIZE, len(start))
-    vector = start
-    for _ in range(8):
-        basis = np.zeros((size + 1, len(start)), dtype=start.dtype)
-        hessenberg = np.zeros((size + 1, size), dtype=start.dtype)
-        basis[0] = vector / np.linalg.norm(vector)
-        for k in range(1, size + 1):
-            image = apply(basis[k - 1])
-            length = np.linalg.norm(image)
-            for _ in range(2):
-                overlap = basis[:k].conj() @ image
-                hessenberg[:k, k - 1] += overlap
-                image = image - overlap @ basis[:k]
-            hessenberg[k, k - 1] = remainder = np.linalg.norm(image)
-            if remainder <= 1e-9 * length:
-                break
-            basis[k] = image / remainder
-        values, vectors = np.linalg.eig(hessenberg[:k, :k])
-        best = np.argmax(rank(values))
-        vector = vectors[:, best] @ basis[:k]
-        if not np.iscomplexobj(start):
-            vector = vector.real
-        if remainder * abs(vectors[-1, best]) <= tolerance * abs(values[best]):
-            break
-    return complex(values[best]), vector
 
 
 def _generic(size: int, which: int) -> Complexes:
@@ -243,15 +268,6 @@ def _generic(size: int, which: int) -> Complexes:
     return np.asarray(np.exp(1j * which * np.arange(size) ** 2) / np.sqrt(size))
 
 
-def _real_product(matrix: Floats, vector: Complexes) -> Complexes:
-    """matrix @ vector, without the complex copy of the matrix that NumPy would make."""
-    return np.asarray(matrix @ vector.real + 1j * (matrix @ vector.imag))
-
-
-def _inverse(matrix: Complexes) -> Complexes:
-    """The inverse, which overwrites the matrix; NaN if it is singular."""
-    factorise, invert = get_lapack_funcs(("getrf", "getri"), (matrix,))
-    factors, pivots, singular = factorise(matrix.T, overwrite_a=True)
-    if singular:
-        return np.full_like(matrix, np.nan)
-    return np.asarray(invert(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T)
+def _product(matrix: Matrix, vector: Matrix) -> Matrix:
+    """In the precision of the matrix."""
+    return np.asarray(matrix @ vector.astype(matrix.dtype, copy=False), vector.dtype)

@@ -188,6 +188,12 @@ def _module_connectances(S: int, C: float, modules: int, Q: float) -> tuple[floa
     return float(inside), float(outside)
 
 
+def modules_of(S: int, C: float, modules: int, Q: float) -> tuple[tuple[int, ...], float, float]:
+    """The sizes of the modules, the connectance within them, and that between them."""
+    sizes = np.unique(_module_starts(S, modules), return_counts=True)[1]
+    return tuple(sizes.tolist()), *_module_connectances(S, C, modules, Q)
+
+
 def check_modular(S: int, C: float, modules: int, Q: float) -> None:
     """Raise InputError if no web of this size and connectance has these modules and this modularity."""
     _module_connectances(S, C, modules, Q)
