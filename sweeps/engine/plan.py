@@ -45,7 +45,11 @@ class Plan:
     """By product, those that are switched on and whose preconditions hold."""
 
     def allows(self, only: Only) -> bool:
-        return _allows(self.stages, only)
+        return not self.obstacles(only)
+
+    def obstacles(self, only: Only) -> list[str]:
+        """The names of the active stages that a precondition rules out."""
+        return _obstacles(self.stages, only)
 
     def has_measure(self, name: str) -> bool:
         return name in self._measures
@@ -67,11 +71,11 @@ class Plan:
         return [stage for stage in self.stages if stage in needed and isinstance(stage, Stage)]
 
 
-def _allows(stages: Sequence[Stage | Measure], only: Only) -> bool:
-    if any(stage.name in only.unless for stage in stages if isinstance(stage, Stage)):
-        return False
+def _obstacles(stages: Sequence[Stage | Measure], only: Only) -> list[str]:
     start = max((n for n, stage in enumerate(stages) if stage.makes == only.after), default=-1)
-    return all(stage.name in only.stages for stage in stages[start + 1 :] if stage.makes == COMMUNITY)
+    changes = [stage.name for stage in stages[start + 1 :] if stage.makes == COMMUNITY]
+    barred = [stage.name for stage in stages if isinstance(stage, Stage) and stage.name in only.unless]
+    return [name for name in changes if name not in only.stages] + barred
 
 
 @dataclass(frozen=True)
@@ -126,5 +130,5 @@ class Wiring:
         steps: dict[str, Step] = {}
         for stage in stages:
             steps[stage.makes] = self.step(stage, steps)
-        usable = {shortcut.of: shortcut for shortcut in shortcuts if _allows(stages, shortcut.only)}
+        usable = {shortcut.of: shortcut for shortcut in shortcuts if not _obstacles(stages, shortcut.only)}
         return Plan(steps, tuple(stages), usable)

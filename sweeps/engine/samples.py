@@ -191,6 +191,8 @@ class Samples:
     def _quickest(self, step: Step) -> Any:
         stage = step.stage
         if self._is_barred(step):
+            if isinstance(stage, Measure) and stage.only and stage.only.note:
+                self.batch.notes.setdefault(stage.only.note.format(self.plan.obstacles(stage.only)[0]))
             return np.full(len(self), np.nan)
         if isinstance(stage, Measure) and step.may_be_empty:
             return self._unless_empty(step, stage.if_empty)

@@ -59,6 +59,8 @@ class Only:
     after: str = BASE
     unless: tuple[str, ...] = ()
     """Stages of any kind, none of which may be active."""
+    note: str = ""
+    """What a measure then tells the user, with {} for the name of the stage that is in the way."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,7 +38,6 @@ _SOLVES = {
     "critical_P": 5,
     "critical_tau": 4,
     "variability": 20,
-    "structured": 30,
 }
 """What some measures cost, in eigenvalue problems."""
 
@@ -92,6 +91,7 @@ def _cost(model: Model, batch: Batch) -> np.ndarray:
     solves[_passes(model, batch, regulation.CRITERION)] += 4
     is_shift = batch.column(_is_shift) & ~_passes(model, batch, "patches", groups.BY_GROUP)
     solves[~is_shift] += 1 if "abscissa" in batch.measures else 0.2
+    solves += structured.solves(model, batch)
     solves[batch.first_of_group((*model.through("base"), REPLICATE))] += 1
     return np.asarray((5e-6 + 2e-8 * S**2 + 5e-11 * S**3) * solves + 1e-6)
 
@@ -125,6 +125,8 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             solutions.BASE_MOMENTS,
             *spectra.OF_BASE,
             *theories.of_diagonal(has_diagonal),
+            *structured.STAGES,
+            theories.SIGHT,
             *of_equilibria.SHARED,
         ],
         measures=[
@@ -134,6 +136,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             criteria.stable,
             stability.neutral,
             *theories.PUBLISHED,
+            *theories.UNDER_CRITERIA,
             structured.structured,
             *matrix.OF_MATRIX,
             stability.unregulated,
@@ -142,6 +145,8 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             *map(groups.by_greatest_d, (critical.critical_sigma, critical.critical_P)),
             criteria.critical_tau,
             criteria.variability,
+            theories.low_rank,
+            *structured.MEASURES,
             *of_equilibria.MEASURES,
             _PRESS,
             *own.measures(functions),
@@ -157,6 +162,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             spectra.reactivity,
             identical_patches.solution,
             identical_patches.spectrum,
+            structured.by_shifting,
         ],
         takes_shortcuts=stability.takes_shortcuts,
         parameters=[own.transform_parameter(functions)],

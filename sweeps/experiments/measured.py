@@ -73,7 +73,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
         fluxes.least_s,
         fluxes.flux,
         fluxes.press,
-        *map(_on_request, theories.PUBLISHED),  # They are of random matrices.
+        *map(_on_request, (*theories.PUBLISHED, *theories.UNDER_CRITERIA)),  # They are of random matrices.
         *matrix.OF_MATRIX,
         stability.unregulated,
         matrix.strength,

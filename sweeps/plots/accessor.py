@@ -261,4 +261,6 @@ class Plots:
         has_theories = "elliptic" in batch.grid.experiment.outputs
         is_covered = not has_theories or not np.isnan(regenerate.product(batch, "elliptic"))
         ordered = not has_theories or bool(regenerate.product(batch, "ordered"))
-        return spectrum.spectrum(M, title, ordered=ordered, theories=bool(is_covered), ax=ax)
+        has_ensemble = "structured" in batch.grid.experiment.outputs
+        ensemble = regenerate.product(batch, "drawable") if has_ensemble else None
+        return spectrum.spectrum(M, title, ordered=ordered, theories=bool(is_covered), ensemble=ensemble, ax=ax)

@@ -27,10 +27,10 @@ _MARKERS = "sD^vPX<>"
 
 
 def best_theory(dataset: xr.Dataset, asked: str | None) -> str | None:
-    """The most refined published theory that applies to the whole slice."""
+    """The most refined published theory that applies to the whole slice; or `structured`, if that covers more."""
     if asked is not None:
         return str(variable(dataset, asked).name)
-    names = [name for name in reversed(theories_in(dataset)) if name != "structured"]
+    names = sorted(theories_in(dataset), key=lambda name: name != "structured")[::-1]
     counts = computed(kept_for(dataset, names).data[names].count()) if names else {}
     return max((name for name in names if counts[name]), key=lambda name: int(counts[name]), default=None)
 

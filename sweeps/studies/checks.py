@@ -56,6 +56,20 @@ def _with_usual(grid: Grid, stored: Grid | None) -> Grid:
     return replace(grid, measures=tuple(name for name in grid.experiment.outputs if name in {*wanted, *grid.measures}))
 
 
+def _with_brought(grid: Grid, study: Study, stored: Grid | None) -> Grid:
+    """With the settings that some measures bring. A store gains no such measure unasked, as they would change it."""
+    for name, output in grid.experiment.outputs.items():
+        is_unasked = name in grid.measures and name not in study.grid.measures
+        for setting, value in output.brings:
+            if setting in study.typed or setting not in grid.experiment.yielding:
+                continue
+            if is_unasked if stored is None else stored.settings.get(setting) == value:
+                grid = replace(grid, settings=grid.settings | {setting: value})
+            elif is_unasked:
+                grid = replace(grid, measures=tuple(other for other in grid.measures if other != name))
+    return grid
+
+
 def _check_formula(grid: Grid, name: str) -> None:
     """Every wanted cell is looked at, a slab at a time, and `given` then words what is wrong with the first."""
     parameter = grid.experiment.by_name[name]
@@ -182,6 +196,7 @@ def checked(study: Study, stored: Grid | None) -> Study:
     check_size(grid, study.limits)  # Its files may have brought axes.
     if study.wants_usual:
         grid = _with_usual(grid, stored)
+    grid = _with_brought(grid, study, stored)
     _check_names(grid, stored)
     _check_memory(study, grid)
     _check_combinations(grid, notes)

@@ -41,6 +41,7 @@ GROUPS = {"web": "groups", "S": 7, "C": 0.6, "d": 1, "groups": {"a": {"d": 2, "d
 GROUPS["blocks"] = {"a-b": {"pairs": "gamma", "scale": 0.5}}
 PATCHES = {"patches": 3, "landscape": "line", "dispersal": [0.1, 3]}
 MIXED = {"pairs": "uniform", "signs": "proportions", "p_mutualism": 0.3, "p_amensalism": 0.2}
+GENERAL_THEORY = ["structured", "reactivity_predicted", "variability_predicted"]
 FURTHER = [
     *pinned.STUDIES.values(),
     {"web": "chances.csv", "d": 1} | CHANCES,
@@ -53,6 +54,8 @@ FURTHER = [
     {"S": 6, "C": 0.6, "d": [0.5, 2], "criterion": "delay", "tau": [0, 0.3, 1]} | MIXED,
     LAKE | PATCHES | {"uncertainty": [0, 0.2], "criterion": ["continuous", "discrete"]},
     LAKE | PATCHES | {"criterion": "delay", "tau": 0.2},
+    {"web": "modular", "S": 12, "C": 0.3, "Q": [-0.4, 0], "mu_x": -2, "q": [0, 2], "P": [0.5, 1]}
+    | {"structured_by": "groups", "measures": GENERAL_THEORY},
 ]
 
 
@@ -81,7 +84,7 @@ def batch_of(study):
     given = {"replicates": 2, "out": "unused.zarr", "cluster": "serial"} | study
     grid = prepare(from_keywords(None, given, lambda note: None)).study.grid
     if not grid.experiment.own:
-        names = [name for name in grid.experiment.outputs if name != "structured" or name in grid.measures]
+        names = [name for name in grid.experiment.outputs if name not in GENERAL_THEORY or name in grid.measures]
         if not isinstance(study.get("d"), list | int) or study.get("diagonal") == "basal_top":
             names = [name for name in names if not name.startswith("critical") or name in grid.measures]
         if study.get("q") is not None:

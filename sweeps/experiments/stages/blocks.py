@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from foodweb.arrays import Floats
 from foodweb.errors import InputError
-from foodweb.matrices.pairs import Law
+from foodweb.matrices.pairs import Law, scaled
 from foodweb.webs.groups import Grouping
 from sweeps.engine.experiment import Input, Loaded, Over, Parameter, arguments, holds
 from sweeps.engine.nested import rows_of
@@ -103,14 +103,6 @@ def _by_name(given: tuple[tuple[str, Any], ...]) -> dict[str, Law]:
     return found
 
 
-def _scaled(law: Law, scale: float) -> Law:
-    def draw(n: int, rng: Generator) -> tuple[Floats, Floats]:
-        x, y = law(n, rng)
-        return scale * x, scale * y
-
-    return law if scale == 1 else draw
-
-
 class BlockLaws(LawOfEnds):
     """The laws of all the blocks, as one. Each block draws from a stream of its own."""
 
@@ -119,7 +111,7 @@ class BlockLaws(LawOfEnds):
         self._grouping, self._scales, self._top = grouping, scales, top
         plain = None if isinstance(top, LawOfEnds) else top
         laws = [law or plain for law in own]
-        self.laws = [law and _scaled(law, scale) for law, scale in zip(laws, scales, strict=True)]
+        self.laws = [law and scaled(law, scale) for law, scale in zip(laws, scales, strict=True)]
         """In the order of the grouping's blocks. None where a user's law takes the ends of each link."""
 
     def _on(self, webs: Webs, k: int) -> Law:
