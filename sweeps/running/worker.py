@@ -43,7 +43,7 @@ def _code() -> str:
 
 
 def versions() -> dict[str, str]:
-    """What decides a sample's value, beside a user's functions. SciPy has a say in the order of species."""
+    """What decides a sample's value, beside a user's functions."""
     return {"foodweb-sweeps": _code(), "numpy": np.__version__, "scipy": scipy.__version__}
 
 
