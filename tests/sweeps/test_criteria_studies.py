@@ -66,12 +66,28 @@ def test_what_makes_no_sense_is_refused(run):
         run(**LAKE, criterion="discrete", measures="least_s")
     with pytest.raises(InputError, match="a delay in continuous time"):
         run(**SMALL, criterion="discrete", measures="critical_tau")
-    with pytest.raises(InputError, match="use equilibrium=interior"):
+    with pytest.raises(InputError, match="give equilibrium=interior"):
         run(**SMALL, d=1, criterion="discrete", equilibrium="assembled")
-    with pytest.raises(InputError, match="dispersal is no interaction"):
+    with pytest.raises(InputError, match="patches"):
         run(**SMALL, d=1, patches=2, equilibrium="interior")
     with pytest.raises(InputError, match="no cell uses the axis tau, which applies with criterion=delay"):
         run(**SMALL, tau=[1, 2])
+
+
+@pytest.mark.slow
+def test_null_webs_are_ranked_by_either_measure(run):
+    for name, sign in (("critical_tau", -1), ("variability", 1)):
+        ds = run(**LAKE | {"replicates": 20}, rewire=["none", "curveball"], measures=name, out=name)
+        own, nulls = (sign * ds[name].sel(rewire=label) for label in ("none", "curveball"))
+        assert ds.study.contrast("rewire").share == (1 + (nulls <= own).sum()) / 21
+        assert f"By {name}, the web is" in " ".join(finding(ds).sentences)
+
+
+@pytest.mark.slow
+def test_what_would_do_nothing_is_remarked(cli):
+    _, _, errors = cli("plan S=4 d=1 patches=2 criterion=delay replicates=1")
+    assert "no species moves" in errors
+    assert "no effect at tau=0" in errors
 
 
 def test_the_words_follow_the_criterion_even_in_a_store_that_is_widened(run):

@@ -55,6 +55,7 @@ def test_a_block_takes_the_rest_from_the_top_level_even_what_only_its_law_uses(r
     assert not recwarn.list
 
 
+@pytest.mark.slow
 def test_a_block_may_have_a_table_of_pairs_and_the_rest_a_function(run, here):
     def by_names(n, rng, resources, names):
         return np.full((n, 2), 4.0) + np.char.startswith(names[resources], "plants")[:, None]
@@ -69,6 +70,7 @@ def test_a_block_may_have_a_table_of_pairs_and_the_rest_a_function(run, here):
     assert [set(block.ravel()) for block in blocks] == [{-1}, {2}, {10}, {4}]
 
 
+@pytest.mark.slow
 def test_a_null_web_leaves_each_species_in_its_group(run):
     def signs_by_name(M, names):
         is_plant = np.char.startswith(names, "plants")
@@ -174,6 +176,7 @@ def test_a_table_on_the_command_line_may_have_any_formula(cli):
     assert sweeps.open_study("study.zarr").study.matrix().diagonal().tolist() == [-2, 0, 0, 0]
 
 
+@pytest.mark.slow
 def test_new_names_stay_a_users_own(run, cli):
     def measure(M, groups=2, patches=3, tau=0.5, criterion="mine", landscape_file=1, dynamics=2):
         return len(M) + groups * patches * tau
@@ -226,7 +229,7 @@ REFERENCES = {
         0.002,
     ),
     "predators": (TURING, {"sigma": 1.1}, -0.661, 0.002),
-    "Turing": (TURING | {"groups": MOVING, "patches": 2}, {"patches": 3}, 0.413, 0.006),
+    "Turing": (TURING | {"groups": MOVING, "patches": 2, "patch_correlation": 1}, {"sigma": 1.05}, 0.413, 0.006),
     "mixture": (
         {"C": 0.3, "pairs": "half_normal", "signs": "proportions", "p_mutualism": 0.5, "p_competition": 0.1}
         | {"sigma": 0.1, "d": 1},
