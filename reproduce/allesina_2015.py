@@ -1,7 +1,9 @@
 """Allesina et al. (2015). Figure numbers are those of the supplement."""
 
+import numpy as np
 import xarray as xr
 
+from foodweb import theory
 from reproduce.results import Finding, averaged, listed, result, span
 
 TITLE = "Allesina et al. (2015), Predicting the stability of large structured food webs"
@@ -11,6 +13,44 @@ _MODELS = ["cascade", "niche"]
 def _errors(ds: xr.Dataset) -> xr.DataArray:
     errors: xr.DataArray = ds.study.compare().relative_error
     return errors.sel(theory=["eyeball", "elliptic", "may"])
+
+
+def _misses_of_circle(ds: xr.Dataset, mu_U: float, mu_L: float) -> tuple[float, float]:
+    """How far the eigenvalues lie from the nearest of Eq. 27, over their size: the 6 largest, and the smaller half."""
+    values = ds.eigenvalues.transpose("replicate", "eigenvalue").values
+    values = np.take_along_axis(values, np.argsort(-abs(values), axis=1), axis=1)
+    miss = abs(values[..., None] - theory.cascade_spectrum(values.shape[1], mu_U, mu_L)).min(axis=2) / abs(values)
+    return float(miss[:, :6].mean()), float(miss[:, values.shape[1] // 2 :].mean())
+
+
+_CASCADE = "web=cascade S=250 reject=false measures=eigenvalues replicates=10"
+
+
+@result(
+    "Fig. 6",
+    "Eq. 27 gives the eigenvalues of large modulus, but not those near zero",
+    sparse_circle=f"{_CASCADE} C=0.5 mu_x=-1 mu_y=0.05 sigma_x=0 sigma_y=0",
+    noisy_circle=f"{_CASCADE} C=1 mu_x=-1 mu_y=7 sigma_x=4 sigma_y=4",
+)
+def circle(sparse: xr.Dataset, noisy: xr.Dataset) -> Finding:
+    large, small = np.transpose([_misses_of_circle(sparse, -0.5, 0.025), _misses_of_circle(noisy, -1, 7)])
+    words = f"Distance to the nearest predicted one, over the modulus: {span(large, '.0%')} for the six largest, "
+    return words + f"and {span(small, '.0%')} for the smaller half", bool(large.max() < 0.1 and small.min() > 0.3)
+
+
+@result(
+    "Figs. 14 and 15",
+    "At C = 1 the eyeball theory grossly overestimates under very weak noise, and improves as that grows; at C = 0.9 "
+    "it is very accurate throughout",
+    weak_noise="web=cascade S=1000 C=0.9,1 reject=false mu_x=-1 mu_y=0.5 rho=-0.6667 sigma_x=0.01,0.025,0.05 "
+    "sigma_y=sigma_x measures=abscissa,eyeball replicates=5",
+)
+def weak_noise(ds: xr.Dataset) -> Finding:
+    mean = averaged(ds)
+    excess = mean.eyeball / mean.abscissa - 1
+    full, partial = excess.sel(C=1), excess.sel(C=0.9)
+    words = f"Overestimate at C = 1, by σ: {listed(full, '.0%')}. At C = 0.9: {span(partial, '.0%')}"
+    return words, bool((full.diff("sigma_x") < 0).all() and full[0] > 0.1 and abs(partial).max() < 0.1)
 
 
 @result(
@@ -72,4 +112,4 @@ def sensitivity(ds: xr.Dataset) -> Finding:
     return f"Change over each range, at the two C: {words}", bool((means < others).all())
 
 
-RESULTS = (cascades, real_webs, variants, degrees, sensitivity)
+RESULTS = (circle, weak_noise, cascades, real_webs, variants, degrees, sensitivity)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from reproduce import barabas_theory
 from reproduce.results import BY_PROCESSOR, Finding, averaged, listed, result, span
 
 TITLE = "Barabás, Michalska-Smith & Allesina (2017), Self-regulation and the stability of large ecological networks"
@@ -211,6 +212,7 @@ def large_webs(ds: xr.Dataset) -> Finding:
 
 RESULTS = (
     table_2,
+    *barabas_theory.RESULTS,
     resolvent,
     least_share,
     published_maps,
