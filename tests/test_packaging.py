@@ -37,7 +37,7 @@ def test_an_installed_copy_runs_the_tour_from_another_folder(source, tmp_path):
     call(python, "-m", "pip", "install", *flags, what, cwd=work)
     code = "import importlib.util as u, sweeps; print(sweeps.__file__); assert not u.find_spec('conf')"
     assert call(python, "-c", code, cwd=work).startswith(str(home))
-    assert "figure: tour.png" in call(foodweb, "run", "study=tour", "replicates=2", cwd=work)
+    assert "figure: tour.png" in call(foodweb, "run", "study=tour", "replicates=2", "cluster=local", cwd=work)
     call(foodweb, "report", "tour.zarr", cwd=work)
     assert "serengeti" in call(foodweb, "data", "list", cwd=work)
     assert (xr.open_zarr(work / "tour.zarr").status == 1).all()

@@ -313,7 +313,7 @@ def test_a_notebook_shows_progress_and_runs_twice(here):
     ring = "def ring(S, reach=1):\n    import numpy as np\n    return np.roll(np.eye(S), reach, 1) * GAIN\n"
     try:
         for cell, samples in (
-            ("import sweeps\nds = sweeps.run_study(S=[10, 12], d=1)", 200),
+            ("import sweeps\nds = sweeps.run_study(S=[10, 12], d=1, cluster='local')", 200),
             ("ds = sweeps.run_study(S=[10, 12, 14], d=1); assert ds.abscissa.count() == 300", 100),
             (
                 f"GAIN = 1\n{ring}ds = sweeps.run_study(web=ring, reach=[1, 2], S=9, d=1, out='b')\n"
