@@ -18,4 +18,4 @@ if __name__ == "__main__":
             subprocess.run([sys.executable, "-m", "sweeps", *shlex.split(command)], cwd=folder, check=True)
             with Image.open(Path(folder, Path(picture).name)) as image:
                 image.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
-                image.convert("RGB").quantize(128).save(HERE / picture, optimize=True)
+                image.convert("RGB").quantize(256).save(HERE / picture, optimize=True)

@@ -11,4 +11,4 @@ patch_correlation: [0, 0.5, 1]
 measures: [abscissa, stable, structured]
 replicates: 40
 figure:
-  - {kind: along, x: dispersal, y: [abscissa, structured], hue: patch_correlation}
+  - {kind: along, x: dispersal, hue: patch_correlation}

@@ -3,20 +3,22 @@ description: "Whether modules stabilise depends on the mean effect (Grilli, Roge
 out: modularity.zarr
 web: groups
 S: 200
+share: [0.25, 0.5]
 groups:
-  small: {share: 1/4}
-  large: {share: 3/4}
-# The whole web keeps the connectance 0.2. At random, 5/8 of the links lie within the groups, and this is the excess.
+  first: {share: share}
+  second: {}
+# The whole web keeps the connectance 0.2. The modularity is the share of links within groups, less that at random.
 modularity: linspace(-0.5, 0.35, 18)
+at_random: share^2 + (1 - share)^2
 blocks:
-  small-small: {C: 0.2 * (5/8 + modularity) / (5/8)}
-  large-large: {C: 0.2 * (5/8 + modularity) / (5/8)}
-  small-large: {C: 0.2 * (3/8 - modularity) / (3/8)}
+  first-first: {C: 0.2 * (1 + modularity / at_random)}
+  second-second: {C: 0.2 * (1 + modularity / at_random)}
+  first-second: {C: 0.2 * (1 - modularity / (1 - at_random))}
 mu: [-1, 0, 1]
 mu_x: mu
 mu_y: mu
 rho: -0.5
 measures: [abscissa, structured]
-replicates: 40
+replicates: 30
 figure:
-  - {kind: along, x: modularity, y: [abscissa, structured], hue: mu}
+  - {kind: along, x: modularity, hue: mu}

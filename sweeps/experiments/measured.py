@@ -119,6 +119,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
         species_dims=tuple(_SPECIES_DIMS),
         bundles={"moments": tuple(matrix.MOMENTS)},
         checks=(_check_species,),
+        remarks=(patches.nobody_moves, criteria.never_late),
         cost=_cost,
         memory=lambda size: 200.0 * size**2,
         functions=functions,
