@@ -95,7 +95,7 @@ def _formulas(design: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name, texts in design["formulas"].items():
         for text in texts:
             if not text.startswith("{"):
-                yield f"{symbol(name)} = {text}", text
+                yield symbol(name) if text.startswith("${") else f"{symbol(name)} = {text}", text
                 continue
             for row, entries in json.loads(text).items():
                 yield from ((f"{symbol(key)} of {row}", x) for key, x in entries.items() if isinstance(x, str))

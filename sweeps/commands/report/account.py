@@ -58,6 +58,8 @@ def _brief(labels: list[Any]) -> str:
 
 def _as_rows(grid: Grid, name: str, value: Any) -> list[tuple[str, str]]:
     """A setting and its value. A table has a row for each of its entries."""
+    if isinstance(value, Formula) and value.follows:
+        return [(symbol(name), symbol(value.follows))]
     if not grid.experiment.by_name[name].fields or value is None:
         return [(symbol(name), shown(value))]
     table = rows_of(str(value))
