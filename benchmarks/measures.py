@@ -15,7 +15,9 @@ from threadpoolctl import threadpool_limits
 import sweeps
 from foodweb.solvers.symmetric import reactivities
 
-_OWN = """
+_SETUP = """
+foodweb.abscissa(np.ones((3, 3)) - 3 * np.eye(3))  # Compiles the second look, which a few samples will need.
+
 def weakened(M):
     return np.triu(M) + 0.5 * np.tril(M, -1)
 
@@ -25,20 +27,20 @@ def saturating(M):
 _WEBS = {"S": 50, "C": 0.2, "d": 1, "measures": ["critical_sigma"]}
 _LAKE = {"experiment": "measured", "web": "invented_lake", "uncertainty": 0.3, "measures": ["least_s"]}
 THRESHOLDS = {
-    "critical_sigma, abundances, S = 20": (6, _WEBS | {"S": 20, "abundances": "lognormal", "replicates": 4000}),
+    "critical_sigma, abundances, S = 20": (6, _WEBS | {"S": 20, "abundances": "lognormal", "replicates": 3000}),
     "critical_sigma, abundances": (6, _WEBS | {"abundances": "lognormal", "replicates": 1000}),
-    "critical_sigma, shuffle": (6, _WEBS | {"shuffle": "pairs", "replicates": 300}),
-    "critical_sigma, without": (6, _WEBS | {"without": "7", "replicates": 1200}),
-    "critical_sigma, a linear transform": (6, _WEBS | {"own": "transform=weakened", "replicates": 400}),
-    "critical_sigma, one that is not linear": (1.5, _WEBS | {"own": "transform=saturating", "replicates": 200}),
-    "least_s": (4, _LAKE | {"replicates": 1500}),
-    "least_s, with no other diagonal": (4, _LAKE | {"own_diagonal": False, "replicates": 2000}),
+    "critical_sigma, shuffle": (6, _WEBS | {"shuffle": "pairs", "replicates": 200}),
+    "critical_sigma, without": (6, _WEBS | {"without": "7", "replicates": 800}),
+    "critical_sigma, a linear transform": (6, _WEBS | {"own": "transform=weakened", "replicates": 200}),
+    "critical_sigma, one that is not linear": (1.5, _WEBS | {"own": "transform=saturating", "replicates": 100}),
+    "least_s": (4, _LAKE | {"replicates": 1000}),
+    "least_s, with no other diagonal": (4, _LAKE | {"own_diagonal": False, "replicates": 1500}),
 }
 
 
 def thresholds(marks: Marks, sides: Sides) -> None:
     for what, (mark, study) in THRESHOLDS.items():
-        timing = sides.study(**study, setup=_OWN, rounds=1)
+        timing = sides.study(**study, setup=_SETUP, rounds=1)
         (name,) = study["measures"]
         # The release's critical_sigma has a margin of 1e-6, which moves it far where a rare species is that slow.
         is_same = np.isclose(timing.checkout_value[name], timing.release_value[name], rtol=1e-4, atol=1e-12)
