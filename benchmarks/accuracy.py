@@ -1,9 +1,9 @@
 """A million matrices of every ensemble and hard kind, mixed within stacks, against LAPACK.
 
 It fails if an abscissa is off by more than 1e-8 of the spectral radius, or a verdict differs, with the
-published margin or with none. A matrix on which LAPACK disagrees with itself is counted apart. The reactivity of
-each is checked too, and `solver=lapack` on a fifth. Thresholds are checked against plain bisection, on one line of
-matrices for every 500 of those.
+published margin or with none. A matrix on which LAPACK disagrees with itself is counted apart. The reactivity and
+the spectrum of each are checked too, and `solver=lapack` on a fifth. Thresholds are checked against plain bisection,
+on one line of matrices for every 500 of those.
 """
 
 import argparse
@@ -41,6 +41,7 @@ def main() -> None:
             errors, differs, fell_back, excused = zoo.against_lapack(stack)
             parts.append((names, errors, differs, fell_back, excused))
             others["reactivity"].append(zoo.reactivity_errors(stack))
+            others["whole spectra"].append(zoo.spectrum_errors(stack))
             others["solver=lapack"].append(zoo.careful_errors(stack[::5]))
             for n in np.flatnonzero(differs | ~(errors <= 1e-8)):
                 where = f"zoo.mixed({S}, {length}, default_rng([{options.seed}, {number}]))[1][{n}]"
@@ -60,7 +61,7 @@ def main() -> None:
     marks.under("abscissas off by more than 1e-8 of the radius", (~(errors <= 1e-8)).sum(), 1)
     marks.under("verdicts that differ", differs.sum(), 1)
     marks.under("share on which LAPACK disagrees with itself", excused.mean(), 0.01)
-    for what, bound in {"reactivity": 1e-13, "solver=lapack": 1e-8, "thresholds": 1e-8}.items():
+    for what, bound in {"reactivity": 1e-13, "whole spectra": 1e-8, "solver=lapack": 1e-8, "thresholds": 1e-8}.items():
         found = np.concatenate(others[what])
         detail = f"of {len(found):,}; the worst is {found.max():.0e}"
         marks.under(f"{what}: errors above {bound:g}", (~(found <= bound)).sum(), 1, detail)

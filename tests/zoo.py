@@ -7,6 +7,7 @@ import foodweb
 from foodweb.matrices import allometry, pairs
 from foodweb.matrices import effects as community
 from foodweb.matrices.verdicts import PUBLISHED_MARGIN, is_decisive, is_stable
+from foodweb.solvers.all_eigenvalues import all_eigenvalues
 from foodweb.solvers.dispatch import estimates, solved, solved_by_lapack
 from foodweb.solvers.symmetric import reactivities
 from foodweb.solvers.thresholds import Family, first_loss, least_share, surely_stable_below
@@ -215,6 +216,16 @@ def careful_errors(stack):
     careful, radius = solved_by_lapack(stack[is_decided]), np.abs(np.linalg.eigvals(stack[is_decided])).max(axis=1)
     errors = np.abs(careful.value - quick.value[is_decided]) / radius
     return np.where(is_stable(careful) == is_stable(quick)[is_decided], errors, np.inf)
+
+
+def spectrum_errors(stack):
+    """For each matrix whose whole spectrum a fast path gives: how far an eigenvalue is from the nearest of LAPACK's, or
+    the other way round, over the spectral radius."""
+    found = all_eigenvalues(stack)
+    is_given = ~np.isnan(found[:, 0])
+    truth = np.linalg.eigvals(stack[is_given])
+    apart = np.abs(found[is_given, :, None] - truth[:, None, :])
+    return np.maximum(apart.min(axis=1), apart.min(axis=2)).max(axis=1) / np.abs(truth).max(axis=1)
 
 
 def reactivity_errors(stack):
