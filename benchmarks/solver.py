@@ -112,10 +112,10 @@ def hard(marks: Marks) -> None:
         "trees": (foodweb.abscissa, zoo.tree, 1.5),
         "rows scaled over 6 decades": (foodweb.abscissa, lambda S, rng: scaled_rows(S, 0.2, 6, rng), 1.5),
         "rows scaled over 12 decades": (foodweb.abscissa, lambda S, rng: scaled_rows(S, 0.2, 12, rng), 4),
-        "rows scaled over 20 decades": (foodweb.abscissa, lambda S, rng: scaled_rows(S, 0.2, 20, rng), 12),
-        "defective": (foodweb.abscissa, zoo.defective, 6.5),
+        "rows scaled over 20 decades": (foodweb.abscissa, lambda S, rng: scaled_rows(S, 0.2, 20, rng), 8),
+        "defective": (foodweb.abscissa, zoo.defective, 5),
         "all kinds mixed": (foodweb.abscissa, lambda S, rng: zoo.mixed(S, 1, rng)[1][0], 1.5),
-        "solver=lapack, regulated webs": (solved_by_lapack, zoo.KINDS["regulated"], 6),
+        "solver=lapack, regulated webs": (solved_by_lapack, zoo.KINDS["regulated"], 5),
     }
     for what, (solve, make, mark) in kinds.items():
         found = [slowness(solve, np.array([make(S, rng) for _ in range(n)]), 3) for S, n in lengths.items()]

@@ -41,6 +41,12 @@ _SOLVES = {
 }
 """What some measures cost, in eigenvalue problems."""
 
+_SEARCHED = (
+    *("abundances", "patches", "transform", "shuffle", "without", groups.BY_GROUP, regulation.CRITERION),
+    *(equilibria.interior.name, equilibria.assembled.name),
+)
+"""The stages after which `critical_sigma` has no closed form."""
+
 
 _PRESS = replace(fluxes.press, output=replace(fluxes.press.output, yields=True))
 
@@ -91,6 +97,8 @@ def _cost(model: Model, batch: Batch) -> np.ndarray:
     solves[_passes(model, batch, regulation.CRITERION)] += 4
     is_shift = batch.column(_is_shift) & ~_passes(model, batch, "patches", groups.BY_GROUP)
     solves[~is_shift] += 1 if "abscissa" in batch.measures else 0.2
+    if "critical_sigma" in batch.measures:
+        solves += _passes(model, batch, *_SEARCHED) * 15 * (solves + 1)
     solves += structured.solves(model, batch)
     solves[batch.first_of_group((*model.through("base"), REPLICATE))] += 1
     return np.asarray((5e-6 + 2e-8 * S**2 + 5e-11 * S**3) * solves + 1e-6)

@@ -60,7 +60,7 @@ def _unless_empty(measures: Sequence[Measure]) -> list[Measure]:
 
 def _cost(model: Model, batch: Batch) -> np.ndarray:
     S = batch.column(model.size).astype(float)
-    solves = np.where(batch.column("rewire") == "none", 2, 22) + (50 if "least_s" in batch.measures else 0)
+    solves = np.where(batch.column("rewire") == "none", 2, 22) + (10 if "least_s" in batch.measures else 0)
     return np.asarray((5e-5 + 1e-7 * S**2 + 2e-10 * S**3) * solves)
 
 
