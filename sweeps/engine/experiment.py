@@ -131,6 +131,8 @@ class Output:
     """Another long name and meaning, for a study in any of whose cells the rule holds."""
     needs: When | None = None
     """The cells in which it can have a value. A study that asks for it, and has no such cell, is refused."""
+    accuracy: float = 0.0
+    """For a value that a search finds only to a tolerance: by what share of its scale two right ones may differ."""
     brings: tuple[tuple[str, Value], ...] = ()
     """Settings that come with it where its `default` rule keeps it unasked, and that a store then goes on with."""
 

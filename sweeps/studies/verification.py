@@ -68,9 +68,12 @@ def difference(grid: Grid, name: str, old: np.ndarray, new: np.ndarray, index: I
     elif experiment.product is None:  # These models fix their own units, in which all is of the order of 1.
         size = np.maximum(size, 1)
     output, numbers = experiment.outputs.get(name), indexing.ravel(index, grid.nesting, len(old))
+    if output and output.predicts:  # Where a theory is held to apply may change, and the model stays the same.
+        new = np.where(np.isnan(old) | np.isnan(new), old, new)
     for row in np.flatnonzero(~verdicts.agree(old, new, size).all(axis=1)).tolist():
         scale = max(size[row, 0], _size_of_rates(grid, numbers[row]) if output and output.is_rate else 0.0)
-        if len(columns := np.flatnonzero(~verdicts.agree(old[row], new[row], scale))):
+        is_near = abs(old[row] - new[row]) <= (output.accuracy if output else 0.0) * scale
+        if len(columns := np.flatnonzero(~(verdicts.agree(old[row], new[row], scale) | is_near))):
             return row, f"{old[row, columns[0]]:.10g}", f"{new[row, columns[0]]:.10g}"
     return None
 

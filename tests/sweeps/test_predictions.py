@@ -7,6 +7,7 @@ from foodweb.errors import InputWarning
 from sweeps.config.composing import from_keywords
 from sweeps.engine.batch import Batch
 from sweeps.studies.driver import prepare
+from sweeps.studies.verification import difference
 
 pytestmark = pytest.mark.filterwarnings("ignore::foodweb.errors.InputWarning", "error::RuntimeWarning")
 
@@ -193,3 +194,15 @@ def test_a_theory_that_has_no_value_says_why(study, reason, run):
     with pytest.warns(InputWarning, match=reason):
         ds = run(**{"S": 10, "d": 1, "replicates": 1} | study)
     assert ds[study["measures"]].isnull().all()
+
+
+def test_a_store_goes_on_where_a_theory_is_withdrawn_or_moves_within_its_accuracy(here):
+    grid = prepare(from_keywords(None, {"S": 10, "out": "a.zarr"}, lambda note: None)).study.grid
+
+    def differs(name, old, new):
+        return difference(grid, name, np.array([old]), np.array([new]), {"replicate": np.array([0])}) is not None
+
+    assert not any(
+        [differs("elliptic", 10.0, np.nan), differs("structured", np.nan, 1), differs("structured", 1, 1.001)]
+    )
+    assert all([differs("abscissa", 10.0, np.nan), differs("elliptic", 1, 1.001), differs("structured", 1, 1.1)])

@@ -33,6 +33,7 @@ _BY = Parameter(
 )
 _PLAIN = {"pairs", "indirect", "sigma", "diagonal"}
 _MOST_QUICK_MODULES = 10
+_ACCURACY = 5e-3
 _KEPT = 100_000
 
 
@@ -205,6 +206,7 @@ def _predicted(samples: Samples, name: str, predict: Callable[[_Theory], float])
     is_rate=True,
     stacked=True,
     default=is_quick_and_needed,
+    accuracy=_ACCURACY,
     brings=(("structured_by", "groups"),),
     meaning="This project's own theory, which follows the mean, the variance and the covariances of every entry, and "
     "so knows of groups, patches and who eats whom.",
@@ -229,6 +231,7 @@ def by_shifting(samples: Samples) -> Floats:
 @measure(
     "predicted reactivity",
     predicts="reactivity",
+    accuracy=_ACCURACY,
     is_rate=True,
     stacked=True,
     default=False,
@@ -242,6 +245,7 @@ def reactivity_predicted(samples: Samples) -> Floats:
 @measure(
     "predicted variability",
     predicts="variability",
+    accuracy=_ACCURACY,
     stacked=True,
     default=False,
     yields=True,
