@@ -1,7 +1,7 @@
 """Where along a parameter each sample of a stack changes its verdict: a scan, and then a root of the abscissa."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,9 @@ class _Points(NamedTuple):
     x: Floats
     height: Floats
     is_past: Booleans
+
+    def at(self, places: Any) -> "_Points":
+        return _Points(self.x[places], self.height[places], self.is_past[places])
 
 
 _IsPast = Callable[[Estimate, float | None], Booleans]
@@ -116,7 +119,7 @@ def _roots(family: Family, is_past: _IsPast, rows: Integers, new: _Points, other
         steps += 1
         if steps > _PATIENCE and steps % 2:
             predicted[:] = np.nan
-        new, other = (_Points(*(field[is_open] for field in ends)) for ends in (new, other))
+        new, other = new.at(is_open), other.at(is_open)
         left, scale, predicted = left[is_open], scale[is_open], predicted[is_open]
     return found
 
@@ -125,8 +128,7 @@ def _first_change(family: Family, is_past: _IsPast, scan: _Points, is_wanted: Bo
     """For the wanted samples, the root before the first point that is past it. For the others, their last point."""
     first, rows = scan.is_past.argmax(axis=1), np.flatnonzero(is_wanted)
     found = scan.x[np.arange(family.size), np.where(scan.is_past.any(axis=1), first, -1)]
-    ends = (_Points(*(field[rows, first[rows] - back] for field in scan)) for back in (0, 1))
-    found[rows] = _roots(family, is_past, rows, *ends)
+    found[rows] = _roots(family, is_past, rows, scan.at((rows, first[rows])), scan.at((rows, first[rows] - 1)))
     return np.asarray(found)
 
 
@@ -158,7 +160,7 @@ def first_loss(family: Family, start: Floats) -> Threshold:
     skipped = (start[:, None] * 2.0 ** np.arange(1, _MOST_SKIPPED + 1) < sure[:, None]).sum(axis=1)
     doublings = np.minimum(skipped[:, None] + np.arange(_DOUBLINGS), _DOUBLINGS - 1)
     scan = _scanned(family, _is_not_stable, np.column_stack([0 * start, np.ldexp(start[:, None], doublings)]))
-    is_lost = scan.is_past.any(axis=1)
+    is_lost = np.asarray(scan.is_past.any(axis=1))
     last = _first_change(family, _is_not_stable, scan, is_lost & ~scan.is_past[:, 0])
     return Threshold(np.where(is_lost, last, np.nan), last)
 
@@ -171,5 +173,5 @@ def least_share(family: Family) -> Threshold:
     """
     scan = _scanned(family, _is_beyond_neutral, np.tile(_SHARES, (family.size, 1)))
     was_stable = ((scan.height < 0) & ~np.logical_or.accumulate(scan.is_past, axis=1)).any(axis=1)
-    last = _first_change(family, _is_beyond_neutral, scan, was_stable & scan.is_past.any(axis=1))
+    last = _first_change(family, _is_beyond_neutral, scan, np.logical_and(was_stable, scan.is_past.any(axis=1)))
     return Threshold(np.where(was_stable, last, np.nan), last)

@@ -201,7 +201,8 @@ on_x86 = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reaso
 def test_vectors_of_eight_on_any_processor():
     # The solver sees the first feature, and LLVM obeys the second and splits the vectors.
     code = "import pytest; from foodweb.solvers.vectors import WIDTH; assert WIDTH == 8\n"
-    code += f"raise SystemExit(pytest.main([{__file__!r}, '-q', '-m', 'not slow', '-p', 'no:cacheprovider']))"
+    files = [__file__, __file__.replace("solvers_stacks", "solvers_symmetric")]
+    code += f"raise SystemExit(pytest.main([*{files!r}, '-q', '-m', 'not slow', '-p', 'no:cacheprovider']))"
     run_python("-c", code, NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES="+avx512f,-avx512f,-avx")
 
 
