@@ -36,5 +36,9 @@ SMALL = {
     "feasibility": "replicates=40",
     "sublinear": "replicates=3",
     "fitted": "without=opportunist replicates=10",
+    "modularity": "modularity=-0.5,0,0.35 'mu=[-1]' 'share=[0.5]' replicates=10",
+    "mixtures": "p_mutualism=0,0.5,1 p_competition=0,0.5,1 replicates=10",
+    "metacommunity": "'dispersal=[10]' replicates=20",
+    "delay": "tau=0,0.3,0.5,0.7 d=1,2,3 replicates=10",
     "maxent": "S_R=4,10 S_C=4,6 topologies=40 samples=100",
 }
