@@ -188,6 +188,7 @@ def declare(functions: tuple[Function, ...] = ()) -> Model:
             regulation.nothing_regulates,
             patches.nobody_moves,
             criteria.never_late,
+            blocks.idle_settings,
         ),
         cost=_cost,
         memory=memory,

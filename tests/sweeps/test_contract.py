@@ -42,6 +42,7 @@ GROUPS["blocks"] = {"a-b": {"pairs": "gamma", "scale": 0.5}}
 PATCHES = {"patches": 3, "landscape": "line", "dispersal": [0.1, 3]}
 MIXED = {"pairs": "uniform", "signs": "proportions", "p_mutualism": 0.3, "p_amensalism": 0.2}
 GENERAL_THEORY = ["structured", "reactivity_predicted", "variability_predicted"]
+BOTH_SOLVERS = {"solver": ["auto", "lapack"]}
 FURTHER = [
     *pinned.STUDIES.values(),
     {"web": "chances.csv", "d": 1} | CHANCES,
@@ -53,7 +54,8 @@ FURTHER = [
     GROUPS | PATCHES | {"patch_correlation": 1, "criterion": ["discrete", "delay"], "tau": 0.3},
     {"S": 6, "C": 0.6, "d": [0.5, 2], "criterion": "delay", "tau": [0, 0.3, 1]} | MIXED,
     LAKE | PATCHES | {"uncertainty": [0, 0.2], "criterion": ["continuous", "discrete"]},
-    LAKE | PATCHES | {"criterion": "delay", "tau": 0.2},
+    LAKE | PATCHES | {"criterion": "delay", "tau": 0.2} | BOTH_SOLVERS,
+    {"S": 6, "C": 1, "d": 1, "sigma": [0.2, 0.6], "equilibrium": "interior", "criterion": "discrete"} | BOTH_SOLVERS,
     {"web": "modular", "S": 12, "C": 0.3, "Q": [-0.4, 0], "mu_x": -2, "q": [0, 2], "P": [0.5, 1]}
     | {"structured_by": "groups", "measures": GENERAL_THEORY},
 ]

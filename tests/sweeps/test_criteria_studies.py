@@ -52,6 +52,20 @@ def test_a_threshold_is_where_the_verdict_turns(name, given, margin, run):
     assert near.stable.values.ravel().tolist() == [1, 0]
 
 
+@pytest.mark.slow
+def test_samples_of_different_sizes_share_a_stack(run):
+    def survivors(M, rng):
+        size = rng.integers(2, len(M))
+        return M[:size, :size]
+
+    names = ["abscissa", "critical_tau", "variability"]
+    ds = run(**SMALL | {"replicates": 6}, d=1, transform=survivors, criterion="delay", tau=0.4, measures=names)
+    assert all(ds[name].notnull().all() for name in names)
+    for replicate in range(6):
+        M = ds.study.matrix(replicate=replicate, code=survivors)
+        assert ds.abscissa[replicate] == pytest.approx(by_numpy(M, "delay", 0.4))
+
+
 def test_on_the_edge_a_sample_is_neutral(run):
     names = ["abscissa", "stable", "neutral", "critical_tau"]
     offset = run(**SMALL, pairs="uniform", signs="mutualism", q=0, criterion="delay", tau=0.1, measures=names)

@@ -197,6 +197,14 @@ def test_but_beside_its_own_kind_a_new_name_in_a_formula_is_the_built_in_one(run
     assert not json.loads(ds.attrs["design"])["free"]
 
 
+@pytest.mark.slow
+def test_a_setting_that_every_group_overrides_is_remarked(cli):
+    line = "plan web=groups S=4 replicates=1 d=1,2 C=0.5 'groups={a: {d: %s, dispersal: 1}}' blocks.a-a.C=1"
+    errors = cli(line % "3")[2]
+    assert all(f"{name} has no effect" in errors for name in ("C", "d", "the dispersal in groups"))
+    assert "d has no effect" not in cli(line % "3*d")[2]
+
+
 def normal(C, x, y, s=0.02):
     return {"C": C, "mu_x": x, "mu_y": y, "sigma_x": s, "sigma_y": s}
 

@@ -13,6 +13,7 @@ from foodweb.errors import InputError
 from foodweb.matrices.pairs import Law, scaled
 from foodweb.webs.groups import Grouping
 from sweeps.engine.experiment import Input, Loaded, Over, Parameter, arguments, holds
+from sweeps.engine.grid import Grid
 from sweeps.engine.nested import rows_of
 from sweeps.engine.stage import Stage
 from sweeps.experiments.own.code import names_function
@@ -155,6 +156,28 @@ def _laws(values: Values) -> BlockLaws:
 def _method(blocks: str | None) -> str | None:
     has_own = any(row.keys() - {"C"} for row in rows_of(blocks).values())
     return "A block may have its own law of the two effects, and its own scale." if has_own else None
+
+
+def _overridden(groups: str | None, blocks: str | None) -> set[str]:
+    """The parameters that every group, or every block, sets for itself."""
+    of_groups, of_blocks = list(rows_of(groups).values()), list(rows_of(blocks).values())
+    has_every_block = 2 * len(of_blocks) == len(of_groups) * (len(of_groups) + 1)
+    tables = [of_groups, of_blocks] if has_every_block else [of_groups]
+    return {key for rows in tables if rows for key in rows[0] if all(key in row for row in rows)} - {"share", "scale"}
+
+
+def idle_settings(grid: Grid) -> str | None:
+    ours = grid.experiment.yielding
+    if not ({"groups", "blocks"} <= ours and grid.uses("groups")):
+        return None
+    parameters, found = grid.experiment.by_name, []
+    for name in sorted(set.intersection(*grid.results(_overridden)) & parameters.keys() - grid.in_formulas):
+        if name not in grid.experiment.free and grid.settings.get(name, ...) != parameters[name].default:
+            found.append(f"{name} has no effect, as every group or block has its own, unless a formula there uses it")
+    is_single = "patches" in ours and not any(grid.results(lambda patches: patches > 1))
+    if is_single and any(grid.results(groups.has_own_dispersal)):
+        found.append("the dispersal in groups has no effect: it applies with patches above 1")
+    return "; ".join(found) or None
 
 
 _LAWS = Stage(
