@@ -142,7 +142,9 @@ class Spectrum:
             found += list((z + step)[is_there & (at.clearance > 1)])
             if is_there.all():
                 break
-            z, guess = (z + step)[~is_there], (at.g / (1 - at.slope / at.g * step[:, None]))[~is_there]
+            # It is 1/g that is nearly linear. Between patches that no route joins, g is 0 and stays so.
+            guess = np.where(at.g == 0, 0, at.g / (1 - at.slope / at.g * step[:, None]))
+            z, guess = (z + step)[~is_there], guess[~is_there]
             at = self.equations.solve(z, guess)
         roots = np.array(found, complex)
         roots = roots.real + 1j * np.where(np.abs(roots.imag) < 1e-6 * self.unit, 0, np.abs(roots.imag))

@@ -173,6 +173,17 @@ def test_a_directed_landscape_matches_simulation(c):
         assert (abs(predictions.variability(candidate, rate) / variability - 1) < 0.01) == is_right
 
 
+def test_outliers_are_found_along_a_river():
+    H, W = np.array([[0, 0.02], [-0.04, 0]]), np.full((2, 2), 1e-3)
+    river, spread = landscapes.laplacian(np.eye(3, k=1)), Spread(W, -0.3 * W)
+    ensemble = Ensemble.of(np.array([120, 40]), H, spread, spread.times(0.5))
+    ensemble = replace(ensemble, diagonal=np.array([[-1], [-0.6]]), patches=Patches(river, np.array([0.05, 0.3])))
+    # The last patch has no outflow, so its outliers are those of one patch.
+    alone, found = (predictions.spectrum_of(x).outliers() for x in (replace(ensemble, patches=None), ensemble))
+    assert alone.imag.max() > 1.5
+    assert abs(found - alone[alone.imag.argmax()]).min() < 1e-3
+
+
 def test_variability_feels_an_outlier_that_is_nearly_unstable():
     ensemble = one_group(100, 0.05, 0, 1, mu=0.01)
     expected = np.mean(-0.5 / np.linalg.eigvalsh(0.01 - 1.01 * np.eye(100)))
