@@ -1,6 +1,7 @@
 """What the columns of a table of species mean."""
 
 import re
+from functools import lru_cache
 
 # fmt: off
 _SPELLINGS = {
@@ -50,8 +51,14 @@ _ERRORS = {"sd", "se", "sem", "std", "stdev", "deviation", "error"}
 _INDIVIDUAL = {"ind", "indiv", "individual", "individuals"}
 
 
+@lru_cache(maxsize=4096)
+def _words(heading: str) -> tuple[str, ...]:
+    """Every cell in the first rows of a matrix is tried as a heading, and most of them are alike."""
+    return tuple(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
+
+
 def heading_words(heading: str) -> list[str]:
-    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+    return list(_words(heading))
 
 
 def bare_words(heading: str) -> list[str]:
@@ -59,6 +66,7 @@ def bare_words(heading: str) -> list[str]:
     return heading_words(re.sub(r"\(.*?\)|\[.*?\]", " ", heading))
 
 
+@lru_cache(maxsize=4096)
 def field_of(heading: str) -> str | None:
     """What a column holds, whatever unit follows in its heading."""
     field, words = _bare_field(heading), set(heading_words(heading))

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from foodweb.readers.files import Reading, some
 from foodweb.readers.headings import heading_words
@@ -13,6 +14,7 @@ _ROLES = {
 }
 
 
+@lru_cache(maxsize=4096)
 def role(heading: str) -> str | None:
     """`resource` or `consumer`, by the first word in a heading that says so."""
     return next((name for word in heading_words(heading) for name in _ROLES if word in _ROLES[name]), None)
