@@ -48,7 +48,9 @@ class PairMoments(NamedTuple):
 
     @classmethod
     def of(cls, x: Floats, y: Floats) -> "PairMoments":
-        return cls(*map(float, (x.mean(), y.mean(), x.var(), y.var(), np.mean((x - x.mean()) * (y - y.mean())))))
+        mu_x, mu_y = float(x.mean()), float(y.mean())
+        x, y = x - mu_x, y - mu_y
+        return cls(mu_x, mu_y, *(float(np.einsum("n,n", a, b)) / len(x) for a, b in ((x, x), (y, y), (x, y))))
 
     def times(self, a: float, b: float) -> "PairMoments":
         """Those of (a x, b y)."""

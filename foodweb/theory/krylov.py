@@ -16,12 +16,15 @@ def _length(vector: Vector) -> float:
     return math.sqrt(np.vdot(vector, vector).real)
 
 
-def _orthogonalised(image: Vector, basis: Vector) -> tuple[Vector, Vector]:
-    """What is left of a vector, and its overlaps with the basis. A second pass takes out the rounding errors."""
-    overlaps = (basis @ image.conj()).conj()
+def _orthogonalised(image: Vector, basis: Vector) -> tuple[Vector, Vector, float]:
+    """What is left of a vector, its overlaps with the basis, and the length of what is left; 0 if that is rounding."""
+    overlaps, length = (basis @ image.conj()).conj(), _length(image)
     image = image - overlaps @ basis
-    again = (basis @ image.conj()).conj()
-    return image - again @ basis, overlaps + again
+    if (remainder := _length(image)) < 0.03 * length:  # A second pass takes out the errors of that cancellation.
+        again = (basis @ image.conj()).conj()
+        image, overlaps = image - again @ basis, overlaps + again
+        remainder = _length(image)
+    return image, overlaps, 0.0 if remainder <= 1e-9 * length else remainder
 
 
 def solved(apply: Callable[[Vector], Vector], target: Vector, tolerance: float) -> Vector:
@@ -29,13 +32,13 @@ def solved(apply: Callable[[Vector], Vector], target: Vector, tolerance: float) 
     if not (length := _length(target)):
         return target
     basis = np.empty((_MOST_STEPS + 1, len(target)), target.dtype)
-    hessenberg = np.zeros((_MOST_STEPS + 1, _MOST_STEPS), target.dtype)
+    hessenberg = np.zeros((_MOST_STEPS + 1, _MOST_STEPS), target.dtype, order="F")
     # The residual is the length over that of the Hessenberg matrix's left null vector.
     null = np.ones(_MOST_STEPS + 1, target.dtype)
     basis[0] = target / length
     for k in range(1, _MOST_STEPS + 1):
-        image, hessenberg[:k, k - 1] = _orthogonalised(apply(basis[k - 1]), basis[:k])
-        hessenberg[k, k - 1] = remainder = _length(image)
+        image, hessenberg[:k, k - 1], remainder = _orthogonalised(apply(basis[k - 1]), basis[:k])
+        hessenberg[k, k - 1] = remainder
         if not math.isfinite(remainder):
             break
         null[k] = -(null[:k] @ hessenberg[:k, k - 1]) / max(remainder, 1e-100)
@@ -63,10 +66,9 @@ def leading(
         hessenberg = np.zeros((size + 1, size), dtype=start.dtype)
         basis[0] = vector / _length(vector)
         for k in range(1, size + 1):
-            whole = apply(basis[k - 1])
-            image, hessenberg[:k, k - 1] = _orthogonalised(whole, basis[:k])
-            hessenberg[k, k - 1] = remainder = _length(image)
-            if remainder <= 1e-9 * _length(whole):
+            image, hessenberg[:k, k - 1], remainder = _orthogonalised(apply(basis[k - 1]), basis[:k])
+            hessenberg[k, k - 1] = remainder
+            if not remainder:
                 break
             basis[k] = image / remainder
         values, vectors = np.linalg.eig(hessenberg[:k, :k])

@@ -10,7 +10,6 @@ from foodweb.arrays import Floats
 from foodweb.matrices.criteria import Criterion
 from foodweb.theory.charts import chart_of, eigenvalue
 from foodweb.theory.ensemble import Ensemble, OutOfReach, over_modes
-from foodweb.theory.inverses import unlinked_first
 from foodweb.theory.structured_resolvent import Entries, followed, mean_squares
 from foodweb.theory.structured_search import rightmost
 
@@ -67,7 +66,7 @@ def _of_part(entries: Entries, criterion: Criterion) -> float:
     H = (H - origin * np.eye(len(H))) / scale
     scaled = Entries(H, W / scale / scale, entries.T / scale / scale, values / scale, entries.weights)
     if scaled.is_large:
-        scaled = scaled.part(unlinked_first(H))
+        scaled = scaled.folded()
     # Bendixson's bounds, widened by the norm of the noise.
     skew = (H - H.T) / 2
     real = np.linalg.eigvalsh(H - skew)

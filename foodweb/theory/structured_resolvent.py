@@ -13,6 +13,9 @@ the spectrum, while the `gain`, the spectral radius of
 
 is below 1. Here K is |G|² entrywise without its diagonal, c = E|1/(a − v)|²/|g|² and u = (1 − 1/c)/|g|².
 Without a random diagonal B is |G|²·W.
+
+Twins, which have the same moments with every other species, share one row. G then holds only their sum's resolvent,
+and their differences have the resolvent `apart`, that of an unlinked species.
 """
 
 from collections.abc import Callable
@@ -23,7 +26,7 @@ import numpy as np
 
 from foodweb.arrays import Complexes, Floats, Integers
 from foodweb.theory import krylov
-from foodweb.theory.inverses import LEAST_FOR_SINGLE, Inverse, Inverter, Matrix, real_product
+from foodweb.theory.inverses import LEAST_FOR_SINGLE, Inverse, Inverter, Matrix, real_product, unlinked_first
 
 _NEWTON_STEPS = 8
 
@@ -38,10 +41,27 @@ class Entries:
     values: Floats
     """A row for each species."""
     weights: Floats
+    twins: Floats | float = 1.0
+    """How many species each row stands for."""
 
     def part(self, kept: Integers) -> "Entries":
         both = np.ix_(kept, kept)
         return Entries(self.H[both], self.W[both], self.T[both], self.values[kept], self.weights)
+
+    def folded(self) -> "Entries":
+        """With one row for each set of twins, and many rows that are not linked to each other first."""
+        own = self.H.diagonal()
+        H = self.H - np.diag(own)
+        traits = np.column_stack([H, H.T, self.W, self.W.T, self.T, self.T.T, self.values, own])
+        alike: dict[bytes | int, list[int]] = {}
+        for row, trait in enumerate(traits):
+            alike.setdefault(row if self.W[row, row] else trait.tobytes(), []).append(row)
+        rows, twins = np.array([(same[0], len(same)) for same in alike.values()]).T
+        order = unlinked_first(H[np.ix_(rows, rows)])
+        kept, twins = self.part(rows[order]), twins[order].astype(float)
+        H = kept.H * np.sqrt(np.outer(twins, twins))
+        np.fill_diagonal(H, kept.H.diagonal())
+        return Entries(H, kept.W * twins, kept.T * twins, kept.values, self.weights, twins)
 
     @property
     def is_large(self) -> bool:
@@ -85,11 +105,16 @@ class Resolvent:
         self.local = 1 / (cavity[:, None] - entries.values)
         self.g = self.local @ entries.weights
         self.g_squared = self.local**2 @ entries.weights
-        self.inverse = Inverse(entries.inverter, z - real_product(entries.T, self.g) - cavity + 1 / self.g)
-        self.G = self.inverse.G
-        self._diagonal = self.G.diagonal().astype(np.complex128)
+        shifted = z - real_product(entries.T, self.g) - cavity + 1 / self.g
+        self.inverse = Inverse(entries.inverter, shifted)
+        self.G, twins = self.inverse.G, entries.twins
+        self.apart = np.where(twins > 1, 1 / (shifted - entries.H.diagonal()), 0)
+        self.between_twins = (self.G.diagonal() - self.apart) / twins
+        self._diagonal = self.between_twins + self.apart
         self._stretch = self.g_squared / self.g**2
         self._response = self.G * self.G.T
+        np.fill_diagonal(self._response, twins * (self._diagonal**2 + (twins - 1) * self.between_twins**2))
+        self._weight = 1 / (twins * self._diagonal**2)
         self.correction = self._solve(1 / self._diagonal - 1 / self.g)
         self.error = float(np.abs(self.correction[:, None] * self.local).max())
 
@@ -101,7 +126,7 @@ class Resolvent:
     def _solve(self, residual: Complexes) -> Complexes:
         """Solve the equations 1/diag G = 1/g, linearised in the cavity values. NaN if that fails."""
         size = np.abs(self.g)
-        weight = size / self._diagonal**2
+        weight = size * self._weight
 
         def apply(relative: Complexes) -> Complexes:
             through_G = _product(self._response, self.shift_change(relative / size))
@@ -115,9 +140,13 @@ class Resolvent:
     def ladder(self) -> "_Ladder":
         return _Ladder(self)
 
+    def nearness(self, stretch: Complexes) -> float:
+        """One over the distance to the nearest pole that is not one of the matrix G."""
+        return float(max(np.abs(self.local).max(), np.abs(self.apart * stretch).max()))
+
     def slopes(self) -> tuple[Complexes, Complexes]:
         """The derivatives, with respect to z, of the cavity values and of z − s."""
-        cavity_slope = self._solve(self._response.sum(axis=1) / self._diagonal**2)
+        cavity_slope = self._solve(self._response.sum(axis=1) * self._weight)
         return cavity_slope, 1 - self.shift_change(cavity_slope)
 
 
@@ -126,8 +155,11 @@ class _Ladder:
 
     def __init__(self, resolvent: Resolvent) -> None:
         self.W = resolvent.entries.quick[0]
-        self.K = np.abs(resolvent.G) ** 2
-        np.fill_diagonal(self.K, 0)
+        self.K = np.abs(resolvent.G)
+        self.K *= self.K
+        twins = resolvent.entries.twins
+        self.K /= np.asarray(twins, self.K.dtype).reshape(-1, 1)
+        np.fill_diagonal(self.K, (twins - 1) * np.abs(resolvent.between_twins) ** 2)
         self.coherent = np.abs(resolvent.g) ** 2
         self.total = np.abs(resolvent.local) ** 2 @ resolvent.entries.weights
         self.c = self.total / self.coherent
@@ -149,9 +181,11 @@ class _Ladder:
         G = at.G.astype(np.complex64, copy=False)
         weighted = np.conjugate(G.T, order="C")
         weighted *= source.astype(np.float32)[:, None]
-        weighted *= (y * self.c).astype(np.float32)
-        np.fill_diagonal(weighted, 0)
-        by_shift = -np.einsum("ij,ji->i", at.inverse.times(weighted), G)
+        weights = y * self.c / at.entries.twins
+        weighted *= weights.astype(np.float32)
+        of_twins = weights * source * (at.entries.twins - 1) * at.between_twins.conj()
+        np.fill_diagonal(weighted, of_twins)
+        by_shift = of_twins * at.apart**2 - np.einsum("ij,ji->i", at.inverse.times(weighted), G)
         of_c, of_u = y * _product(self.K, source), _product(self.K.T, y * self.c) * x
 
         def change(cavity: Complexes, shift: Complexes) -> complex:
@@ -204,7 +238,7 @@ def probe(entries: Entries, z: complex, near: Probe | None) -> Probe | None:
         return None
     start = _generic(len(right), 1) + (near.mode if near else 0)
     nearest, mode = krylov.leading(lambda x: _product(resolvent.G, stretch * x), start, np.abs, tolerance=0.05)
-    reach = 1 / max(abs(nearest), float(np.abs(resolvent.local).max()))
+    reach = 1 / max(abs(nearest), resolvent.nearness(stretch))
     cavity = resolvent.cavity + resolvent.correction
     return Probe(z, clearance, gradient, reach, z - 1 / nearest, mode, cavity, cavity_slope, (right, left))
 
@@ -221,7 +255,7 @@ def second_pole_distance(entries: Entries, at: Probe) -> float:
         return np.asarray(image - mode * np.vdot(mode, image))
 
     second, _ = krylov.leading(deflated, _generic(len(mode), 2), np.abs, tolerance=0.05)
-    return 1 / max(abs(second), float(np.abs(resolvent.local).max()))
+    return 1 / max(abs(second), resolvent.nearness(stretch))
 
 
 def followed(

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
 
 from foodweb.errors import InputError
-from foodweb.theory import elliptic, resolvent, structured_search
+from foodweb.theory import elliptic, inverses, resolvent, structured_resolvent, structured_search
 from foodweb.theory.structured import structured
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -120,6 +120,17 @@ def test_units_shifts_order_and_transposition_change_nothing_else():
     assert structured(H - 1e4 * np.eye(25), W, T, ([-3], [1])) + 1e4 + 3 == expected
     assert structured(H[order], W[order], T[order]) == expected
     assert structured(H.T, W.T, T) == expected
+
+
+@pytest.mark.parametrize("law", [None, ([0, -6], [1, 1])])
+def test_twins_and_single_precision_change_nothing(law, monkeypatch):
+    species = np.repeat(np.arange(30), np.resize([1, 2, 4], 30))
+    moments = [moment[np.ix_(species, species)] for moment in cascade(30, 0.3)]
+    quick, without_twins = structured(*moments, law), structured(*cascade(30, 0.3), law)
+    for module in (inverses, structured_resolvent):
+        monkeypatch.setattr(module, "LEAST_FOR_SINGLE", np.inf)
+    assert quick == pytest.approx(structured(*moments, law), rel=0.005)
+    assert quick != pytest.approx(without_twins, rel=0.05)
 
 
 def test_separate_parts_give_the_largest_of_their_predictions():

@@ -5,9 +5,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -35,6 +35,7 @@ MOST_MODULES = 40
 _LAW_DRAWS = 1_000_000
 _FEWER_DRAWS = 200_000
 _NODES = 16
+_Summary = TypeVar("_Summary")
 
 
 def has_layout(matrix: str | None, web: str, rewire: str, modules: int) -> bool:
@@ -102,21 +103,11 @@ STAGES = (
 )
 
 
-class _Drawn(NamedTuple):
-    """What many draws show of a law."""
-
-    moments: PairMoments
-    sums: Floats
-    """(2, 2): of the negative and the positive values, of x and of y."""
-    counts: Floats
-
-    @classmethod
-    def of(cls, law: Law) -> "_Drawn":
-        x, y = law(_LAW_DRAWS, np.random.default_rng(0))
-        moments = PairMoments.of(x, y)
-        sums = [[bound(values, 0).sum() for values in (x, y)] for bound in (np.minimum, np.maximum)]
-        counts = [[np.count_nonzero(has_sign(values, 0)) for values in (x, y)] for has_sign in (np.less, np.greater)]
-        return cls(moments, np.array(sums), np.array(counts, float))
+def _by_sign(x: Floats, y: Floats) -> Floats:
+    """(2, 2, 2): the sums and the counts, of the negative and the positive values, of x and of y."""
+    sums = [[bound(values, 0).sum() for values in (x, y)] for bound in (np.minimum, np.maximum)]
+    counts = [[np.count_nonzero(has_sign(values, 0)) for values in (x, y)] for has_sign in (np.less, np.greater)]
+    return np.array([sums, counts])
 
 
 @dataclass(frozen=True)
@@ -143,9 +134,13 @@ class Recipe:
     def laws(self) -> list[Law]:
         return _laws_in(self.product("law"))
 
-    def drawn(self, block: int) -> _Drawn:
-        key = self.sample.signature("law"), block
-        return self.sample.batch.memo("drawn laws", key, partial(_Drawn.of, self.laws[block]), keep=256)
+    def drawn(self, block: int, summary: Callable[[Floats, Floats], _Summary]) -> _Summary:
+        """Of many draws from a block's law."""
+
+        def make() -> _Summary:
+            return summary(*self.laws[block](_LAW_DRAWS, np.random.default_rng(0)))
+
+        return self.sample.batch.memo("drawn laws", (self.sample.signature("law"), block, summary), make, keep=256)
 
     @cached_property
     def links_by_block(self) -> tuple[np.ndarray, np.ndarray]:
@@ -174,7 +169,7 @@ def _pairs(recipe: Recipe) -> Ensemble:
     if recipe.is_averaged:
         return of_webs.averaged(recipe.product("block_moments"))
     which, is_turned = recipe.links_by_block
-    laws = [recipe.drawn(n).moments for n in range(count)]
+    laws = [recipe.drawn(n, PairMoments.of) for n in range(count)]
     laws = [law.times(factor, 1) for law in (*laws, *(law.turned() for law in laws))]
     return of_webs.given(recipe.webs.links[0], laws, which + count * is_turned)
 
@@ -183,10 +178,10 @@ def _indirect(ensemble: Ensemble, recipe: Recipe) -> Ensemble:
     """An effect that is uniform between 0 and r has the mean r/2 and the variance r²/12."""
     given, links = recipe.conditions, np.bincount(recipe.links_by_block[0], minlength=1)
     factors = np.array([given.asymmetry, 1])
-    sums = sum(count * recipe.drawn(n).sums @ factors for n, count in enumerate(links))
-    counts = sum(count * recipe.drawn(n).counts @ (factors > 0) for n, count in enumerate(links))
+    sums, counts = np.sum([count * recipe.drawn(n, _by_sign) for n, count in enumerate(links)], axis=0)
+    means = sums @ factors / np.maximum(counts @ (factors > 0), 1)
     H, (W, T) = ensemble.H, ensemble.spread
-    for reach in indirect_reach(recipe.webs.links[0], np.asarray(sums / np.maximum(counts, 1)), given.indirect):
+    for reach in indirect_reach(recipe.webs.links[0], means, given.indirect):
         H, W = H + reach / given.f / 2, W + (reach / given.f) ** 2 / 12
     return replace(ensemble, H=H, spread=Spread(W, T))
 
