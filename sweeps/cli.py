@@ -1,5 +1,6 @@
 """The `foodweb` command. Each subcommand is imported only when it is asked for."""
 
+import gc
 import importlib
 import os
 import signal
@@ -45,6 +46,8 @@ def _dispatch(arguments: list[str]) -> int:
 def main(arguments: list[str] | None = None) -> int:
     """The exit status: 0 done, 1 some cells failed or the run could not finish, 2 bad input."""
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # Apple's BLAS can be limited only before NumPy loads.
+    if arguments is None:  # The process is ours. Searching all that it imports for cycles takes a tenth of a short run.
+        gc.set_threshold(*gc.get_threshold()[:2], 200)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Under an ASCII locale, a σ in a message must not be fatal.
             stream.reconfigure(errors="replace")
