@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from foodweb.arrays import Complexes, Floats
 
@@ -80,4 +80,6 @@ def critical_delay(eigenvalues: ArrayLike, margin: float = 0.0) -> float:
 
     if not margin or excess(at_zero) <= 0:
         return at_zero
-    return float(optimize.brentq(excess, 0, at_zero, xtol=1e-14 * at_zero, rtol=1e-12))
+    from scipy.optimize import brentq  # Slow to import, and seldom needed.
+
+    return float(brentq(excess, 0, at_zero, xtol=1e-14 * at_zero, rtol=1e-12))
