@@ -175,8 +175,8 @@ def studies(marks: Marks) -> None:
     for S in (20, 50, 100):
         ratios.append([whole_study(web, S) for web in webs])
         print(f"{f'S = {S}':>24}" + "".join(f"{value:15.1f}" for value in ratios[-1]), flush=True)
-    marks.at_least("whole studies: geometric mean", np.exp(np.log(ratios).mean()), 3, "the aim is 6")
-    marks.at_least("whole studies: least", np.min(ratios), 1.5)
+    marks.at_least("whole studies: geometric mean", np.exp(np.log(ratios).mean()), 6, "the aim is 7")
+    marks.at_least("whole studies: least", np.min(ratios), 2.4, "the aim is 3")
 
 
 def maps(marks: Marks) -> None:
