@@ -37,7 +37,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 # Every benchmark runs, and the target fails if any missed its mark. Choose some with BENCH="solver scale".
-BENCH ?= solver measures studies overheads scale evolution maxent collections_of_webs equilibria ensembles
+BENCH ?= solver measures studies overheads scale evolution maxent collections_of_webs equilibria ensembles theory
 bench: $(READY)
 	status=0; for name in $(BENCH); do $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
