@@ -6,8 +6,8 @@ matrix: invented_gut
 errors: invented_gut
 equilibrium: assembled
 without: each
-replicates: 30
-draws: 5
+replicates: 80
+draws: 4
 measures: [default, press]
 figure:
   - {kind: states}

@@ -160,12 +160,15 @@ def _orbit(system: System, start: Floats) -> Iterator[Floats]:
 
 def follow(system: System, start: Floats) -> tuple[Fate, Floats | None]:
     """The fate of the orbit from ln N = `start`, and its last ln N, with −∞ for the absent. All in natural units."""
-    watch = _Watch(system)
+    watch, lowest = _Watch(system), start
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")  # Its status says as much.
         for logs in _orbit(system, start):
+            lowest = np.minimum(lowest, logs)
             if not logs.max() < _RUNAWAY:
-                return Fate.UNBOUNDED, None
+                # On a heteroclinic cycle a species returns from so deep that the integrator cannot stop it in time.
+                has_overshot = lowest[logs.argmax()] < -1 / _RELATIVE
+                return Fate.MOVING if has_overshot else Fate.UNBOUNDED, None
             if state := watch.arrival(logs):
                 last = np.full(system.size, -np.inf)
                 last[state.present] = state.logs

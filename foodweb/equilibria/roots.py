@@ -33,6 +33,14 @@ def linear_root(system: System) -> Floats:
     return np.asarray(N)
 
 
+def is_singular(system: System) -> bool:
+    try:
+        linear_root(system)
+    except Singular:
+        return True
+    return False
+
+
 def _newton_step(system: System, logs: Floats, misses: Floats, sizes: Floats) -> Floats:
     """Where the equilibria form a line, the step is to the nearest."""
     slopes = system.slopes(logs) / sizes[:, None]

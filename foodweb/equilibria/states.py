@@ -8,7 +8,7 @@ import numpy as np
 from foodweb.arrays import Booleans, Floats
 from foodweb.equilibria import dynamics, unique
 from foodweb.equilibria.dynamics import Fate
-from foodweb.equilibria.roots import Singular, linear_root, root_near
+from foodweb.equilibria.roots import Singular, is_singular, linear_root, root_near
 from foodweb.equilibria.system import System
 
 LOWEST_START = 1e-3
@@ -40,6 +40,13 @@ class State:
         if self.logs is None:
             return np.zeros((0, 0))
         return self.system.among(self.present).jacobian(self.logs[self.present])
+
+    @property
+    def is_on_a_line(self) -> bool:
+        """Whether the same survivors have other equilibria, as close as one likes."""
+        if self.is_only_one or self.system.k != 1 or not self.present.any():
+            return False
+        return is_singular(self.system.natural.among(self.present))
 
     @property
     def invasion(self) -> float:

@@ -70,12 +70,17 @@ def _of_table(table: Table, reading: Reading) -> tuple[Floats, list[str] | None]
         names = [headings[n] for n in numeric if headings[n]]
         numeric = [n for n in numeric if headings[n] or not names]
         return picked(rows, numeric, table.delimiter, reading)[0], names or None
-    texts = [n for n in range(width) if n not in numeric and len({row.cells[n] for row in rows}) == len(rows)]
-    if not texts and width > 1 and not is_growth(headings[0]):
-        texts = [0]  # Species are often known by numbers.
-    if width > 1 and not headings[0] and any(headings):
-        numeric = [n for n in numeric if n]
-    column = _rate_column(headings, [n for n in numeric if n not in texts[:1]], reading)
+    first = 0
+    if width > 2 and not headings[0] and not is_growth(headings[1]) and are_serial([row.cells[0] for row in rows]):
+        first = 1  # Row numbers, as R and pandas write them.
+    texts = [n for n in range(first, width) if n not in numeric and len({row.cells[n] for row in rows}) == len(rows)]
+    if not texts and width > 1 and not is_growth(headings[first]):
+        texts = [first]  # Species are often known by numbers.
+    is_label = [
+        n < first or n in texts[:1] or (n == 0 and width > 1 and not headings[0] and any(headings))
+        for n in range(width)
+    ]
+    column = _rate_column(headings, [n for n in numeric if not is_label[n]], reading)
     rates = picked(rows, [column], table.delimiter, reading)[:, 0]
     return rates, [row.cells[texts[0]] for row in rows] if texts else None
 
@@ -120,6 +125,8 @@ def matched(names: Sequence[str] | None, count: int, species: Sequence[str], rea
         reading.refuse(f"has no {what} for {some(absent or species)}; add them, or correct their spelling")
     if twice := [name for name, spelled in zip(species, wanted, strict=True) if counts[spelled] > 1]:
         reading.refuse(f"has several {what} for {some(twice)}; keep one each")
+    if are_serial(names) and not are_serial(species):
+        reading.note(f"its labels {some(names, 3)} were taken as the species of those names, and not as row numbers")
     at = np.array([place[name] for name in wanted])
     if others := np.delete(np.array(names), at).tolist():
         reading.note(f"did not use its {what} for {some(others)}, which the study lacks")

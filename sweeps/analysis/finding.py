@@ -95,6 +95,13 @@ def _stability(evidence: Evidence) -> list[Claim]:
     return thresholds.of_thresholds(evidence) or [means.of_measure(evidence, "stable")]
 
 
+def _of_deletions(evidence: Evidence, of: str) -> list[Claim]:
+    """A deletion that leaves no equilibrium has no abscissa, and is the worst of all. Only the verdicts show it."""
+    if of == "abscissa" and meaning.equilibria_of(evidence.data) and evidence.basis(of).tally.lacking:
+        evidence, of = Evidence(evidence.data.assign(stable=evidence.values("stable")), evidence.figure), "stable"
+    return contrasts.of_deletions(evidence, of)
+
+
 def _of_contrasts(evidence: Evidence, of: str) -> list[Claim]:
     if not (axes := contrasts.compared_axes(evidence)):
         return []
@@ -111,7 +118,7 @@ def _of_contrasts(evidence: Evidence, of: str) -> list[Claim]:
         found = [replace(claim, scope="the web itself") for claim in found]
     for along in axes:
         is_deletion = along == contrast.WITHOUT
-        found += contrasts.of_deletions(evidence, of) if is_deletion else contrasts.of_nulls(evidence, along, of)
+        found += _of_deletions(evidence, of) if is_deletion else contrasts.of_nulls(evidence, along, of)
     return found
 
 
@@ -170,7 +177,11 @@ def _of_equilibria(evidence: Evidence, of: str) -> list[Claim]:
     outcomes = states.of_outcomes(evidence, "feasible" if kinds == {"interior"} else "settled")
     found = [*found[:1], *outcomes, *found[1:]] if evidence.axes else [*outcomes, *found]
     if "assembled" in kinds:
-        found[1:1] = states.of_alternatives(evidence)
+        whole = dict.fromkeys(contrasts.compared_axes(evidence), contrast.NONE)
+        found[1:1] = [
+            replace(x, scope="the web itself" if whole else "")
+            for x in states.of_alternatives(evidence.within(**whole))
+        ]
     return found
 
 

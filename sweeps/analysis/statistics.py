@@ -210,6 +210,8 @@ def summaries(study: xr.Dataset | Kept, names: Sequence[str], confidence: float 
         is_share = _is_share(dataset, name, sums)
         sums["other"] = xr.full_like(sums["other"], not is_share)
         found[name] = from_sums(sums, confidence, bool(precision_of(dataset))).assign_attrs(is_share=is_share)
+        if name == "survivors" and is_built_in_measure(dataset, name):
+            found[name] = found[name].assign({end: found[name][end].clip(0, 1) for end in (LOW, HIGH)})
     return found
 
 

@@ -77,7 +77,15 @@ def _assembled(system: System, names: list[str]) -> dict[str, Any]:
             state = first[label]
             present = {name: N for name, N in zip(names, state.abundance.tolist(), strict=True) if N > 0}
             invasion = None if np.isnan(state.invasion) else state.invasion
-            found.append({"starts": count, "abundance": present, **_verdict(state), "invasion": invasion})
+            found.append(
+                {
+                    "starts": count,
+                    "is_on_a_line": state.is_on_a_line,
+                    "abundance": present,
+                    **_verdict(state),
+                    "invasion": invasion,
+                }
+            )
     return {"starts": counts.total(), "unsettled": counts[None], "states": found}
 
 
@@ -98,6 +106,8 @@ def state_lines(assembled: dict[str, Any]) -> dict[str, str]:
     for n, state in enumerate(assembled["states"]):
         who = ", ".join(f"{name} {N:.6g}" for name, N in state["abundance"].items()) or "no species survives"
         rates = [f"{name} {state[name]:.6g}" for name in ("abscissa", "invasion") if state[name] is not None]
+        if state["is_on_a_line"]:
+            rates.append("this is one point on a line of equilibria, which is neutral")
         lines[f"state {n + 1}"] = "; ".join([f"from {state['starts']} of {starts} random starts: {who}", *rates])
     if assembled["unsettled"]:
         lines["never settled"] = f"{assembled['unsettled']} of {starts} random starts"

@@ -110,6 +110,16 @@ def _check_use(study: Study, grid: Grid, notes: list[str]) -> None:
             continue
         if name in grid.axes or name in grid.points:
             raise InputError(f"no cell uses the axis {name}, which applies {when.words}; change that, or drop {name}")
+        value = grid.settings.get(name)
+        # An older parameter of this kind only gets a note, as it always has.
+        if (
+            parameter.yields
+            and parameter.path
+            and not parameter.describes
+            and isinstance(value, str)
+            and value not in parameter.choices
+        ):
+            raise InputError(f"no cell reads {name}={value}, which applies {when.words}; change that, or drop {name}")
         typed = f"={shown(grid.settings[name])}" * (name not in grid.derived)
         notes.append(f"{name}{typed} has no effect: it applies {when.words}")
 

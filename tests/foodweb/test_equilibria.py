@@ -158,6 +158,11 @@ def test_what_never_comes_to_rest_is_a_result(M, r, fate, little_effort):
     assert np.isnan(state.abundance).all()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_heteroclinic_cycle_is_bounded(seed):
+    assert settle(-np.array([[1, 1.6, 0.7], [0.7, 1, 1.6], [1.6, 0.7, 1]]), [1, 1, 1], seed).fate is Fate.MOVING
+
+
 def test_chaos_does_not_pass_for_rest(little_effort):
     """The four competitors of Vano et al. (2006)."""
     r = np.array([1, 0.72, 1.53, 1.27])
@@ -178,6 +183,8 @@ def test_a_singular_matrix_has_no_interior_equilibrium_and_may_settle_on_a_line(
     assert interior(System(M, r)).fate is Fate.SINGULAR
     state = assembled(System(M, r), np.log([0.01, 0.03]))
     assert state.abundance == pytest.approx([0.25, 0.75], rel=1e-4)
+    assert state.is_on_a_line
+    assert not settle(M, [1, 0.9]).is_on_a_line
     assert state.abundance.sum() == pytest.approx(1, abs=1e-12)
     assert settle(M, [1, 0.9]).abundance == pytest.approx([1, 0])
 

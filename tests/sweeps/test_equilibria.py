@@ -8,6 +8,7 @@ import pytest
 
 import sweeps
 from foodweb import InputError, published
+from sweeps.analysis.claims.contrasts import Deletions
 from sweeps.analysis.claims.responses import Losses, Signs
 from sweeps.analysis.claims.states import Alternatives, Outcomes, States
 from sweeps.analysis.finding import finding
@@ -178,6 +179,30 @@ def test_growth_rates_are_matched_by_name_however_the_table_is_laid_out(cli, fil
     assert list(facts["equilibrium"].values()) == pytest.approx(N)
 
 
+@pytest.mark.parametrize(
+    "text", ["otu,growth\n1,1\n2,2\n3,3\n", '"","otu","r"\n"1",2,2\n"2",3,3\n"3",1,1\n', "3\n1\n2\n"]
+)
+def test_species_that_are_known_by_numbers_are_matched_by_them(run, here, text):
+    (here / "M.csv").write_text(",3,1,2\n3,-1,0,0\n1,0,-1,0\n2,0,0,-1\n")
+    (here / "r.csv").write_text(text)
+    ds = run(matrix="M.csv", growth="r.csv", equilibrium="interior", replicates=1)
+    assert ds.abundance.sel(species=["1", "2", "3"]).values[0] == pytest.approx([1, 2, 3])
+
+
+def test_a_webs_species_get_their_own_growth_rates_whatever_their_trophic_order(run, here):
+    (here / "web.csv").write_text("resource,consumer\nhare,lynx\ngrass,hare\n")
+    (here / "r.csv").write_text("name,r\nlynx,3\ngrass,1\nhare,2\n")
+    ds = run(web="web.csv", growth="r.csv", d=1, sigma=0, equilibrium="interior", replicates=1, measures=["abundance"])
+    assert ds.abundance.sel(species=["grass", "hare", "lynx"]).values[0] == pytest.approx([1, 2, 3])
+
+
+def test_a_deletion_that_leaves_no_equilibrium_ranks_first(run, here):
+    (here / "chain.csv").write_text(",a,b,c,growth\na,-1,-1,0,1\nb,.5,-.1,-1,-.1\nc,0,.5,-.1,-.05\n")
+    ds = run(matrix="chain.csv", equilibrium="interior", without="each", replicates=1)
+    changes = claim(ds, Deletions).changes
+    assert {name: change.value for name, change in changes.items()} == {"a": -1, "b": -1, "c": 0}
+
+
 def test_errors_are_matched_by_name_and_may_cover_the_diagonal_and_the_growth_rates(run, files):
     (files / "se.csv").write_text(",d,c,a b,growth\nc,0.03,NA,0,0\nd,0,0,0,0\na b,0,0,0.1,0\n")
     ds = run(matrix="M.csv", errors="se.csv", sigma=2, replicates=400, measures=["abscissa", "mu_U", "eigenvalues"])
@@ -201,8 +226,8 @@ def test_errors_are_matched_by_name_and_may_cover_the_diagonal_and_the_growth_ra
         ({"growth": "absent.csv"}, "", "neither a number nor a file"),
         ({"errors": "bad.csv"}, ",c,d,a b\nc,0,-0.1,0\nd,0,0,0\na b,0,0,0\n", "row c, column d is -0.1; a standard"),
         ({"errors": "bad.csv"}, ",c,d\nc,0,0.1\nd,0,0\n", "has no errors for a b; add them"),
-        ({"growth": "r.csv", "equilibrium": "none"}, "", "needs an equilibrium; add equilibrium=assembled"),
-        ({"matrix": "column.csv", "growth": 2}, "", "has a column of growth rates too; keep one"),
+        ({"growth": "r.csv", "equilibrium": "none"}, "", "no cell reads growth=r.csv, which applies with equilibrium="),
+        ({"matrix": "column.csv", "growth": "r.csv"}, "", "unless matrix has a column of growth rates; change"),
         (
             {"matrix": "column.csv", "experiment": "least_regulation", "d": 1, "equilibrium": None},
             "",
@@ -253,6 +278,8 @@ def test_presses_and_deletions_go_by_name_and_the_finding_counts_as_numpy_does(r
     for response in claim(ds, Signs, is_press=True).responses:
         values = whole.press.sel(pressed=response.cause, responding=response.species).round(14)
         assert (response.agreeing, response.count) == ((np.sign(values) == response.sign).sum(), values.count())
+        assert response.replicates == values.notnull().any("draw").sum()
+    assert "none arises in 20 or more draws of the errors" in claim(ds, Signs, is_press=True).sentence()
     change = next(x for x in claim(ds, Signs, is_press=False).responses if x.species == "methanogen")
     assert (change.cause, change.sign) == ("fibre_degrader", -1)
     sets = [{tuple(row) for row in draws} for draws in (whole.abundance > 0).values]

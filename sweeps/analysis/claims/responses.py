@@ -13,6 +13,8 @@ from sweeps.analysis.contrast import WITHOUT
 from sweeps.analysis.wording import listed, number
 
 _SURE, _TIE, _MOST_SPECIES, _MOST_NAMED = 0.95, 1e-9, 60, 3
+_FEWEST_DRAWS = 20
+"""With fewer, a share of 95% cannot be told from all."""
 _SIGNS = {1: "rises", -1: "falls", 0: "is unchanged"}
 
 
@@ -25,6 +27,8 @@ class Response:
     agreeing: int
     count: int
     median: float
+    replicates: int
+    """Those in which it arises."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,16 +44,31 @@ class Signs(Claim):
         if max(x.count for x in self.responses) == 1:
             counts = [sum(x.sign == sign for x in self.responses) for sign in (1, -1)]
             return f"Of {len(self.responses):,} responses to {what}, {counts[0]:,} are rises and {counts[1]:,} falls."
-        samples = "draws" if self.is_uncertain else "samples"
-        verb = "has" if sure == 1 else "have"
-        return (
-            f"Of {len(self.responses):,} responses to {what}, {sure:,} {verb} the same sign in at least {_SURE:.0%} of "
-            f"the {samples} in which they arise."
-        )
+        opening = f"Of {len(self.responses):,} responses to {what}"
+        if not self.is_uncertain:
+            verb = "has" if sure == 1 else "have"
+            return (
+                f"{opening}, {sure:,} {verb} the same sign in at least {_SURE:.0%} of the samples in which they arise."
+            )
+        judged = [x for x in self.responses if x.replicates >= _FEWEST_DRAWS]
+        enough = f"{_FEWEST_DRAWS} or more draws of the errors"
+        if not judged:
+            return f"{opening}, none arises in {enough}, which it takes to judge a sign."
+        sure = sum(x.agreeing >= _SURE * x.count for x in judged)
+        kept = f"{sure:,} of those keep their sign in at least {_SURE:.0%} of their samples"
+        return f"{opening}, {len(judged):,} arise in {enough}, and {kept}."
 
     def table(self) -> Table:
         rows = [
-            [x.cause, x.species, _SIGNS[x.sign], number(x.agreeing / x.count, 2), f"{x.count:,}", number(x.median)]
+            [
+                x.cause,
+                x.species,
+                _SIGNS[x.sign],
+                number(x.agreeing / x.count, 2),
+                f"{x.count:,}",
+                f"{x.replicates:,}",
+                number(x.median),
+            ]
             for x in self.responses
         ]
         if self.is_press:
@@ -59,7 +78,15 @@ class Signs(Claim):
                 "How each species' abundance changes when another is deleted, in the samples that had that other, "
                 "and this one before or after."
             )
-        head = ["pressed" if self.is_press else "deleted", "species", "it", "share that agree", "of", "median change"]
+        head = [
+            "pressed" if self.is_press else "deleted",
+            "species",
+            "it",
+            "share that agree",
+            "samples",
+            "draws of the errors" if self.is_uncertain else "replicates",
+            "median change",
+        ]
         return Table(caption, head, rows)
 
     def advice(self) -> str | None:
@@ -114,12 +141,14 @@ class Losses(Claim):
 
 
 def _response(cause: str, species: str, changes: np.ndarray, scales: np.ndarray) -> Response | None:
-    if not len(changes):
+    """From (replicate, draw), with NaN where it does not arise."""
+    has = ~np.isnan(changes)
+    if not has.any():
         return None
-    changes = np.where(abs(changes) > _TIE * scales, changes, 0.0)
+    changes = np.where(abs(changes) > _TIE * scales, changes, 0.0)[has]
     counts = {sign: int((np.sign(changes) == sign).sum()) for sign in _SIGNS}
-    sign = max(counts, key=counts.__getitem__)
-    return Response(cause, species, sign, counts[sign], len(changes), float(np.median(changes)))
+    sign, replicates = max(counts, key=counts.__getitem__), int(has.any(axis=1).sum())
+    return Response(cause, species, sign, counts[sign], len(changes), float(np.median(changes)), replicates)
 
 
 def of_presses(evidence: Evidence) -> list[Claim]:
@@ -130,13 +159,14 @@ def of_presses(evidence: Evidence) -> list[Claim]:
     if not 1 < data.sizes.get("pressed", 0) == data.sizes.get("responding", 0) <= _MOST_SPECIES:
         return []
     names = data["pressed"].values.astype(str).tolist()
-    presses = by_sample(evidence, "press", "pressed", "responding").reshape(-1, len(names), len(names))
-    # Only a product round a loop is free of the units of both species, so rounding is judged by the diagonal.
-    own = np.sqrt(abs(presses.diagonal(axis1=1, axis2=2)))
-    found = []
-    for i, j in np.ndindex(len(names), len(names)):
-        has = ~np.isnan(presses[:, i, j])
-        found.append(_response(names[i], names[j], presses[has, i, j], 1e-4 * own[has, i] * own[has, j]))
+    presses = by_sample(evidence, "press", "pressed", "responding")
+    presses = presses.reshape(presses.shape[-4:])
+    # Rounding is judged beside the two species' responses to themselves, with room for their units to differ.
+    own = 1e-2 * np.sqrt(abs(presses.diagonal(axis1=2, axis2=3)))
+    found = [
+        _response(names[i], names[j], presses[..., i, j], own[..., i] * own[..., j])
+        for i, j in np.ndindex(len(names), len(names))
+    ]
     if not (responses := list(filter(None, found))):
         return []
     basis, is_uncertain = evidence.basis("press").with_lacking_as_done(), meaning.stands_for_uncertainty(data)
@@ -175,7 +205,9 @@ def of_deletions(evidence: Evidence) -> list[Claim]:
         was_there, sizes = before[..., names.index(deleted)] > 0, np.maximum(before, after)
         for n, name in enumerate(names if len(names) <= _MOST_SPECIES else ()):
             has = was_there & (sizes[..., n] > 0)
-            responses.append(_response(deleted, name, (after - before)[has, n], sizes[has, n]))
+            responses.append(
+                _response(deleted, name, np.where(has, after[..., n] - before[..., n], np.nan), sizes[..., n])
+            )
     if not losses:
         return []
     basis, is_uncertain = evidence.basis("abundance"), meaning.stands_for_uncertainty(data)

@@ -84,6 +84,8 @@ class States(Claim):
         if len(states) == 1:
             found = "the dynamics reach" if total == 1 else "just one state was found:"
             return f"In {self.sampled}, {found} {'a state of ' * (total == 1)}{states[0].words}{rest}."
+        if all(state.species == states[0].species for state in states):
+            return f"In {self.sampled}, {states[0].words} survive, at {len(states):,} different abundances{rest}."
         named = [f"{state.words} ({state.count:,} of {total:,})" for state in states[:2]]
         which = "they are" if len(states) == 2 else "the two commonest are"
         return f"In {self.sampled}, {len(states):,} different states were found{rest}; {which}: {'; '.join(named)}."

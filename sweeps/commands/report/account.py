@@ -13,7 +13,7 @@ from foodweb.formulas import Formula
 from foodweb_store.errors import StoreError
 from sweeps.analysis import statistics, wording
 from sweeps.analysis.dataset import axes_of
-from sweeps.analysis.meaning import stands_for_uncertainty
+from sweeps.analysis.meaning import draws_place_diagonal, equilibria_of, stands_for_uncertainty
 from sweeps.analysis.sensitivity import intervals_of, main_measure
 from sweeps.analysis.wording import label, listed, symbol
 from sweeps.engine.experiment import CASE, DRAW, POINT, REPLICATE, Rule
@@ -139,9 +139,12 @@ def definitions(dataset: xr.Dataset, grid: Grid) -> list[tuple[str, str]]:
     found.append(("cell", "One combination of the values that were varied."))
     replicate = "draws of the errors in the data" if stands_for_uncertainty(dataset) else "independent samples"
     found.append(("replicate", f"One of a cell's {replicate}."))
-    return found + [("draw", "One choice of which species self-regulate, on the same replicate.")] * (
-        DRAW in dataset.dims
-    )
+    if DRAW in dataset.dims:
+        is_start = "assembled" in equilibria_of(dataset)
+        kinds = ["random start"] if is_start else []
+        kinds += ["choice of which species self-regulate"] if not is_start or draws_place_diagonal(dataset) else []
+        found.append(("draw", f"One {listed(kinds)}, on the same replicate."))
+    return found
 
 
 def references(text: str) -> list[str]:

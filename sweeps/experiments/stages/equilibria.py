@@ -27,7 +27,13 @@ _EQUILIBRIUM = Parameter(
     choices=("none", "interior", "assembled"),
     yields=True,
 )
-_GROWTH = Parameter("growth", object, 1.0, "mean growth rate: a number, or a table by species", path=True, yields=True)
+_OWN_GROWTH = When(
+    f"{SOLVED.words}, unless matrix has a column of growth rates",
+    lambda equilibrium, matrix_file: equilibrium != "none" and not _has_column(matrix_file),
+)
+_GROWTH = Parameter(
+    "growth", object, 1.0, "mean growth rate: a number, or a table by species", path=True, when=_OWN_GROWTH, yields=True
+)
 _SPREAD = Parameter(
     "growth_spread", float, 0.0, "deviation of the growth rates", low=0, high=1e100, when=SOLVED, yields=True
 )
@@ -41,6 +47,10 @@ _NOTES = {
     Fate.MOVING: f"some samples were still moving after {MOST_STEPS:,} steps, as on a cycle or in chaos, and count as "
     "not settled",
 }
+_ON_A_LINE = (
+    "the survivors of some samples have singular interactions, so they rest anywhere on a line of equilibria; such a "
+    "sample is neutral, and its abundances depend on its start"
+)
 
 
 @dataclass(frozen=True)
@@ -65,42 +75,38 @@ def _has_column(matrix_file: Loaded | None) -> bool:
     return matrix_file is not None and "growth" in matrix_file.arrays
 
 
-def check_wanted(equilibrium: str, growth: Any, matrix_file: Loaded | None) -> str | None:
+def check_wanted(equilibrium: str, matrix_file: Loaded | None) -> None:
     """Bare coefficients are not the Jacobian, so a verdict on them must never pass for one on the model."""
-    if isinstance(growth, bool) or growth is None:
-        raise InputError(f"growth={str(growth).lower()} is not allowed; give a number, or the path of a table")
-    if equilibrium != "none":
-        return None
-    fitted.check_no_growth(matrix_file)
-    if isinstance(growth, str):
-        raise InputError(f"growth={growth} needs an equilibrium; add equilibrium=assembled or equilibrium=interior")
-    return None if growth == 1 else f"growth has no effect in some cells: it applies {SOLVED.words}"
+    if equilibrium == "none":
+        fitted.check_no_growth(matrix_file)
 
 
 def _check_growth(
     growth: Any, growth_table: Loaded | None, matrix_file: Loaded | None, web_file: Loaded | None, species: list[str]
 ) -> str | None:
-    if _has_column(matrix_file) and growth != 1:
-        raise InputError(f"growth={growth} is given, and the matrix has a column of growth rates too; keep one of them")
+    if isinstance(growth, bool) or growth is None:
+        raise InputError(f"growth={str(growth).lower()} is not allowed; give a number, or the path of a table")
     if growth_table is None:
         is_forgotten = matrix_file is not None and not _has_column(matrix_file) and growth == 1
         return "the matrix has no growth rates, so their mean is 1; growth=FILE gives yours" if is_forgotten else None
-    if web_file is not None and not fitted.has_names(growth_table):
+    labels = growth_table.arrays.get("names", np.array([])).tolist()
+    if web_file is not None and not fitted.has_names(growth_table) and not set(species) <= set(labels):
         raise InputError(f"{growth_table.source} names no species, and a web's are reordered; add a column of names")
     return fitted.remark(growth_table, species, "growth rates")
 
 
-def _means(community: Community, growth: Any, growth_table: Loaded | None, matrix_file: Loaded | None) -> np.ndarray:
-    species = list(community.species)
-    if growth_table is not None and fitted.has_names(growth_table):
-        return np.asarray(growth_table.arrays["growth"][fitted.places(growth_table, species, "growth rates")])
-    if growth_table is None and not _has_column(matrix_file):
+def _means(
+    species: list[str], growth: Any, growth_table: Loaded | None, matrix_file: Loaded | None, web_file: Loaded | None
+) -> np.ndarray:
+    if growth_table is not None:
+        rates, named = growth_table.arrays["growth"], species
+        if web_file is None and not fitted.has_names(growth_table):  # It may go by the order before any stage.
+            named = fitted.in_matrix(matrix_file) if matrix_file else [str(n + 1) for n in range(len(rates))]
+        known = dict(zip(named, rates[fitted.places(growth_table, named, "growth rates")], strict=True))
+    elif matrix_file is not None and _has_column(matrix_file):
+        known = dict(zip(fitted.in_matrix(matrix_file), matrix_file.arrays["growth"], strict=True))
+    else:
         return np.full(len(species), float(growth))
-    source = growth_table or matrix_file
-    assert source is not None
-    rates = source.arrays["growth"]
-    in_order = fitted.in_matrix(matrix_file) if matrix_file else [str(n + 1) for n in range(len(rates))]
-    known = dict(zip(in_order, rates, strict=True))
     if not known.keys() >= set(species):
         raise BadReturn("growth rates go by species; let the transform take `names`, and return a labelled DataFrame")
     return np.array([known[name] for name in species])
@@ -129,12 +135,14 @@ def growth_rates(
     growth_spread: float,
     growth_table: Loaded | None,
     matrix_file: Loaded | None,
+    web_file: Loaded | None,
     error_table: Loaded | None,
     rng: np.random.Generator,
 ) -> BySpecies:
     errors = fitted.growth_errors(matrix_file, error_table)
     deviations = np.hypot(growth_spread, [errors.get(name, 0.0) for name in community.species] if errors else 0.0)
-    rates = _means(community, growth, growth_table, matrix_file) + deviations * rng.standard_normal(community.size)
+    rates = _means(list(community.species), growth, growth_table, matrix_file, web_file)
+    rates = rates + deviations * rng.standard_normal(community.size)
     return BySpecies(dict(zip(community.species, rates.tolist(), strict=True)))
 
 
@@ -191,7 +199,10 @@ def assembled(
     community: Community, growth_rates: BySpecies, start: BySpecies, growth_exponent: float, note: Callable[[str], Any]
 ) -> SteadyState:
     system = _system(community, growth_rates, growth_exponent)
-    return _noted(states.assembled(system, start.of(community)), community, note)
+    state = states.assembled(system, start.of(community))
+    if state.is_on_a_line:
+        note(_ON_A_LINE)
+    return _noted(state, community, note)
 
 
 def _check_fits(equilibrium: str, abundances: str, patches: int, criterion: str) -> None:
