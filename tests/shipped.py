@@ -14,7 +14,7 @@ _SMALL = {
     "ecopath_maps": {"matrix": ["ecopath_18", "ecopath_62"], "P": "linspace(0,1,6)", "q": [0.5, 4.5], "replicates": 12},
     "evolution": {"attempts": 300, "matrices": 10, "replicates": 2},
     "eyeball": {"web": ["flensburg", "cascade", "niche"], "S": 40},
-    "feasibility": {"S": [12, 24], "replicates": 10},
+    "feasibility": {"S": [20, 30], "replicates": 10},
     "fitted": {"without": ["opportunist", "methanogen"], "draws": 2},
     "gradient": {"covariate": "altitude", "replicates": 5},
     "least_P": {"S": 40, "sigma": 0.158, "P": "linspace(0,1,6)", "rho": [-0.9, -0.3], "d": [1, 4, 16]},

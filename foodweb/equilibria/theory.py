@@ -8,7 +8,7 @@ from scipy import optimize, special
 from foodweb.arrays import Floats
 from foodweb.equilibria.system import System
 
-_FEWEST_SPECIES = 10
+_FEWEST_SPECIES, _FEWEST_PARTNERS = 20, 8
 _DELTAS = np.sinh(np.linspace(-3, 30, 133))
 _POWER_STEPS = 6
 
@@ -44,7 +44,7 @@ def _has_structure(centred: Floats, squares: Floats) -> bool:
 def law_of(M: Floats) -> Law | None:
     """None if the matrix is too small or too sparse for a law, or plainly follows more than one."""
     S = len(M)
-    if S < _FEWEST_SPECIES:
+    if S < _FEWEST_SPECIES or 0 < np.count_nonzero(M) - np.count_nonzero(M.diagonal()) < _FEWEST_PARTNERS * S:
         return None
     scale = float(max(M.max(), -M.min())) or 1.0
     mean, centred = _centred(M / scale)

@@ -237,7 +237,7 @@ def test_a_law_is_read_from_a_matrix_unless_it_has_structure():
     M = pool(200, 3, 0.8, rng, rho=-0.4).M
     assert theory.law_of(M) == pytest.approx((3, 0.8, -0.4), abs=0.1)
     assert theory.law_of(1e-150 * M) == pytest.approx(np.array(theory.law_of(M)) * [1e-150, 1e-150, 1])
-    assert all(theory.law_of(pool(S, 3, 0.8, rng, rho).M) for S in (10, 30, 100) for rho in np.linspace(-1, 1, 21))
+    assert all(theory.law_of(pool(S, 3, 0.8, rng, rho).M) for S in (20, 40, 100) for rho in np.linspace(-1, 1, 21))
     halves = np.repeat([1, -1], 100)
     cascade, modules = np.triu(M, 1) + abs(np.tril(M, -1)), M + 0.02 * np.outer(halves, halves)
     sparse, scaled = M * (rng.random(M.shape) < 0.01), M * np.geomspace(0.1, 10, 200)[:, None]

@@ -362,6 +362,13 @@ def test_nulls_without_an_equilibrium_count_as_less_stable_than_the_web(run):
     assert ds.study.contrast("shuffle")["count"].item() == 30
 
 
+def test_beside_an_equilibrium_a_formula_means_the_built_in_names(run):
+    where = "equilibrium == 'assembled' or growth > 1"
+    ds = run(**POOL, sigma=0, equilibrium=["interior", "assembled"], growth=[1, 2], where=where)
+    assert ds.mean_abundance.mean("replicate").fillna(0).values == pytest.approx(np.array([[1, 2], [0, 2]]))
+    assert "elliptic" not in ds
+
+
 def test_a_users_own_names_stay_theirs(run):
     def survivors(M, growth=3.0, equilibrium=2.0, errors=1.0, pressed=1.0, growth_table=0.0):
         return growth * equilibrium + errors + pressed + growth_table

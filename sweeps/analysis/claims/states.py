@@ -1,6 +1,6 @@
 """Claims about equilibria: how many samples have one, and which states the dynamics reach."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -258,4 +258,8 @@ def of_outcomes(evidence: Evidence, name: str) -> list[Claim]:
     has = data[name] == 1
     has_verdicts = "stable" in data or "abscissa" in data
     stable = int(computed((has & (evidence.values("stable") == 1)).sum())) if has_verdicts else None
-    return [Outcomes(measure=name, basis=basis, having=int(computed(has.sum())), stable=stable)]
+    # Only cells under another kind of equilibrium lack it, and the claim does not speak of those.
+    kind = "interior or assembled" if name == "feasible" else "assembled"
+    scope = f"equilibrium = {kind}" if basis.tally.lacking else ""
+    basis = replace(basis, tally=replace(basis.tally, lacking=0, left_out=basis.tally.left_out + basis.tally.lacking))
+    return [Outcomes(measure=name, basis=basis, scope=scope, having=int(computed(has.sum())), stable=stable)]

@@ -11,7 +11,7 @@ from foodweb.equilibria.dynamics import Fate
 from foodweb.matrices.verdicts import Estimate
 from foodweb.solvers.thresholds import Family, first_loss
 from sweeps.engine.samples import Samples
-from sweeps.engine.stage import measure, stage
+from sweeps.engine.stage import Measure, measure, stage
 from sweeps.experiments.measures import critical
 from sweeps.experiments.stages.equilibria import ASSEMBLED, SOLVED, SteadyState
 
@@ -171,6 +171,15 @@ def _first_loss(samples: Samples) -> Floats:
 
 def _critical_sigma(samples: Samples) -> Floats:
     return np.concatenate([_first_loss(part) for part in samples.varied(P=1.0, diagonal="constant").slices()])
+
+
+def _is_given(equilibrium: str) -> bool:
+    return equilibrium == "none"
+
+
+def unless_solved(theory: Measure) -> Measure:
+    """A theory of a random Jacobian has no value at an equilibrium that is solved for, so there it is no default."""
+    return replace(theory, output=replace(theory.output, default=_is_given))
 
 
 SHARED = (standard_law, cavity)

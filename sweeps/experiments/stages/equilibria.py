@@ -19,26 +19,27 @@ from sweeps.experiments.stages.products import Community, Names
 SOLVED = When("with equilibrium=interior or assembled", lambda equilibrium: equilibrium != "none")
 ASSEMBLED = When("with equilibrium=assembled", lambda equilibrium: equilibrium == "assembled")
 
+_NEW: dict[str, Any] = {"yields": True, "sure_with": ("equilibrium=interior", "equilibrium=assembled")}
 _EQUILIBRIUM = Parameter(
     "equilibrium",
     str,
     "none",
     "equilibrium at which the Jacobian is taken: that of all species, or that which the dynamics reach",
     choices=("none", "interior", "assembled"),
-    yields=True,
+    **_NEW,
 )
 _OWN_GROWTH = When(
     f"{SOLVED.words}, unless matrix has a column of growth rates",
     lambda equilibrium, matrix_file: equilibrium != "none" and not _has_column(matrix_file),
 )
 _GROWTH = Parameter(
-    "growth", object, 1.0, "mean growth rate: a number, or a table by species", path=True, when=_OWN_GROWTH, yields=True
+    "growth", object, 1.0, "mean growth rate: a number, or a table by species", path=True, when=_OWN_GROWTH, **_NEW
 )
 _SPREAD = Parameter(
-    "growth_spread", float, 0.0, "deviation of the growth rates", low=0, high=1e100, when=SOLVED, yields=True
+    "growth_spread", float, 0.0, "deviation of the growth rates", low=0, high=1e100, when=SOLVED, **_NEW
 )
 _EXPONENT = Parameter(
-    "growth_exponent", float, 1.0, "exponent k of growth: below 1 it is sublinear", 0, 1, when=SOLVED, yields=True
+    "growth_exponent", float, 1.0, "exponent k of growth: below 1 it is sublinear", 0, 1, when=SOLVED, **_NEW
 )
 _NOTES = {
     Fate.SINGULAR: "some samples have singular interactions, and so no single interior equilibrium; they count as not "
