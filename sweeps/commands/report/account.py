@@ -132,7 +132,7 @@ def definitions(dataset: xr.Dataset, grid: Grid) -> list[tuple[str, str]]:
         (symbol(p.name), _sentence(p.help.replace("`", ""))) for p in experiment.parameters if p.name in used and p.help
     ]
     for name, output in grid.worded_outputs.items():
-        if output.long_name != name:
+        if output.long_name != name or output.meaning:
             is_theory = output.long_name.startswith("abscissa by")
             words = _sentence(f"the {output.long_name}" if is_theory else output.long_name)
             found.append((name, f"{words} {output.meaning}".strip() if is_theory else output.meaning or words))

@@ -49,7 +49,7 @@ def survivors(steady_state: SteadyState) -> float:
     return float(state.present.mean()) if state.fate is Fate.AT_REST else np.nan
 
 
-@of_any("mean abundance", meaning="It is over the whole pool, in which an absent species counts as 0.")
+@of_any("mean abundance", meaning="The mean abundance over the whole pool, in which an absent species counts as 0.")
 def mean_abundance(steady_state: SteadyState) -> float:
     return float(steady_state.state.abundance.mean())
 
@@ -67,7 +67,8 @@ def abundance(steady_state: SteadyState) -> Floats:
 @of_assembled(
     "greatest growth rate of an absent species",
     is_rate=True,
-    meaning="It is negative, as none can invade, and says how near one comes. With all present it has no value.",
+    meaning="The greatest growth rate of an absent species. It is negative, as none can invade, and says how near one "
+    "comes. With all present it has no value.",
 )
 def invasion(steady_state: SteadyState) -> float:
     return steady_state.state.invasion
@@ -116,7 +117,7 @@ def _has_cavity(equilibrium: str, growth_exponent: float, matrix: str | None) ->
     "share of survivors by the cavity solution",
     predicts="survivors",
     default=_has_cavity,
-    meaning="It knows the moments of the interactions and of the growth rates (Bunin 2017).",
+    meaning="The share of survivors by the cavity solution, from the moments of the pool (Bunin 2017).",
 )
 def survivors_predicted(cavity: Floats) -> float:
     return float(cavity[0])
@@ -133,7 +134,7 @@ def mean_abundance_predicted(cavity: Floats) -> float:
     default=lambda equilibrium, growth_exponent, matrix: (
         (equilibrium, growth_exponent, matrix) == ("interior", 1, None)
     ),
-    meaning="It takes the abundances to be normal and independent (Stone 2018).",
+    meaning="The probability of feasibility, if the abundances are normal and independent (Stone 2018).",
 )
 def feasible_predicted(steady_state: SteadyState, standard_law: Floats) -> float:
     *law, unit = standard_law
@@ -145,7 +146,7 @@ def feasible_predicted(steady_state: SteadyState, standard_law: Floats) -> float
     predicts="abscissa",
     is_rate=True,
     default=lambda equilibrium, growth_exponent, matrix: equilibrium != "none" and growth_exponent < 1 and not matrix,
-    meaning="It knows each survivor's abundance, and the mean and variance of the interactions (Hatton et al. 2024).",
+    meaning="The abscissa that the survivors' abundances and the moments of the pool imply (Hatton et al. 2024).",
 )
 def abscissa_predicted(steady_state: SteadyState) -> float:
     state = steady_state.state

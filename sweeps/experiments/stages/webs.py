@@ -126,7 +126,7 @@ def _in_matrix(matrix_file: Loaded) -> list[str] | int:
     species=_in_matrix,
     parameters=(Parameter("matrix", str, None, "ready community matrix", choices=_MATRICES, path=True),),
     inputs={"matrix_file": Input(_matrix_file, ("matrix", "select"))},
-    method="The community matrix is a given one.",
+    method="The matrix is a given one.",
 )
 def of_matrix(matrix_file: Loaded) -> Webs:
     links = structure.links_of_matrix(matrix_file.arrays["table"])
