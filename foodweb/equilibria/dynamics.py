@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
-from scipy.integrate import LSODA
 
 from foodweb.arrays import Booleans, Floats
-from foodweb.equilibria.explicit import Explicit
 from foodweb.equilibria.roots import RESIDUAL, Singular, linear_root, root_near
 from foodweb.equilibria.system import System
 from foodweb.matrices import verdicts
@@ -106,6 +104,8 @@ class _Watch:
 
 
 def _stiff_orbit(system: System, time: float, start: Floats, steps: int) -> Iterator[tuple[float, Floats]]:
+    from scipy.integrate import LSODA  # Every study imports this module, and that is slow to import.
+
     solver = LSODA(
         lambda _, logs: system.rates(logs),
         time,
@@ -146,6 +146,8 @@ def _tail(system: System, time: float, start: Floats, steps: int) -> Iterator[Fl
 
 def _orbit(system: System, start: Floats) -> Iterator[Floats]:
     """ln N every few steps, until the effort is spent."""
+    from foodweb.equilibria.explicit import Explicit  # It needs scipy.integrate too.
+
     explicit, steps = Explicit(system, start, _ABSOLUTE, _RELATIVE), 0
     # So many stiff steps cost about as much as LSODA takes for the rest of an orbit.
     patience = min(100 + 2_000_000 // (system.size + 25) ** 2, MOST_STEPS // 4)

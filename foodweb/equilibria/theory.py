@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # It loads `optimize`, which is slow to import, only when that is used.
+from scipy import special
 
 from foodweb.arrays import Floats
 from foodweb.equilibria.system import System
@@ -79,7 +80,7 @@ def cavity(mu: float, sigma: float, rho: float, zeta: float) -> tuple[float, flo
     past = np.flatnonzero(terms(_DELTAS)[0] > 0)
     if len(past) and not past[0]:
         return np.nan, np.nan
-    delta = optimize.brentq(lambda x: terms(x)[0], *_DELTAS[past[0] - 1 :][:2]) if len(past) else _DELTAS[-1]
+    delta = scipy.optimize.brentq(lambda x: terms(x)[0], *_DELTAS[past[0] - 1 :][:2]) if len(past) else _DELTAS[-1]
     _, w0, w1, u, inverse_s = terms(delta)
     if inverse_s <= 0 or sigma**2 * w0 >= u**2 or 4 * rho * sigma**2 * w0 > 1:
         return np.nan, np.nan
@@ -109,7 +110,7 @@ def _rightmost_root(weights: Floats, poles: Floats, power: int) -> float:
     def excess(share: float) -> float:
         return float(((weights / (low + share * reach - poles)) ** power).sum() - 1)
 
-    return float(low + reach * optimize.brentq(excess, 0, 1.01)) if excess(0) > 0 else float(low)
+    return float(low + reach * scipy.optimize.brentq(excess, 0, 1.01)) if excess(0) > 0 else float(low)
 
 
 def jacobian_edge(system: System, logs: Floats) -> float:

@@ -81,8 +81,9 @@ def test_workers_take_over_a_study_that_proves_long(run, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_default_command_does_not_import_the_scheduler(here):
-    code = "import sys, sweeps.cli; sweeps.cli.main(['run', 'replicates=10']); sys.exit('distributed' in sys.modules)"
+def test_the_default_command_imports_neither_the_scheduler_nor_optimisers(here):
+    code = "import sys, sweeps.cli; sweeps.cli.main(['run', 'replicates=10'])\n"
+    code += "assert not {'distributed', 'scipy.optimize', 'scipy.integrate'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", code], check=True, timeout=300)
     assert sweeps.open_study("study.zarr").abscissa.count() == 10
 
