@@ -11,7 +11,6 @@ landscape that is diagonal in the modes, and each mode of a group counts as a gr
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from foodweb.theory.ensemble import Ensemble, Modes, OutOfReach, over_modes
 
 _NEWTON_STEPS = 6
 _MOST_UNKNOWNS = 250
+_MOST_SQUARED = 50
 
 
 class Solution(NamedTuple):
@@ -56,19 +56,26 @@ class _Members:
         factors = np.broadcast_to(x[:, :, None], offsets.shape)
         return cls(*(array.reshape(len(sizes), -1) for array in (offsets, factors, weights)))
 
-    def lone(self, sizes: Floats) -> tuple[int, int] | None:
-        """The place of the one species that lies furthest right, if no other is like it."""
+    def lone(self, sizes: Floats) -> list[tuple[int, int]]:
+        """The places of the species that make no bulk: each group of one, and one that lies right of all others."""
         counts = self.weights * sizes[:, None]
-        is_first = (self.offsets == self.offsets.max()) & (counts > 0)
-        group, member = np.argwhere(is_first)[0]
-        return (group, member) if abs(counts[is_first].sum() - 1) < 1e-9 and sizes[group] > 1 else None
+        offsets = np.where(counts > 0, self.offsets, -np.inf)
+        found = [(int(group), int(offsets[group].argmax())) for group in np.flatnonzero(sizes == 1)]
+        offsets[sizes == 1] = -np.inf
+        is_first = offsets == offsets.max()
+        if abs(counts[is_first].sum() - 1) < 1e-9:
+            group, member = np.argwhere(is_first)[0]
+            found.append((group, member))
+        return found
 
-    def without(self, group: int, member: int) -> "_Members":
+    def without(self, lone: list[tuple[int, int]], sizes: Floats) -> "_Members":
+        """A group of one is left out whole."""
         offsets, factors, weights = self.offsets.copy(), self.factors.copy(), self.weights.copy()
-        weights[group, member] = 0
-        is_gone, other = weights[group] == 0, weights[group].argmax()
-        offsets[group, is_gone], factors[group, is_gone] = offsets[group, other], factors[group, other]
-        return _Members(offsets, factors, weights)
+        for group, member in lone:
+            weights[group, member] = 0
+            is_gone, other = weights[group] == 0, weights[group].argmax()
+            offsets[group, is_gone], factors[group, is_gone] = offsets[group, other], factors[group, other]
+        return _Members(offsets[sizes > 1], factors[sizes > 1], weights[sizes > 1])
 
 
 class Equations(ABC):
@@ -79,6 +86,8 @@ class Equations(ABC):
     """Where the bulk would lie without noise."""
     means: Complexes
     """Roughly where the outliers would."""
+    start: Floats
+    """A vector inside the cone that the ladder keeps."""
     noise: float
     """Roughly the radius of the bulk round a pole."""
 
@@ -109,7 +118,7 @@ class Equations(ABC):
             if not (error > 3e-4).any():
                 break
         ladder, reach = self._outlook(z, g, slope)
-        clearance = np.maximum(_spectral_radius(ladder), 1e-12) ** -0.5
+        clearance = np.maximum(_spectral_radius(ladder, self.start), 1e-12) ** -0.5
         return Solution(g, slope, np.where(error <= 3e-4, clearance, np.nan), reach)
 
 
@@ -118,30 +127,39 @@ class _OfModes(Equations):
 
     def __init__(self, ensemble: Ensemble, modes: Modes, lone_is_outlier: bool) -> None:
         sizes, count, members = ensemble.sizes.astype(float), len(modes.values), _Members.of(ensemble)
-        self.unknowns = _checked_count(count * len(sizes))
-        self.T = over_modes(ensemble.shared.T * sizes, ensemble.own.T * sizes, modes)
-        self.W = over_modes(ensemble.shared.W * sizes, ensemble.own.W * sizes, modes)
-        self.H = over_modes(ensemble.H * sizes, np.zeros_like(ensemble.H), modes)
-        self.sizes, self.shares = np.tile(sizes, count), np.outer(modes.shares, sizes / sizes.sum()).ravel()
-        outflow = np.outer(modes.values, ensemble.dispersal)
-        # One species makes no bulk, and its eigenvalue is where its own γ has a pole.
-        self.lone_offsets, self.lone_feedback = np.zeros(0, complex), self.T[:0]
-        if lone_is_outlier and (lone := members.lone(sizes)):
-            self.lone_offsets = members.offsets[lone] - outflow[:, lone[0]]
-            self.lone_feedback = members.factors[lone] * self.T[lone[0] :: len(sizes)]
-            members = members.without(*lone)
-        self.offsets = np.tile(members.offsets, (count, 1)) - outflow.reshape(-1, 1)
+        self.unknowns = _checked_count(count * np.count_nonzero(sizes > 1))
+        lone = members.lone(sizes) if lone_is_outlier else []
+        places = tuple(np.array(lone, int).reshape(-1, 2).T)
+        # Every group in every mode, and after those every lone species.
+        first = len(sizes) * np.arange(count)[:, None]
+        bulk, alone = (first + np.flatnonzero(sizes > 1)).ravel(), (first + places[0]).ravel()
+        T = over_modes(ensemble.shared.T * sizes, ensemble.own.T * sizes, modes)[:, bulk]
+        W = over_modes(ensemble.shared.W * sizes, ensemble.own.W * sizes, modes)[:, bulk]
+        self.T, self.W, self.sizes = T[bulk], W[bulk], np.tile(sizes, count)[bulk]
+        self.shares = np.outer(modes.shares, sizes / sizes.sum()).ravel()[bulk]
+        both = np.append(bulk, alone)
+        H = over_modes(ensemble.H, np.zeros_like(ensemble.H), modes)[np.ix_(both, both)]
+        self.H = H * np.append(self.sizes, np.ones(len(alone)))
+        outflow = np.outer(modes.values, ensemble.dispersal).ravel()
+        self.lone_x = np.tile(members.factors[places], count)
+        self.lone_offsets = np.tile(members.offsets[places], count) - outflow[alone]
+        self.lone_feedback = self.lone_x[:, None] * T[alone]
+        members = members.without(lone, sizes)
+        self.offsets = np.tile(members.offsets, (count, 1)) - outflow[bulk, None]
         self.x, self.weights = np.tile(members.factors, (count, 1)), np.tile(members.weights, (count, 1))
         self.poles = self.offsets.ravel()
         self.noise = float(np.sqrt(((self.weights * self.x**2).sum(axis=1) * self.W.sum(axis=1)).max()))
+        self.means, self.start = self._means(), np.ones(self.unknowns)
 
-    @cached_property
-    def means(self) -> Complexes:  # type: ignore[override]
-        if not self.H.any():
+    def _means(self) -> Complexes:
+        if not (self.H.any() or len(self.lone_x)):
             return self.lone_offsets
-        centres = (self.weights * self.offsets).sum(axis=1) / self.weights.sum(axis=1)
-        mean = np.diag(centres) + (self.weights * self.x).sum(axis=1)[:, None] * self.H
-        return np.append(np.linalg.eigvals(mean), self.lone_offsets)
+        centres = np.append((self.weights * self.offsets).sum(axis=1) / self.weights.sum(axis=1), self.lone_offsets)
+        x = np.append((self.weights * self.x).sum(axis=1), self.lone_x)
+        # Pairs of effects alone can part a lone species' eigenvalue into two.
+        parted = np.sqrt(self.lone_feedback @ x[: self.unknowns] + 0j)
+        means = np.linalg.eigvals(np.diag(centres) + x[:, None] * self.H)
+        return np.concatenate([means, self.lone_offsets + parted, self.lone_offsets - parted])
 
     def _local(self, z: Complexes, g: Complexes) -> Complexes:
         return np.asarray(1 / (z[:, None, None] - self.offsets - self.x * (g @ self.T.T)[..., None]))
@@ -160,25 +178,27 @@ class _OfModes(Equations):
         return self._mean((self.x * size) ** 2)[..., None] * self.W, 1 / (size * stretch).max(axis=(1, 2))
 
     def to_outliers(self, z: Complexes, at: Solution) -> Complexes:
+        # The rows of 1/g − H over their slopes. For a lone species 1/g is (z − offset − feedback) / x.
+        lone_slope = 1 - at.slope @ self.lone_feedback.T
         gaps = self.lone_offsets + at.g @ self.lone_feedback.T - z[:, None]
-        steps = gaps / (1 - at.slope @ self.lone_feedback.T)
-        if not self.H.any():
-            return np.asarray(steps)
-        pencil = (at.g / at.slope)[..., None] * (np.eye(self.unknowns) - at.g[..., None] * self.H)
-        return np.hstack([steps, _eigenvalues(pencil)])
+        own = np.hstack([at.g / at.slope, gaps / lone_slope])
+        factors = np.hstack([-(at.g**2) / at.slope, self.lone_x / lone_slope])
+        return _eigenvalues(own[..., None] * np.eye(len(self.H)) + factors[..., None] * self.H)
 
     def mean_square(self, z: Complexes, at: Solution) -> Floats:
         local, identity = self._local(z, at.g), np.eye(self.unknowns)
+        # The means add γ_i x_i R_ab γ_j to G_ij. That counts only where an outlier is near, or a group is small.
+        R = _solved(identity - self.H * at.g[:, None, :], np.broadcast_to(self.H / self.sizes, (len(z), *self.H.shape)))
         squared = np.abs(local) ** 2
-        plain, scaled = self._mean(squared), self._mean(self.x**2 * squared)
-        ladder = identity - scaled[..., None] * self.W
-        bulk = _solved(ladder, plain[..., None])[..., 0]
-        # The means add γ_i x_i R_ab γ_j to G_ij. That counts only where an outlier is near.
-        R = _solved(identity - self.H * at.g[:, None, :], np.broadcast_to(self.H / self.sizes, ladder.shape))
-        source = squared * (1 + self.x**2 * (bulk @ self.W.T)[..., None])
-        crossed = 2 * (self._mean(source * self.x * local) * np.einsum("zaa->za", R)).real
-        apart = scaled * np.einsum("zab,zb->za", np.abs(R) ** 2, self.sizes * self._mean(source))
-        return np.asarray(_solved(ladder, (plain + crossed + apart)[..., None])[..., 0] @ self.shares)
+        apart = self._mean(self.x**2 * squared)[..., None] * np.abs(R) ** 2 * self.sizes
+        own = squared * (1 + 2 * (self.x * local * np.einsum("zaa->za", R)[..., None]).real)
+
+        def rung(x: Floats | float) -> Floats:
+            return np.asarray(self._mean(own * x)[..., None] * identity + apart * self._mean(squared * x)[:, None, :])
+
+        squares = _solved(identity - rung(self.x**2) @ self.W, rung(1.0).sum(axis=2, keepdims=True))[..., 0]
+        # The sum diverges where an outlier's scatter reaches the axis.
+        return np.where((squares > 0).all(axis=1), squares @ self.shares, np.nan)
 
 
 class _OfPatches(Equations):
@@ -191,6 +211,7 @@ class _OfPatches(Equations):
         self.p, self.q = np.nonzero(np.ones_like(L) if ensemble.shared.W.any() else self.identity)
         self.unknowns = _checked_count(len(sizes) * len(self.p))
         is_diagonal = self.p == self.q
+        self.start = np.tile(is_diagonal, len(sizes)).astype(float)
         # For each group, other group and entry.
         self.T = (ensemble.shared.T * sizes)[..., None] + (ensemble.own.T * sizes)[..., None] * is_diagonal
         self.W = (ensemble.shared.W * sizes)[..., None] + (ensemble.own.W * sizes)[..., None] * is_diagonal
@@ -265,6 +286,8 @@ class _OfPatches(Equations):
 
 def equations_of(ensemble: Ensemble, *, for_squares: bool = False) -> Equations:
     modes = ensemble.modes(orthogonal=for_squares)
+    if (modes is None or for_squares) and (ensemble.sizes == 1).any():
+        raise OutOfReach("a group has one species; structured_by=species covers that")
     return _OfPatches(ensemble) if modes is None else _OfModes(ensemble, modes, lone_is_outlier=not for_squares)
 
 
@@ -293,12 +316,18 @@ def _eigenvalues(matrices: Complexes) -> Complexes:
     return found
 
 
-def _spectral_radius(maps: np.ndarray) -> Floats:
+def _spectral_radius(maps: np.ndarray, start: Floats) -> Floats:
     """Of positive maps, by repeated squaring, which for many small ones is far quicker than their eigenvalues."""
     if maps.shape[-1] == 1:
         return np.asarray(maps[:, 0, 0].real)
     # The shift keeps a map between two layers from having two eigenvalues of the greatest size.
     power = maps + 0.2 * np.eye(maps.shape[-1])
+    if len(start) > _MOST_SQUARED:
+        power, vector = power @ power, start[:, None]
+        for _ in range(200):
+            vector = power @ vector
+            vector /= (start @ vector)[..., None]
+        return np.asarray((start @ (maps @ vector))[:, 0].real)
     for _ in range(4):
         power = power / np.einsum("zaa->z", power)[:, None, None]
         for _ in range(3):

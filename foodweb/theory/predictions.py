@@ -15,7 +15,7 @@ from foodweb.theory.group_spectrum import Spectrum
 
 CONTINUOUS = Criterion()
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-_MOST_HALVINGS = 30
+_MOST_HALVINGS, _MOST_PANELS = 30, 500
 
 _quietly = np.errstate(all="ignore")
 """A trial step may land on a pole; the search then retreats."""
@@ -82,9 +82,13 @@ def _integral(function: Callable[[Floats], Floats], tolerance: float) -> float:
         width /= 2
         starts = starts[:, None] + [0, width]
         halves = panels(starts.ravel(), width).reshape(starts.shape)
+        if not (halves > 0).all():
+            break
         is_rough = np.abs(halves.sum(axis=1) - rough) > tolerance * (total + halves.sum())
         total += halves[~is_rough].sum()
         if not is_rough.any():
             return float(total)
         starts, rough = starts[is_rough].ravel(), halves[is_rough].ravel()
+        if len(starts) > _MOST_PANELS:
+            break
     return np.nan

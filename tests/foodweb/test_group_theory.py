@@ -173,6 +173,25 @@ def test_a_directed_landscape_matches_simulation(c):
         assert (abs(predictions.variability(candidate, rate) / variability - 1) < 0.01) == is_right
 
 
+@pytest.mark.parametrize("S", [150, 500, 10**6])
+def test_a_group_of_one_has_no_bulk(S):
+    H, W = np.array([[0, -0.02], [0.02, 0]]), np.array([[0.01, 1e-3], [1e-3, 0]]) / S
+    expected = np.roots([1, 1.01, 0.01 + (S - 1) * 0.02**2]).real.max()
+    assert structured(H, W, 0 * W, sizes=[S - 1, 1], d=[1, 0.01]) == pytest.approx(expected)
+    assert structured(H, W, 0 * W, sizes=[S - 2, 2], d=[1, 0.01]) == pytest.approx(-0.01, abs=1e-3)
+    # Without means, correlated pairs move it as far.
+    W = np.array([[0.01 / S, 0.02**2], [0.02**2, 0]])
+    assert structured(0 * H, W, -W * (1 - np.eye(2)), sizes=[S - 1, 1], d=[1, 0.01]) == pytest.approx(expected)
+
+
+def test_a_variability_near_the_threshold_is_never_negative():
+    H, W = np.array([[0, -0.09], [0.02, 0]]), np.array([[4, 36], [4, 4]]) * 1e-4
+    ensemble = replace(Ensemble.of(np.array([297, 3]), H, Spread(W, 0 * W)), diagonal=np.array([[-1], [-0.1]]))
+    rate = predictions.growth(ensemble)
+    assert rate < 0
+    assert not predictions.variability(ensemble, rate) < 0
+
+
 def test_outliers_are_found_along_a_river():
     H, W = np.array([[0, 0.02], [-0.04, 0]]), np.full((2, 2), 1e-3)
     river, spread = landscapes.laplacian(np.eye(3, k=1)), Spread(W, -0.3 * W)
@@ -185,7 +204,7 @@ def test_outliers_are_found_along_a_river():
 
 
 def test_variability_feels_an_outlier_that_is_nearly_unstable():
-    ensemble = one_group(100, 0.05, 0, 1, mu=0.01)
+    ensemble = one_group(100, 0.005, 0, 1, mu=0.01)
     expected = np.mean(-0.5 / np.linalg.eigvalsh(0.01 - 1.01 * np.eye(100)))
     assert expected > 0.9
     assert predictions.variability(ensemble, predictions.growth(ensemble)) == pytest.approx(expected, rel=0.01)

@@ -119,7 +119,7 @@ COMBINED = {
     "may": (SMALL | {"web": "may", "rho": -0.9, "sigma": 0.06, "criterion": "discrete"}, {"web": "random"}),
     "a shared web": (
         SMALL | {"S": 200, "sigma": 0.04, "mu_x": -1.5, "mu_y": -1.5, "patches": 2, "dispersal": 3},
-        {"dispersal": 0},
+        {"mu_x": 0, "mu_y": 0, "sigma_x": 1.46, "sigma_y": 1.46, "rho": 0.34},
     ),
     "a line": (SMALL | {"S": 80, "patches": 3, "landscape": "line", "dispersal": 1, "P": 0.8}, {"dispersal": 0}),
     "a delay in groups": (
@@ -138,12 +138,13 @@ COMBINED = {
 @pytest.mark.parametrize("name", COMBINED)
 def test_the_mechanisms_combine(name, here):
     study, wrong = COMBINED[name]
-    names = "structured", "reactivity_predicted", "variability_predicted"
-    abscissa, reactivity, variability = computed(study, "abscissa", "reactivity", "variability", replicates=3)
+    names = "reactivity_predicted", "variability_predicted"
+    reactivity, variability = computed(study, "reactivity", "variability", replicates=3)
+    abscissa, rate = computed(study, "abscissa", "structured", replicates=12)
     predicted = computed(study, *names, replicates=3)
-    assert predicted[0] == pytest.approx(abscissa, abs=0.06)
-    assert predicted[1] == pytest.approx(reactivity, abs=0.08, rel=0.08)
-    assert predicted[2] == pytest.approx(variability, rel=0.05, nan_ok=True)
+    assert rate == pytest.approx(abscissa, abs=0.06)
+    assert predicted[0] == pytest.approx(reactivity, abs=0.08, rel=0.08)
+    assert predicted[1] == pytest.approx(variability, rel=0.05, nan_ok=True)
     assert abs(computed(study | wrong, "structured")[0] - abscissa) > 0.06
 
 

@@ -196,7 +196,11 @@ def _predicted(samples: Samples, name: str, predict: Callable[[_Theory], float])
         found[k] = known[key]
         if np.isnan(found[k]):
             is_unstable = name == "variability_predicted"
-            explain("the theory finds the community unstable" if is_unstable else "its equations do not converge")
+            explain(
+                "the theory finds the community unstable, or nearly so"
+                if is_unstable
+                else "its equations do not converge"
+            )
     return found
 
 
