@@ -127,7 +127,7 @@ class _OfModes(Equations):
 
     def __init__(self, ensemble: Ensemble, modes: Modes, lone_is_outlier: bool) -> None:
         sizes, count, members = ensemble.sizes.astype(float), len(modes.values), _Members.of(ensemble)
-        self.unknowns = _checked_count(count * np.count_nonzero(sizes > 1))
+        self.unknowns = _checked_count(count * int((sizes > 1).sum()))
         lone = members.lone(sizes) if lone_is_outlier else []
         places = tuple(np.array(lone, int).reshape(-1, 2).T)
         # Every group in every mode, and after those every lone species.
@@ -159,7 +159,7 @@ class _OfModes(Equations):
         # Pairs of effects alone can part a lone species' eigenvalue into two.
         parted = np.sqrt(self.lone_feedback @ x[: self.unknowns] + 0j)
         means = np.linalg.eigvals(np.diag(centres) + x[:, None] * self.H)
-        return np.concatenate([means, self.lone_offsets + parted, self.lone_offsets - parted])
+        return np.asarray(np.concatenate([means, self.lone_offsets + parted, self.lone_offsets - parted]))
 
     def _local(self, z: Complexes, g: Complexes) -> Complexes:
         return np.asarray(1 / (z[:, None, None] - self.offsets - self.x * (g @ self.T.T)[..., None]))

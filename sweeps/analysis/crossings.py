@@ -116,10 +116,18 @@ def crossings(summary: xr.Dataset, along: str, level: float) -> xr.Dataset:
     return xr.Dataset({name: every.copy(data=firsts[:, n].reshape(every.shape)) for n, name in enumerate(names)})
 
 
+def _exact(curves: xr.DataArray) -> xr.Dataset:
+    return xr.Dataset({MEAN: curves, LOW: curves, HIGH: curves, SD: xr.zeros_like(curves)})
+
+
+def every_crossing(curve: xr.DataArray, along: str, level: float) -> list[float]:
+    """Wherever one curve that has no intervals passes the level."""
+    return [passage.at for passage in every_passage(_exact(curve), along, level).item()]
+
+
 def crossing(curves: xr.DataArray, along: str, level: float) -> xr.DataArray:
     """Where curves that have no intervals first pass the level."""
-    exact = xr.Dataset({MEAN: curves, LOW: curves, HIGH: curves, SD: xr.zeros_like(curves)})
-    return crossings(exact, along, level)[THRESHOLD]
+    return crossings(_exact(curves), along, level)[THRESHOLD]
 
 
 def threshold(dataset: xr.Dataset, along: str, of: str, level: float | None, interval: bool = False) -> Any:

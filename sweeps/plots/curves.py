@@ -177,7 +177,8 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
                 color=colour,
                 label=label,
             )
-            if is_curve and (found := crossings.crossings(curve, x, 0.5))[THRESHOLD].notnull():
+            for passage in crossings.every_passage(curve, x, 0.5).item() if is_curve else ():
+                found = xr.Dataset(dict(zip((THRESHOLD, LOW, HIGH), passage[:3], strict=True)))
                 style: dict[str, Any] = {
                     "fmt": "D",
                     "markersize": 4.5,
@@ -187,9 +188,9 @@ def profile(dataset: xr.Dataset, x: str, hue: str | None = None, theory: str | N
                 }
                 axes.errorbar(float(found[THRESHOLD]), 0.5, xerr=_bars(found, curve[x])[:, None], color=colour, **style)
                 keys["even odds, with\n95% interval"] = {"marker": "D", "markerfacecolor": "white", "markersize": 4.5}
-            if theory and (predicted := crossings.crossing(curve[_PREDICTED], x, 0)).notnull():
-                axes.axvline(float(predicted), color=colour, linestyle="--", linewidth=1)
-                keys[f"{panels.text(theory)} theory"] = {"linestyle": "--"}
+            for predicted in crossings.every_crossing(curve[_PREDICTED], x, 0) if theory else ():
+                axes.axvline(predicted, color=colour, linestyle="--", linewidth=1)
+                keys[f"{panels.text(str(theory))} theory"] = {"linestyle": "--"}
         for label, style in keys.items():
             axes.plot([], [], color="0.35", linewidth=1, label=label, **style)
         axes.set_ylim(-0.03, 1.03)

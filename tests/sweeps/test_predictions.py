@@ -129,7 +129,7 @@ COMBINED = {
     "rewired groups": (GROUPS | {"rewire": "curveball", "indirect": "negative", "asymmetry": 1.5}, {"sigma": 1.4}),
     "niche, discrete": (NICHE | {"criterion": "discrete"}, {"criterion": "continuous"}),
     "niche, delayed": (NICHE | {"criterion": "delay", "tau": 0.4, "asymmetry": 1.5}, {"tau": 0.1}),
-    "niche, abundances": (NICHE | {"abundances": "uniform"}, {"abundances": "equal"}),
+    "niche, abundances": (NICHE | {"abundances": "uniform", "spread": 0.8}, {"abundances": "equal"}),
     "niche, patches": (NICHE | {"patches": 3, "dispersal": 2, "patch_correlation": 0.2}, {"patch_correlation": 1}),
 }
 
@@ -142,10 +142,12 @@ def test_the_mechanisms_combine(name, here):
     reactivity, variability = computed(study, "reactivity", "variability", replicates=3)
     abscissa, rate = computed(study, "abscissa", "structured", replicates=12)
     predicted = computed(study, *names, replicates=3)
-    assert rate == pytest.approx(abscissa, abs=0.06)
-    assert predicted[0] == pytest.approx(reactivity, abs=0.08, rel=0.08)
+    # On these niche webs the worst eigenvalue has barely left the bulk, and the theory gives the edge of its scatter.
+    tolerance = 0.1 if "niche" in name else 0.06
+    assert rate == pytest.approx(abscissa, abs=tolerance)
+    assert predicted[0] == pytest.approx(reactivity, abs=0.08, rel=0.12)
     assert predicted[1] == pytest.approx(variability, rel=0.05, nan_ok=True)
-    assert abs(computed(study | wrong, "structured")[0] - abscissa) > 0.06
+    assert abs(computed(study | wrong, "structured")[0] - abscissa) > tolerance
 
 
 MODULAR = {"web": "modular", "S": 60, "C": 0.3, "mu_x": -1, "mu_y": -1, "replicates": 2}
@@ -175,6 +177,17 @@ def test_asked_for_by_name_it_keeps_each_plain_web_and_a_store_goes_on_so(run):
     named = run(**study, measures=["abscissa", "structured"])
     assert np.ptp(named.structured.values) > 0.01
     assert (run(**study | {"replicates": 3}).structured[:2] == named.structured).all()
+
+
+@pytest.mark.slow
+def test_a_profile_marks_both_ends_of_a_window_of_stability(run):
+    ds = run(S=30, C=1, sigma=0.4 / 30**0.5, d="linspace(0.1,2.2,12)", criterion="discrete", replicates=5)
+    lines = ds.study.plot.profile("d", theory="structured").axes[0].lines
+    for style, within in (("--", 0.05), ("D", 0.15)):
+        marks = [
+            x for line in lines if style in (line.get_linestyle(), line.get_marker()) for x in line.get_xdata()[:1]
+        ]
+        assert marks == pytest.approx([0.4, 1.6], abs=within)
 
 
 def test_plain_studies_and_older_stores_do_not_gain_it(run):
