@@ -75,10 +75,15 @@ def test_on_the_edge_a_sample_is_neutral(run):
     assert (offset.critical_tau == 0).all()
 
 
+def test_the_critical_delay_is_the_same_along_an_axis_of_criteria(run):
+    found = run(**SMALL, d=1, criterion=["discrete", "delay"], tau=0.3, measures="critical_tau").critical_tau
+    assert (found.max("criterion") == found.min("criterion", skipna=False)).all()
+
+
 def test_what_makes_no_sense_is_refused(run):
     with pytest.raises(InputError, match="sweep s instead"):
         run(**LAKE, criterion="discrete", measures="least_s")
-    with pytest.raises(InputError, match="a delay in continuous time"):
+    with pytest.raises(InputError, match="only with criterion=continuous or delay"):
         run(**SMALL, criterion="discrete", measures="critical_tau")
     with pytest.raises(InputError, match="give equilibrium=interior"):
         run(**SMALL, d=1, criterion="discrete", equilibrium="assembled")

@@ -136,18 +136,13 @@ def variability(community: Community, solution: Floats, dynamics: Criterion, lea
     return mean_variance(community.M, dynamics) if is_stable else np.nan
 
 
-def _check_continuous(criterion: str, measures: tuple[str, ...]) -> None:
-    if criterion == "discrete" and "critical_tau" in measures:
-        raise InputError("critical_tau is a delay in continuous time; drop it, or criterion=discrete")
-
-
 @measure(
     "delay at which stability is lost",
     default=False,
     yields=True,
-    checks=(_check_continuous,),
-    meaning="The delay τ of every effect at which a sample turns unstable (Jirsa & Ding 2004). It is 0 for one that "
-    "is not stable even without a delay.",
+    needs=When("with criterion=continuous or delay", lambda criterion: criterion != "discrete"),
+    meaning="The delay τ of every effect at which a sample turns unstable in continuous time (Jirsa & Ding 2004). It "
+    "is 0 for one that is not stable even without a delay.",
 )
 def critical_tau(community: Community, spectrum: Complexes, least_decay: float, doubt: float) -> float:
     values, margin = spectrum[: community.size], float(least_decay)
