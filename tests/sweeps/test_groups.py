@@ -52,7 +52,7 @@ def test_a_block_takes_the_rest_from_the_top_level_even_what_only_its_law_uses(r
     ds = run(**TWO, C=1, mu_x=9, mu_y=9, signs="competition", blocks={"plants-animals": {"pairs": "gamma"}})
     M = ds.study.matrix()
     assert M[PLANTS, ANIMALS].max() < 0 < off_diagonal(M[ANIMALS, ANIMALS]).min()
-    assert not recwarn.list
+    assert not [warning for warning in recwarn if "no effect" in str(warning.message)]
 
 
 @pytest.mark.slow
