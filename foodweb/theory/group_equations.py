@@ -153,7 +153,7 @@ class _OfModes(Equations):
 
     def _means(self) -> Complexes:
         if not (self.H.any() or len(self.lone_x)):
-            return self.lone_offsets
+            return np.zeros(0, complex)
         centres = np.append((self.weights * self.offsets).sum(axis=1) / self.weights.sum(axis=1), self.lone_offsets)
         x = np.append((self.weights * self.x).sum(axis=1), self.lone_x)
         # Pairs of effects alone can part a lone species' eigenvalue into two.
