@@ -91,6 +91,8 @@ def batch_of(study):
             names = [name for name in names if not name.startswith("critical") or name in grid.measures]
         if study.get("q") is not None:
             names = [name for name in names if name != "least_s"]
+        if "transform" in study:  # It may lose track of who is who.
+            names = [name for name in names if name != "press" or name in grid.measures]
         grid = replace(grid, measures=tuple(names))
     return grid.experiment.compute.args[0], grid
 
