@@ -28,6 +28,9 @@ meant to move one, `python -m reproduce --record` and `python -m reproduce --sma
 Names after the command, such as `barabas.resolvent` or `'barabas.*'`, run only those results; the others keep their
 record and their rows.
 
+The last two sections rest on each paper's main claim and on formulas that were derived anew, and were not checked
+against the papers' texts or figures.
+
 Li & Harte's Fig. 2 needs data that are not distributed here, and is on [the MaxEnt page](maxent.md#measured-figures).
 """
 
