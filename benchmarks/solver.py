@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import mpmath
 import numpy as np
 from instructions import with_each_kernel_set
 from marks import Marks
@@ -41,6 +42,16 @@ def timed(function, M, clock=time.process_time):
     return function(M), clock() - start
 
 
+def check(M: np.ndarray, found: float, eigenvalues: np.ndarray) -> None:
+    """LAPACK scatters a multiple zero of a small sparse web. Where it differs, 120 digits decide."""
+    tolerance = 1e-8 * abs(eigenvalues).max()
+    if not abs(found - eigenvalues.real.max()) <= tolerance:
+        assert len(M) <= 50
+        with mpmath.workdps(120):
+            exact = max(value.real for value in mpmath.eig(mpmath.matrix(M.tolist()), right=False))
+        assert abs(found - exact) <= tolerance
+
+
 def ratio(name: str, S: int, length: int | None, rounds: int) -> float:
     """On stacks of that length, or single matrices. The two take turns, so that a change in load falls on both."""
     seconds = np.zeros(2)
@@ -51,7 +62,8 @@ def ratio(name: str, S: int, length: int | None, rounds: int) -> float:
             foodweb.abscissa(M)
             continue
         (eigenvalues, theirs), (found, ours) = timed(np.linalg.eigvals, M), timed(foodweb.abscissa, M)
-        assert (abs(found - eigenvalues.real.max(axis=-1)) <= 1e-8 * np.abs(eigenvalues).max(axis=-1)).all()
+        for one, value, spectrum in zip(M.reshape(-1, S, S), np.ravel(found), eigenvalues.reshape(-1, S), strict=True):
+            check(one, value, spectrum)
         seconds += theirs, ours
     return seconds[0] / seconds[1]
 
