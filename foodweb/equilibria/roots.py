@@ -16,15 +16,22 @@ class Singular(Exception):
     """The equations have no solution, or a whole line of them."""
 
 
-def linear_root(system: System) -> Floats:
-    """−M⁻¹r, in which an abundance that rounding alone keeps from zero is zero. It is best given natural units."""
+def linear_root(system: System, *, is_regular: bool = False) -> Floats:
+    """−M⁻¹r, in which an abundance that rounding alone keeps from zero is zero. It is best given natural units.
+
+    A caller who knows that M `is_regular` saves the estimate of its condition.
+    """
     largest = system.sizes.max(axis=1)
     if not largest.all():
         raise Singular
     A, b = system.M / largest[:, None], -system.r / largest
     factors, pivots, has_failed = lapack.dgetrf(A.T)  # The transpose lies in memory as LAPACK wants it.
-    if has_failed or lapack.dgecon(factors, (system.sizes.sum(axis=1) / largest).max())[0] < system.size * _PRECISION:
+    if has_failed:
         raise Singular
+    if not is_regular:
+        norm = (system.sizes.sum(axis=1) / largest).max()
+        if lapack.dgecon(factors, norm)[0] < system.size * _PRECISION:
+            raise Singular
     N = lapack.dgetrs(factors, pivots, b, trans=1)[0]
     if (abs(N) < 1e-6 * abs(N).max()).any():  # Only then is the bound for each species worth an inverse.
         inverse = lapack.dgetri(factors, pivots)[0].T

@@ -33,10 +33,11 @@ def _centred(M: Floats) -> tuple[float, Floats]:
 def _has_structure(centred: Floats, squares: Floats) -> bool:
     """Whether some species, or groups of them, differ from the rest by far more than one law would allow."""
     S, spread = len(centred), squares.mean()
-    sums = max(centred.sum(axis=0).var(), centred.sum(axis=1).var())
+    centred, ones = centred.astype(np.float32), np.ones(S, np.float32)
+    sums = max(np.vdot(totals, totals) for totals in (ones @ centred, centred @ ones)) / S
     if sums > spread * (1.2 + 6 * np.sqrt(2 / S)) or squares.std() > spread * max(0.5, 3 * np.sqrt(2 / S)):
         return True
-    probe, centred = np.cos(np.arange(S, dtype=np.float32) ** 2), centred.astype(np.float32)
+    probe = np.cos(np.arange(S, dtype=np.float32) ** 2)
     for _ in range(_POWER_STEPS):
         probe = centred.T @ (centred @ (probe / np.linalg.norm(probe)))
     return bool(np.linalg.norm(probe) > spread * (2.3 + 6 / S ** (2 / 3)) ** 2)  # Under one law, 2² is its limit.
@@ -45,7 +46,7 @@ def _has_structure(centred: Floats, squares: Floats) -> bool:
 def law_of(M: Floats) -> Law | None:
     """None if the matrix is too small or too sparse for a law, or plainly follows more than one."""
     S = len(M)
-    if S < _FEWEST_SPECIES or 0 < np.count_nonzero(M) - np.count_nonzero(M.diagonal()) < _FEWEST_PARTNERS * S:
+    if S < _FEWEST_SPECIES or 0 < np.count_nonzero(M != 0) - np.count_nonzero(M.diagonal()) < _FEWEST_PARTNERS * S:
         return None
     scale = float(max(M.max(), -M.min())) or 1.0
     mean, centred = _centred(M / scale)
@@ -80,7 +81,11 @@ def cavity(mu: float, sigma: float, rho: float, zeta: float) -> tuple[float, flo
     past = np.flatnonzero(terms(_DELTAS)[0] > 0)
     if len(past) and not past[0]:
         return np.nan, np.nan
-    delta = scipy.optimize.brentq(lambda x: terms(x)[0], *_DELTAS[past[0] - 1 :][:2]) if len(past) else _DELTAS[-1]
+    delta = (
+        scipy.optimize.brentq(lambda x: terms(x)[0], *_DELTAS[past[0] - 1 :][:2], xtol=1e-9)
+        if len(past)
+        else _DELTAS[-1]
+    )
     _, w0, w1, u, inverse_s = terms(delta)
     if inverse_s <= 0 or sigma**2 * w0 >= u**2 or 4 * rho * sigma**2 * w0 > 1:
         return np.nan, np.nan

@@ -16,7 +16,7 @@ def _is_negative_definite(M: Floats) -> bool:
     symmetric = -M
     symmetric -= M.T
     symmetric[np.diag_indices(len(M))] *= 1 - 1e-9
-    return not lapack.dpotrf(symmetric.T, overwrite_a=True, clean=False)[1]
+    return not lapack.dpotrf(symmetric.T, lower=True, overwrite_a=True, clean=False)[1]
 
 
 def is_dissipative(system: System) -> bool:
@@ -53,7 +53,7 @@ def _likely_survivors(system: System) -> Booleans:
     step, pushes = np.multiply(M, lengths[:, None], dtype=np.float32), (lengths * system.r).astype(np.float32)
     N = np.zeros(system.size, np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(min(system.size // 4, 30)):
+        for _ in range(min(system.size // 4, 20)):
             N = np.maximum(N + pushes + step @ N, 0)
     return N > 0 if N.any() and N.max() < 1e6 else np.ones(system.size, dtype=bool)
 
@@ -61,13 +61,16 @@ def _likely_survivors(system: System) -> Booleans:
 def _violations(system: System, present: Booleans) -> tuple[Floats, Booleans]:
     N = np.zeros(system.size)
     if present.any():
-        N[present] = linear_root(system.among(present))
+        N[present] = linear_root(system.among(present), is_regular=True)
     can_invade = system.r + system.M @ N > RESIDUAL * (abs(system.r) + system.sizes @ abs(N))
     return N, np.where(present, N < 0, can_invade)
 
 
 def saturated(system: System) -> Floats | None:
-    """The N ≥ 0 that no absent species can invade, by block pivoting (Júdice & Pires 1994); None if that fails."""
+    """The N ≥ 0 that no absent species can invade, by block pivoting (Júdice & Pires 1994); None if that fails.
+
+    The system is dissipative, so each of its blocks is regular.
+    """
     present, fewest, patience = _likely_survivors(system), system.size + 1, _PATIENCE
     for _ in range(20 + 10 * system.size):
         try:

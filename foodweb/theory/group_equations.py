@@ -108,10 +108,11 @@ class Equations(ABC):
         """The mean of tr(G G†), for each row of the matrix."""
 
     def solve(self, z: Complexes, guess: Complexes) -> Solution:
-        g, identity = guess, np.eye(self.unknowns)
+        g, identity, sides = guess, np.eye(self.unknowns), np.empty((*guess.shape, 2), complex)
         for _ in range(_NEWTON_STEPS):
             F, by_z, by_g = self._linearised(z, g)
-            both = _solved(identity - by_g, np.stack([F - g, by_z], axis=-1))
+            sides[..., 0], sides[..., 1] = F - g, by_z
+            both = _solved(identity - by_g, sides)
             change, slope = both[..., 0], both[..., 1]
             g = g + change
             error = np.abs(change).max(axis=1) / np.abs(g).max(axis=1)
@@ -165,6 +166,8 @@ class _OfModes(Equations):
         return np.asarray(1 / (z[:, None, None] - self.offsets - self.x * (g @ self.T.T)[..., None]))
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
+        if values.shape[-1] == 1:  # The usual case, in which a sum would cost more than all the rest.
+            return np.asarray(values[..., 0] * self.weights[:, 0])
         return np.asarray(np.einsum("zam,am->za", values, self.weights))
 
     def _linearised(self, z: Complexes, g: Complexes) -> tuple[Complexes, Complexes, Complexes]:

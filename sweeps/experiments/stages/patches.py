@@ -1,6 +1,6 @@
 """A community in several patches, joined by dispersal. Its rows are named species@patch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -59,6 +59,9 @@ class Rows(Sequence[str]):
 
     def __len__(self) -> int:
         return len(self.species) * len(self.patches)
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"{name}@{patch}" for patch in self.patches for name in self.species)
 
     def __getitem__(self, row: Any) -> Any:
         patch, species = divmod(range(len(self))[row], len(self.species))

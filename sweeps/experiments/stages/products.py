@@ -91,11 +91,11 @@ class Community:
         kept, links = np.arange(self.size)[np.asarray(keep)], self.links
         place = np.full(self.size, -1)
         place[kept] = np.arange(len(kept))
-        resource, consumer = place[links.resource], place[links.consumer]
+        resource, consumer = place.take(links.resource), place.take(links.consumer)
         left = (resource >= 0) & (consumer >= 0)
         acts = None if links.acts is None else links.acts[:, left]
         among = Links(len(kept), resource[left], consumer[left], acts)
-        return Community(self.M[np.ix_(kept, kept)], np.asarray(self.species)[kept], among)
+        return Community(self.M.take(kept, axis=0).take(kept, axis=1), np.asarray(self.species)[kept], among)
 
     @staticmethod
     def stacked(singles: Sequence["Community"]) -> "Communities":
