@@ -69,7 +69,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         for name, (study, replicates, mark) in CASES.items():
             studied(folder, study, 1)
-            ours, theirs = np.min([in_turn(folder, study, replicates) for _ in range(2)], axis=0)
+            ours, theirs = np.min([in_turn(folder, study, replicates) for _ in range(4)], axis=0)
             what, detail = f"{name}, over eigvals", f"{1e3 * ours:.2f} ms and {1e3 * theirs:.1f} ms a sample"
             if mark:
                 marks.at_least(what, theirs / ours, mark, detail)

@@ -2,7 +2,7 @@
 
 The baseline is what one would write by hand: LSODA with the Jacobian, in ln N, up to t = 10,000. Nothing polishes
 its result, so its tolerances are the 1e-8 that a study promises. It is also shown at the looser ones by which a study
-only follows the orbit.
+only follows the orbit. Each side counts the least of three turns.
 """
 
 import tempfile
@@ -51,7 +51,7 @@ def compare(marks: Marks, folder: Path, name: str, sigma: float, replicates: int
             began = time.process_time()
             means = [by_hand(M, start, *tolerances) for M, start in zip(matrices, starts, strict=True)]
             times.append((time.process_time() - began) / _COMPARED)
-    each, baseline, at_loose = (float(np.median(times)) for times in (ours, exact, loose))
+    each, baseline, at_loose = (min(times) for times in (ours, exact, loose))
     detail = f"{1e3 * each:.1f} and {1e3 * baseline:.0f} ms a sample; {at_loose / each:.1f} at loose tolerances"
     marks.at_least(f"σ = {sigma}, {name}", baseline / each, mark, detail)
     agreeing = np.isclose(ds.mean_abundance[:_COMPARED], means, rtol=1e-3).mean()

@@ -40,7 +40,7 @@ THRESHOLDS = {
 
 def thresholds(marks: Marks, sides: Sides) -> None:
     for what, (mark, study) in THRESHOLDS.items():
-        timing = sides.study(**study, setup=_SETUP, rounds=1)
+        timing = sides.study(**study, setup=_SETUP, rounds=2)  # The first may compile a kernel that few samples need.
         (name,) = study["measures"]
         # The release's critical_sigma has a margin of 1e-6, which moves it far where a rare species is that slow.
         is_same = np.isclose(timing.checkout_value[name], timing.release_value[name], rtol=1e-4, atol=1e-12)

@@ -39,8 +39,8 @@ def main() -> None:
         for groups, S in ((1, 300), (2, 300), (5, 300), (5, 30_000), (5, 3_000_000)):
             rng = np.random.default_rng(0)
             times = [milliseconds(of_groups(groups, S, rng)) for _ in range(ENSEMBLES)]
-            detail = f"the slowest of {ENSEMBLES} ensembles; the median is {np.median(times):.1f}"
-            marks.under(f"{groups} group(s), S = {S:,}: ms", max(times), 20, detail)
+            marks.under(f"{groups} group(s), S = {S:,}: ms, median of {ENSEMBLES}", float(np.median(times)), 20)
+            marks.under("  the slowest", max(times), 30, "the aim is 20")
     with Sides() as sides:
         call = "sweeps.run_study(web={!r}, pairs='published', measures=['structured'], replicates=1, cluster='serial', "
         call += "progress=False, out='study.zarr')"

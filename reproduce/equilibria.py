@@ -67,7 +67,9 @@ def fitted(ds: xr.Dataset) -> Finding:
     present = (ds.abundance.sel(without="none") > 0).transpose(..., "species")
     reached, truth = list(map(tuple, present.values.reshape(-1, ds.sizes["species"]).tolist())), _stable_subsets()
     share = np.mean([state in truth for state in reached])
-    words = f"{len(truth & set(reached))} of them are found, by {span(share, '.0%')} of the samples, with its errors drawn"
+    words = (
+        f"{len(truth & set(reached))} of them are found, by {span(share, '.0%')} of the samples, with its errors drawn"
+    )
     return words, len(truth) == 2 and truth <= set(reached)
 
 
