@@ -45,6 +45,7 @@ def finish(here, cli):
 @pytest.mark.parametrize(
     ("number", "to_group"), [(signal.SIGINT, True), (signal.SIGTERM, False), (signal.SIGKILL, False)]
 )
+@pytest.mark.slow
 def test_a_signal_loses_nothing_stored(number, to_group, unbroken, here, cli):
     with foodweb(f"{STUDY} cluster.workers=1") as process:
         wait_until(lambda: done("study.zarr") >= 1)

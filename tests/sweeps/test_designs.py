@@ -57,6 +57,7 @@ def test_every_cell_is_that_of_a_plain_study(design, run):
         assert np.array_equal(cell.study.matrix(), plain.study.matrix())
 
 
+@pytest.mark.slow
 def test_every_way_of_asking_gives_one_design(cli, run, here):
     asked = {
         "S": [10, 20],

@@ -134,6 +134,7 @@ def test_equal_starts_reach_steins_second_state(shared_data):
         assert (np.flatnonzero(present) + 1).tolist() == [4, 5, 6, 7, 8, 9, 11]
 
 
+@pytest.mark.slow
 def test_the_murine_matrix_with_its_errors(run, shared_data):
     matrix, errors = (shared_data / "collections" / f"murine_{part}.csv" for part in ("interactions", "errors"))
     assert run(matrix=matrix, replicates=1, out="bare.zarr").abscissa.item() == pytest.approx(3.283084, abs=1e-6)
@@ -287,6 +288,7 @@ def test_presses_and_deletions_go_by_name_and_the_finding_counts_as_numpy_does(r
     assert [len(pool.states) for pool in claim(ds, Alternatives).pools] == list(map(len, sets))
 
 
+@pytest.mark.slow
 def test_the_invented_model_is_in_any_unit_the_same(run, here):
     model = pd.read_csv(published.EXAMPLE_FIT_MATRIX, index_col=0)
     units = np.geomspace(1e-6, 1e9, 8)
@@ -320,6 +322,7 @@ def test_a_sample_without_an_equilibrium_is_done_and_not_stable(run):
         ds.study.matrix(sigma=5)
 
 
+@pytest.mark.slow
 def test_the_interactions_are_the_matrix_of_the_same_study_without_an_equilibrium(run):
     study = POOL | {"web": "niche", "C": 0.3, "pairs": "half_normal", "indirect": "both", "growth": 2}
     ds = run(**study, equilibrium=["none", "assembled"], without="3")
@@ -331,6 +334,7 @@ def test_the_interactions_are_the_matrix_of_the_same_study_without_an_equilibriu
         assert len(N) == 11
 
 
+@pytest.mark.slow
 def test_a_sample_is_the_same_in_any_design_and_a_store_can_gain_equilibria(run):
     study = POOL | {"sigma": 0.3, "replicates": 3}
     before = run(**study)
@@ -355,6 +359,7 @@ def test_an_interior_equilibrium_can_be_judged_with_a_delay_or_in_discrete_time(
         assert (run(**study, equilibrium="interior", measures=names).stable == 0).all()
 
 
+@pytest.mark.slow
 def test_nulls_without_an_equilibrium_count_as_less_stable_than_the_web(run):
     study = POOL | {"sigma": 0.13, "replicates": 30}
     ds = run(**study, equilibrium="interior", shuffle=["none", "topology"])

@@ -121,6 +121,7 @@ def test_a_dataset_from_before_a_store_was_reshaped_says_so(whole, run):
         early.load()
 
 
+@pytest.mark.slow
 def test_a_study_that_is_watched_is_always_consistent(run, monkeypatch):
     monkeypatch.setattr(loop, "FLUSH_SECONDS", 0)
     monkeypatch.setattr(loop.Pace, "budget", lambda self, slots: 0.0)

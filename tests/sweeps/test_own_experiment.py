@@ -32,6 +32,7 @@ def test_the_named_file_is_run_as_it_is_now(run, here):
         assert run(experiment=f"{name}:f", r=[1, 2], out=f"{n}.zarr").value.values.ravel().tolist() == [n, 2 * n]
 
 
+@pytest.mark.slow
 def test_its_neighbours_travel_to_the_workers_and_its_command_repeats_it(cli, here):
     save(here, "models/neighbour.py", "def twice(x): return 2 * x")
     save(here, "models/lv.py", "import neighbour\ndef f(r=1.0): return neighbour.twice(r)")

@@ -379,6 +379,7 @@ def test_the_manuals_array_scripts_ask_for_their_part(file, name, here, monkeypa
 
 
 @pytest.mark.parametrize("loss", ["older copy", slow("damage")])
+@pytest.mark.slow
 def test_parts_are_not_called_needless_once_the_store_has_lost_their_results(cli, calls, loss):
     cli(f"run {OWN} cluster=serial part=1/2")
     cli("gather study.zarr")

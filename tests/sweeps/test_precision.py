@@ -43,6 +43,7 @@ def coverage(within, guarded):
 
 
 @pytest.mark.parametrize("within", [0.02, 0.05])
+@pytest.mark.slow
 def test_intervals_cover_in_spite_of_the_stopping_rule(within):
     assert coverage(within, guarded=True).min() >= 0.93
     assert coverage(within, guarded=False).min() < 0.9

@@ -212,6 +212,7 @@ def test_an_empty_slice_says_so_and_a_phone_gets_figures_and_tables_to_read(made
     assert min(page.evaluate("[...document.images].map((image) => image.width / image.naturalWidth * 20)")) >= 10
 
 
+@pytest.mark.slow
 def test_the_repeat_command_works_for_any_label_and_the_page_keeps_them_as_text(made, cli, here):
     import html
 

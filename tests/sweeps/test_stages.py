@@ -167,6 +167,7 @@ def test_arguments_read_parameters_or_become_them(run):
         ("measures", lambda M: M.frobnicate, "every trial call"),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_return_is_refused_before_the_run_by_name(key, function, words, run, here):
     function.__name__ = "faulty"
     more = {"n": [1, 2]} if words == "8 × 8" and key == "web" else {}
