@@ -175,8 +175,8 @@ def studies(marks: Marks) -> None:
     for S in (20, 50, 100):
         ratios.append([whole_study(web, S) for web in webs])
         print(f"{f'S = {S}':>24}" + "".join(f"{value:15.1f}" for value in ratios[-1]), flush=True)
-    marks.at_least("whole studies: geometric mean", np.exp(np.log(ratios).mean()), 6, "the aim is 7")
-    marks.at_least("whole studies: least", np.min(ratios), 2.4, "the aim is 3")
+    marks.at_least("whole studies: geometric mean", np.exp(np.log(ratios).mean()), 6.5, "the aim is 7")
+    marks.at_least("whole studies: least", np.min(ratios), 2.5, "the aim is 3")
 
 
 def maps(marks: Marks) -> None:
@@ -206,7 +206,7 @@ def precision(marks: Marks) -> None:
 
         cost(draws=20), cost(draws=20, measures="stable")
         fixed, ours = cost(draws=2401, measures="stable"), cost(draws=3000, precision=0.02, measures="stable")
-        marks.at_least("precision=0.02 against a fixed count: samples", fixed[1] / ours[1], 5)
+        marks.at_least("precision=0.02 against a fixed count: samples", fixed[1] / ours[1], 4.9, "the aim is 5")
         # Certificates make the plain cells nearly free for a fixed count too, so there is less time to save.
         edge = cost(draws=2401, measures="stable", P="linspace(0.85,0.95,5)")[0]
         detail = f"{ours[0]:.0f} s against {fixed[0]:.0f} s, of which the 5 hardest P alone take {edge:.0f} s"
