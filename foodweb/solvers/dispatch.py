@@ -28,6 +28,8 @@ FILTERED = 2000
 
 _SLOW, _CROWD = 0.02, 100
 
+_FIRST = np.zeros(1, np.int64)
+
 _PLAINLY_ZERO = 1e-5
 """A zero that is known to this share of the slowest species' rate hides no rate that matters."""
 
@@ -133,6 +135,14 @@ def _plain_zeros(stack: Floats, found: Estimate) -> Integers:
     return chosen
 
 
+def _is_plain_zero(stack: Floats, found: Estimate) -> bool:
+    """The same for a stack of one, in numbers: arrays would take a small matrix twice as long as LAPACK."""
+    stack = _read_only(stack)
+    if not (verdicts.is_neutral(found) and cannot_be_stable(stack, _FIRST)[0]):
+        return False
+    return bool(found.error <= _PLAINLY_ZERO * slowest_rates(stack, _FIRST)[0])
+
+
 def _if_decisive(margin: float | None, stack: Floats) -> Estimate:
     found = estimates(stack)
     return Estimate(*np.where(is_decisive(found, margin), found, np.nan))
@@ -212,8 +222,11 @@ def solved_alone(M: Any, margin: float | None = None) -> Estimate:
     found = estimate(M)
     if found is not None and is_decisive(found, margin):
         return found
+    stack = square_matrix(M, finite=found is None)[None]  # A fast path fails on what is not finite.
+    if found is not None and _is_plain_zero(stack, wide := verdicts.widened(found)):
+        return Estimate(0.0, wide.error)
     first = np.array(found or (np.nan, np.nan))[:, None]
-    (value,), (error,) = settled(square_matrix(M)[None], Estimate(*first), margin)
+    (value,), (error,) = settled(stack, Estimate(*first), margin)
     return Estimate(value, error)
 
 
