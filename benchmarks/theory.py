@@ -40,7 +40,7 @@ def main() -> None:
             rng = np.random.default_rng(0)
             times = [milliseconds(of_groups(groups, S, rng)) for _ in range(ENSEMBLES)]
             marks.under(f"{groups} group(s), S = {S:,}: ms, median of {ENSEMBLES}", float(np.median(times)), 20)
-            marks.under("  the slowest", max(times), 30, "the aim is 20")
+            marks.under("  the slowest", max(times), 20)
     with Sides() as sides:
         call = "sweeps.run_study(web={!r}, pairs='published', measures=['structured'], replicates=1, cluster='serial', "
         call += "progress=False, out='study.zarr')"
