@@ -82,7 +82,7 @@ def dense(marks: Marks) -> None:
     marks.at_least("stacks, S = 10 to 150: geometric mean", np.exp(np.log(stacks).mean()), 7, "the aim is 12")
     marks.at_least("stacks, S = 10 to 150: least", stacks.min(), 3.5)
     small = table("single matrices", dict.fromkeys((2, 5, 10, 20, 50, 100), (None, 100)))
-    marks.at_least("single, S = 2 to 100: least", small.min(), 1 / 1.2, "the aim is 1")
+    marks.at_least("single, S = 2 to 100: least", small.min(), 1 / 1.1)
     middle = table("single matrices", {250: (None, 16), 500: (None, 8), 1000: (None, 4)})
     marks.at_least("single, S = 250 to 1,000: geometric mean", np.exp(np.log(middle).mean()), 5, "the aim is 10")
     marks.at_least("single, S = 250 to 1,000: least", middle.min(), 2.5)
