@@ -26,7 +26,7 @@ The same command again finishes what is missing, and more values widen the store
   points=N          Sobol points over the intervals; design=saltelli adds those for sensitivity indices
   precision=X       sample each cell until its 95% interval is ± X; precision_of names the measure   (stable)
   accept_changes=true   go on although the code no longer gives the stored results
-  cluster=NAME      local, serial, scheduler, slurm, pbs, sge, lsf or htcondor   (local)
+  cluster=NAME      auto, local, serial, scheduler, slurm, pbs, sge, lsf or htcondor   (auto)
   part=7/40         compute one share of the study, for an array job; `foodweb gather` joins them
   retry_failed=true compute failed cells again
   limits.samples, limits.memory_gb, limits.disk_gb   a larger study is refused
